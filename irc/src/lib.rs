@@ -1,0 +1,1 @@
+//! IRC lines, tags, numerics and capabilities.

@@ -1,0 +1,3 @@
+//! The `silcbnc` binary.
+
+fn main() {}

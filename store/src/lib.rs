@@ -1,0 +1,1 @@
+//! Accounts, keys and scrollback of silcbnc in SQLite.
