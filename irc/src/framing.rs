@@ -1,0 +1,103 @@
+//! Cutting a byte stream into lines, within a bound.
+
+/// The most bytes in a line that we accept: IRCv3's room for tags, and a full line.
+pub const MAX_INPUT: usize = 8191 + crate::MAX_LINE;
+
+/// A line was longer than [`MAX_INPUT`] and has been dropped; the next is read as usual.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the line is longer than {MAX_INPUT} bytes")]
+pub struct LineTooLong;
+
+/// Collects bytes and gives them back as lines that ended in LF or CR LF.
+///
+/// Once [`next_line`](Self::next_line) has returned `None`, it holds at most [`MAX_INPUT`] bytes,
+/// and no memory at all unless a line is unfinished.
+#[derive(Default)]
+pub struct LineBuffer {
+    bytes: Vec<u8>,
+    /// Where the next line begins.
+    start: usize,
+    /// Where the search for its end goes on.
+    searched: usize,
+    /// Whether the bytes up to the next LF belong to a line already reported as too long.
+    skipping: bool,
+}
+
+impl LineBuffer {
+    /// An empty buffer.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds received bytes.
+    pub fn push(&mut self, bytes: &[u8]) {
+        self.bytes.extend_from_slice(bytes);
+    }
+
+    /// The next line that is not empty, without its ending.
+    pub fn next_line(&mut self) -> Option<Result<&[u8], LineTooLong>> {
+        while let Some(offset) = self.bytes[self.searched..].iter().position(|&b| b == b'\n') {
+            let (start, mut end) = (self.start, self.searched + offset);
+            self.start = end + 1;
+            self.searched = end + 1;
+            if std::mem::take(&mut self.skipping) {
+                continue;
+            }
+            if end - start > MAX_INPUT {
+                return Some(Err(LineTooLong));
+            }
+            while end > start && self.bytes[end - 1] == b'\r' {
+                end -= 1;
+            }
+            if end > start {
+                return Some(Ok(&self.bytes[start..end]));
+            }
+        }
+        let overflow = !self.skipping && self.bytes.len() - self.start > MAX_INPUT;
+        self.skipping |= overflow;
+        if self.skipping || self.start == self.bytes.len() {
+            self.bytes = Vec::new();
+        } else {
+            self.bytes.drain(..self.start);
+        }
+        self.start = 0;
+        self.searched = self.bytes.len();
+        overflow.then_some(Err(LineTooLong))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn lines(input: &[u8], chunk: usize) -> Vec<Result<Vec<u8>, LineTooLong>> {
+        let (mut buffer, mut lines) = (LineBuffer::new(), Vec::new());
+        for bytes in input.chunks(chunk) {
+            buffer.push(bytes);
+            while let Some(line) = buffer.next_line() {
+                lines.push(line.map(<[u8]>::to_vec));
+            }
+            assert!(buffer.bytes.len() <= MAX_INPUT);
+        }
+        lines
+    }
+
+    #[test]
+    fn lines_are_the_same_however_the_bytes_arrive() {
+        let input = [
+            b"a\r\n\r\nb\n",
+            &[b'x'; 3 * MAX_INPUT][..],
+            b"\nc\r\nunfinished",
+        ]
+        .concat();
+        let expected = [
+            Ok(b"a".to_vec()),
+            Ok(b"b".to_vec()),
+            Err(LineTooLong),
+            Ok(b"c".to_vec()),
+        ];
+        for chunk in [1, 2, 1000, input.len()] {
+            assert_eq!(lines(&input, chunk), expected);
+        }
+    }
+}
