@@ -1,1 +1,106 @@
-//! The configuration file of silcbnc.
+//! The configuration of silcbnc: a TOML file, overridden by `SILCBNC_*` environment variables.
+//!
+//! Each section lists its keys in one table, which drives the file, the environment and the
+//! suggestions for a misspelt key. A serde derive would serve only the first of the three.
+
+mod error;
+mod listeners;
+mod load;
+mod sections;
+mod server;
+mod setting;
+mod text;
+
+use std::path::PathBuf;
+
+use etcetera::BaseStrategy;
+
+pub use error::Error;
+pub use listeners::{Admin, Irc, Subnet, Tls};
+pub use sections::{Crypto, History, Limits, Log, LogFormat, LogLevel};
+pub use server::Server;
+pub use setting::Passphrase;
+
+use setting::{Key, Section};
+
+/// An annotated configuration file that shows every key with its default.
+pub const EXAMPLE: &str = include_str!("../silcbnc.toml");
+
+/// All settings of the process. Accounts and networks live in the store.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Config {
+    /// The file that was read, if any.
+    pub source: Option<PathBuf>,
+    /// Where the database, keys and control socket live.
+    pub data_dir: PathBuf,
+    /// How IRC clients connect.
+    pub irc: Irc,
+    /// The certificate of all TLS listeners.
+    pub tls: Tls,
+    /// The admin page.
+    pub admin: Admin,
+    /// The built-in SILC server.
+    pub server: Server,
+    /// Keys and algorithms.
+    pub crypto: Crypto,
+    /// The scrollback.
+    pub history: History,
+    /// What one user or connection may take.
+    pub limits: Limits,
+    /// The log.
+    pub log: Log,
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        // A system account may have no home directory.
+        let base = etcetera::base_strategy::choose_native_strategy()
+            .map_or_else(|_| PathBuf::from("/var/lib"), |dirs| dirs.data_dir());
+        Self {
+            source: None,
+            data_dir: base.join("silcbnc"),
+            irc: Irc::default(),
+            tls: Tls::default(),
+            admin: Admin::default(),
+            server: Server::default(),
+            crypto: Crypto::default(),
+            history: History::default(),
+            limits: Limits::default(),
+            log: Log::default(),
+        }
+    }
+}
+
+impl Config {
+    /// Every key under its full name, such as `irc.listen`.
+    fn keys(&mut self) -> Vec<(String, &mut dyn setting::Setting)> {
+        let sections: [(&str, Vec<Key<'_>>); 9] = [
+            ("", vec![("data_dir", &mut self.data_dir)]),
+            ("irc.", self.irc.keys()),
+            ("tls.", self.tls.keys()),
+            ("admin.", self.admin.keys()),
+            ("server.", self.server.keys()),
+            ("crypto.", self.crypto.keys()),
+            ("history.", self.history.keys()),
+            ("limits.", self.limits.keys()),
+            ("log.", self.log.keys()),
+        ];
+        sections
+            .into_iter()
+            .flat_map(|(prefix, keys)| {
+                keys.into_iter()
+                    .map(move |(name, setting)| (format!("{prefix}{name}"), setting))
+            })
+            .collect()
+    }
+
+    fn check(&self) -> Result<(), setting::Refusal> {
+        self.irc.check()?;
+        self.tls.check()?;
+        self.admin.check()?;
+        self.server.check()?;
+        self.crypto.check()?;
+        self.history.check()?;
+        self.limits.check()
+    }
+}

@@ -1,0 +1,225 @@
+//! Lays the file and then the environment over the defaults.
+
+use std::collections::HashMap;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use etcetera::BaseStrategy;
+use toml::de::{DeTable, DeValue};
+
+use crate::error::{Error, Place};
+use crate::setting::Value;
+use crate::{Config, text};
+
+const PREFIX: &str = "SILCBNC_";
+
+impl Config {
+    /// Reads the given file, or else `silcbnc/silcbnc.toml` in the platform's configuration
+    /// directory if it exists, and applies the `SILCBNC_*` environment variables.
+    pub fn load(path: Option<&Path>) -> Result<Self, Error> {
+        let path = path.map(Path::to_owned).or_else(default_file);
+        Self::load_with(path.as_deref(), std::env::vars_os())
+    }
+
+    /// Reads a configuration from text alone, without the environment.
+    pub fn parse(text: &str) -> Result<Self, Error> {
+        let mut loader = Loader::default();
+        loader.apply_file(text)?;
+        loader.finish()
+    }
+
+    fn load_with(
+        path: Option<&Path>,
+        variables: impl Iterator<Item = (OsString, OsString)>,
+    ) -> Result<Self, Error> {
+        let mut loader = Loader::default();
+        if let Some(path) = path {
+            loader.config.source = Some(path.to_owned());
+            loader.apply_file(&text::read(path)?)?;
+        }
+        for (name, value) in variables {
+            if let Some(name) = name.to_str().filter(|name| name.starts_with(PREFIX)) {
+                loader.apply_variable(name, value.to_str())?;
+            }
+        }
+        loader.finish()
+    }
+}
+
+fn default_file() -> Option<PathBuf> {
+    let dirs = etcetera::base_strategy::choose_native_strategy().ok()?;
+    Some(dirs.config_dir().join("silcbnc/silcbnc.toml")).filter(|path| path.exists())
+}
+
+#[derive(Default)]
+struct Loader {
+    config: Config,
+    /// Where each key was last set, for errors that show only once all are known.
+    places: HashMap<String, Place>,
+}
+
+impl Loader {
+    fn apply_file(&mut self, text: &str) -> Result<(), Error> {
+        // Only the parser's message is shown: its full report quotes the line, which may hold a secret.
+        let table = DeTable::parse(text).map_err(|error| {
+            let offset = error.span().map_or(0, |span| span.start);
+            let message = format!(
+                "invalid TOML: {}{}",
+                error.message(),
+                syntax_hint(text, offset)
+            );
+            self.place(text, offset).error(message)
+        })?;
+        self.apply_table(text, "", table.get_ref())
+    }
+
+    fn apply_table(&mut self, text: &str, prefix: &str, table: &DeTable<'_>) -> Result<(), Error> {
+        let names = self.names();
+        let source = self.config.source.clone().unwrap_or_default();
+        let dir = source.parent().unwrap_or(Path::new(""));
+        let mut entries: Vec<_> = table.iter().collect();
+        entries.sort_by_key(|(key, _)| key.span().start);
+        for (key, value) in entries {
+            let place = self.place(text, key.span().start);
+            let name = format!("{prefix}{}", key.get_ref());
+            let is_section = sections(&names).contains(&name.as_str());
+            match value.get_ref() {
+                value if names.contains(&name) => {
+                    self.set(name, &Value::Toml(value, dir), place)?
+                }
+                DeValue::Table(inner) if is_section => {
+                    self.apply_table(text, &format!("{name}."), inner)?;
+                }
+                _ if is_section => {
+                    return Err(place.error(format!("{name} is a section: write [{name}]")));
+                }
+                DeValue::Table(_) => return Err(place.error(unknown_section(&name, &names))),
+                _ => return Err(place.error(unknown_key(&name, &names))),
+            }
+        }
+        Ok(())
+    }
+
+    fn apply_variable(&mut self, variable: &str, value: Option<&str>) -> Result<(), Error> {
+        let place = Place::Variable(variable.to_owned());
+        let names = self.names();
+        if let Some(name) = names.iter().find(|name| variable_of(name) == variable) {
+            let value = value.ok_or_else(|| place.error("the value is not UTF-8"))?;
+            return self.set(name.clone(), &Value::Variable(value), place);
+        }
+        // Others use the prefix too (Kubernetes sets SILCBNC_PORT), so only a near miss is refused.
+        let variables: Vec<_> = names.iter().map(|name| variable_of(name)).collect();
+        match nearest(variable, variables.iter().map(String::as_str)) {
+            Some(near) => Err(place.error(format!("unknown setting (did you mean {near}?)"))),
+            None => Ok(()),
+        }
+    }
+
+    fn set(&mut self, name: String, value: &Value<'_>, place: Place) -> Result<(), Error> {
+        if let Some((_, setting)) = self.config.keys().into_iter().find(|(key, _)| *key == name) {
+            setting
+                .set(value)
+                .map_err(|reason| place.error(format!("{name}: {reason}")))?;
+        }
+        self.places.insert(name, place);
+        Ok(())
+    }
+
+    fn finish(mut self) -> Result<Config, Error> {
+        match self.config.check() {
+            Ok(()) => Ok(self.config),
+            Err((key, reason)) => Err(self
+                .places
+                .remove(key)
+                .unwrap_or_default()
+                .error(format!("{key}: {reason}"))),
+        }
+    }
+
+    fn names(&mut self) -> Vec<String> {
+        self.config
+            .keys()
+            .into_iter()
+            .map(|(name, _)| name)
+            .collect()
+    }
+
+    fn place(&self, text: &str, offset: usize) -> Place {
+        Place::Line(self.config.source.clone(), text::line_at(text, offset))
+    }
+}
+
+/// Names what word processors and web pages put into pasted text, since it looks right.
+fn syntax_hint(text: &str, offset: usize) -> &'static str {
+    let line = text
+        .lines()
+        .nth(text::line_at(text, offset) - 1)
+        .unwrap_or_default();
+    if line.contains(['“', '”', '„', '‘', '’']) {
+        " (the line has curly quotes: use straight ones)"
+    } else if line.contains(['\u{a0}', '\u{200b}', '\u{feff}']) {
+        " (the line has a no-break or invisible space: type it again)"
+    } else {
+        ""
+    }
+}
+
+fn variable_of(name: &str) -> String {
+    format!("{PREFIX}{}", name.replace('.', "_").to_ascii_uppercase())
+}
+
+fn sections(names: &[String]) -> Vec<&str> {
+    let mut sections: Vec<_> = names
+        .iter()
+        .filter_map(|name| Some(name.split_once('.')?.0))
+        .collect();
+    sections.dedup();
+    sections
+}
+
+fn unknown_section(name: &str, names: &[String]) -> String {
+    let sections = sections(names);
+    let hint = match nearest(name, sections.iter().copied()) {
+        Some(near) => format!("did you mean [{near}]?"),
+        None => format!("the sections are {}", sections.join(", ")),
+    };
+    format!("unknown section [{}] ({hint})", name.escape_debug())
+}
+
+fn unknown_key(name: &str, names: &[String]) -> String {
+    fn split(name: &str) -> (&str, &str) {
+        name.split_once('.').unwrap_or(("", name))
+    }
+    let (section, key) = split(name);
+    let known = || names.iter().map(|name| split(name));
+    let siblings: Vec<_> = known()
+        .filter(|(s, _)| *s == section)
+        .map(|(_, k)| k)
+        .collect();
+    let homes: Vec<_> = known().filter(|(_, k)| *k == key).map(|(s, _)| s).collect();
+    let hint = if let Some(near) = nearest(key, siblings.iter().copied()) {
+        format!("did you mean {near}?")
+    } else if homes == [""] {
+        "it belongs above the first section".to_owned()
+    } else if !homes.is_empty() {
+        format!("it belongs under [{}]", homes.join("] or ["))
+    } else if section.is_empty() {
+        format!("the sections are {}", sections(names).join(", "))
+    } else {
+        format!("[{section}] has {}", siblings.join(", "))
+    };
+    format!("unknown key {} ({hint})", name.escape_debug())
+}
+
+/// The candidate that is at most two slips of the hand away.
+fn nearest<'a>(given: &str, candidates: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let given = given.to_lowercase().replace('-', "_");
+    candidates
+        .map(|name| (strsim::osa_distance(&given, &name.to_lowercase()), name))
+        .filter(|(distance, name)| *distance <= (name.len() / 3).min(2))
+        .min()
+        .map(|(_, name)| name)
+}
+
+#[cfg(test)]
+mod tests;
