@@ -1,0 +1,105 @@
+//! The reference's key files, `public_key.pub` and `private_key.prv`. No draft describes them.
+//!
+//! The private file's key comes from two unsalted SHA-1 hashes of the passphrase, so the format
+//! is for moving a key between programs, and a poor way to guard one.
+
+use base64::Engine;
+use base64::engine::general_purpose::{STANDARD, STANDARD_NO_PAD};
+use rand::CryptoRng;
+use zeroize::Zeroizing;
+
+use super::{KeyError, KeyPair, PublicKey};
+use crate::crypto::{BLOCK, CipherKey, MacKey};
+use crate::wire::{Put, Reader};
+use crate::{Cipher, Hash, Hmac, Secret};
+
+const PUBLIC: [&str; 2] = [
+    "-----BEGIN SILC PUBLIC KEY-----",
+    "-----END SILC PUBLIC KEY-----",
+];
+const PRIVATE: [&str; 2] = [
+    "-----BEGIN SILC PRIVATE KEY-----",
+    "-----END SILC PRIVATE KEY-----",
+];
+const MAGIC: [u8; 4] = [0x73, 0x8d, 0xf5, 0x31];
+const COLUMNS: usize = 71;
+
+impl PublicKey {
+    /// Reads the contents of a public key file.
+    pub fn from_file(file: &[u8]) -> Result<Self, KeyError> {
+        let body = unwrap(file, PUBLIC).ok_or(KeyError::NotAKeyFile("public"))?;
+        Ok(Self::decode(
+            &from_base64(body).unwrap_or_else(|| body.to_vec()),
+        )?)
+    }
+
+    /// The contents of a public key file.
+    pub fn to_file(&self) -> Vec<u8> {
+        let text = STANDARD.encode(self.as_bytes());
+        let lines: Vec<_> = text.as_bytes().chunks(COLUMNS).collect();
+        wrap(&lines.join(&b'\n'), PUBLIC)
+    }
+}
+
+impl KeyPair {
+    /// Reads the contents of a public and a private key file. The passphrase may be empty.
+    pub fn from_files(public: &[u8], private: &[u8], passphrase: &[u8]) -> Result<Self, KeyError> {
+        let public = PublicKey::from_file(public)?;
+        let not_a_key = KeyError::NotAKeyFile("private");
+        let body = unwrap(private, PRIVATE).ok_or(not_a_key)?;
+        let body = from_base64(body).unwrap_or_else(|| body.to_vec());
+        let (cipher, mac) = file_keys(passphrase);
+        let (signed, tag) = body.split_at(body.len().saturating_sub(mac.tag_len()));
+        let mut plain = Zeroizing::new(signed.strip_prefix(&MAGIC).ok_or(not_a_key)?.to_vec());
+        if !mac.verify(&[signed], tag) {
+            return Err(KeyError::Passphrase);
+        }
+        cipher.decrypt(&mut [0; BLOCK], &mut plain);
+        Self::decode_private(public, Reader::new(&plain, "private key file").bytes32()?)
+    }
+
+    /// The contents of a private key file, which is binary. An empty passphrase is allowed.
+    pub fn to_private_file(&self, passphrase: &[u8], rng: &mut impl CryptoRng) -> Vec<u8> {
+        let key = self.encode_private();
+        let padding = Secret::random(2 * BLOCK - (4 + key.len()) % BLOCK, rng);
+        let mut body = Vec::with_capacity(key.len() + 4 * BLOCK);
+        body.extend_from_slice(&MAGIC);
+        body.put_u32(key.len() as u32);
+        body.extend_from_slice(&key);
+        body.extend_from_slice(&padding);
+        let (cipher, mac) = file_keys(passphrase);
+        cipher.encrypt(&mut [0; BLOCK], &mut body[MAGIC.len()..]);
+        mac.append(&[], &mut body, 0, [&[], &[]]);
+        wrap(&body, PRIVATE)
+    }
+}
+
+fn file_keys(passphrase: &[u8]) -> (CipherKey, MacKey) {
+    let first = Hash::Sha1.digest(&[passphrase]);
+    let second = Hash::Sha1.digest(&[passphrase, &first[..16]]);
+    let key = Secret::from([&first[..16], &second[..16]].concat());
+    (
+        CipherKey::derived(Cipher::Aes256Cbc, &key),
+        MacKey::new(Hmac::Sha1_96, &first[..16]),
+    )
+}
+
+fn wrap(body: &[u8], [begin, end]: [&str; 2]) -> Vec<u8> {
+    [begin.as_bytes(), b"\n", body, b"\n", end.as_bytes(), b"\n"].concat()
+}
+
+/// The body may be binary, so exactly one line feed comes off each end.
+fn unwrap<'a>(file: &'a [u8], [begin, end]: [&str; 2]) -> Option<&'a [u8]> {
+    let inner = file
+        .trim_ascii()
+        .strip_prefix(begin.as_bytes())?
+        .strip_suffix(end.as_bytes())?;
+    let inner = inner.strip_prefix(b"\n").unwrap_or(inner);
+    Some(inner.strip_suffix(b"\n").unwrap_or(inner))
+}
+
+fn from_base64(body: &[u8]) -> Option<Vec<u8>> {
+    let mut text = body.to_vec();
+    text.retain(|&byte| !byte.is_ascii_whitespace() && byte != b'=');
+    STANDARD_NO_PAD.decode(text).ok()
+}
