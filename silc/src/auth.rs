@@ -32,10 +32,31 @@ impl AuthPayload {
         hash: Hash,
         rng: &mut impl CryptoRng,
     ) -> Result<Self, KeyError> {
-        let mut random = vec![0; RANDOM_LEN];
-        rng.fill_bytes(&mut random);
-        // The draft forbids zero bytes here.
-        random.iter_mut().for_each(|byte| *byte = (*byte).max(1));
+        Self::sign_random(random_bytes(rng), pair, id, hash, rng)
+    }
+
+    /// Proves that `id` holds one of a channel's public keys. The random bytes begin with the
+    /// key's fingerprint, which tells the server which key to try.
+    pub fn sign_for_channel(
+        pair: &KeyPair,
+        id: &Id,
+        rng: &mut impl CryptoRng,
+    ) -> Result<Self, KeyError> {
+        let random = [
+            &pair.public().fingerprint().as_bytes()[..],
+            &random_bytes(rng),
+        ]
+        .concat();
+        Self::sign_random(random, pair, id, Hash::Sha1, rng)
+    }
+
+    fn sign_random(
+        random: Vec<u8>,
+        pair: &KeyPair,
+        id: &Id,
+        hash: Hash,
+        rng: &mut impl CryptoRng,
+    ) -> Result<Self, KeyError> {
         let signature = pair.sign(hash, &signed_bytes(&random, id, pair.public()), rng)?;
         Ok(Self::Signature { random, signature })
     }
@@ -95,4 +116,12 @@ impl AuthPayload {
 
 fn signed_bytes(random: &[u8], id: &Id, key: &PublicKey) -> Vec<u8> {
     [random, id.as_bytes(), key.as_bytes()].concat()
+}
+
+/// The draft forbids zero bytes here.
+fn random_bytes(rng: &mut impl CryptoRng) -> Vec<u8> {
+    Secret::random(RANDOM_LEN, rng)
+        .iter()
+        .map(|&byte| byte.max(1))
+        .collect()
 }

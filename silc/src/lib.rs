@@ -2,13 +2,19 @@
 
 pub mod auth;
 mod crypto;
+mod exchange;
 mod id;
 mod key;
+mod link;
+mod message;
 mod packet;
 mod wire;
 
 pub use crypto::{Cipher, Group, Hash, Hmac, Secret};
+pub use exchange::{Algorithms, ExchangeError, Suite};
 pub use id::{ChannelId, ClientId, Id, ServerId};
 pub use key::{Fingerprint, InvalidFingerprint, KeyError, KeyPair, PublicKey};
+pub use link::{Link, LinkConfig, LinkError, LinkEvent, LinkSendError};
+pub use message::{Message, MessageFlags, MessageKey, OpenError, Opened, SealError, Signature};
 pub use packet::{Packet, PacketFlags, PacketType};
 pub use wire::{DecodeError, TooLong};

@@ -1,0 +1,226 @@
+//! The SILC key exchange, in both roles, working on packets.
+//!
+//! It knows nothing of how they travel: a [`Link`](crate::Link) frames them on a connection, and
+//! private conversations tunnel them through messages.
+
+mod initiator;
+mod payload;
+mod responder;
+mod suite;
+
+use rand::CryptoRng;
+
+use initiator::Initiator;
+pub(crate) use payload::DhPayload;
+use responder::Responder;
+pub use suite::{Algorithms, Suite};
+
+use crate::crypto::KeyMaterial;
+use crate::{DecodeError, KeyError, KeyPair, Packet, PacketType, PublicKey, Secret};
+
+/// Why a key exchange failed.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum ExchangeError {
+    /// The peer ended the exchange, with this status.
+    #[error("the peer ended the key exchange: {}", describe(*.0))]
+    Refused(u32),
+    /// The two sides share no algorithm of one kind. The number is the status that says which.
+    #[error("{}", describe(*.0))]
+    NothingInCommon(u32),
+    /// The peer's version string is not one of SILC 1.
+    #[error("the peer does not speak SILC 1")]
+    Version,
+    /// The answer belongs to another exchange.
+    #[error("the peer changed the key exchange's cookie")]
+    Cookie,
+    /// The peer's Diffie-Hellman value is outside the group.
+    #[error("the peer sent an invalid Diffie-Hellman value")]
+    DhValue,
+    /// The peer's public key cannot be used.
+    #[error("the peer's public key is unusable: {0}")]
+    PeerKey(DecodeError),
+    /// The peer did not prove that it holds its key.
+    #[error("the peer's signature is wrong")]
+    Signature,
+    /// We refused the peer's key.
+    #[error("the peer's public key is not trusted")]
+    Untrusted,
+    /// A packet came out of turn.
+    #[error("unexpected {0:?} packet in the key exchange")]
+    Unexpected(PacketType),
+    /// A payload is broken.
+    #[error(transparent)]
+    Malformed(#[from] DecodeError),
+    /// Our own key failed.
+    #[error(transparent)]
+    OwnKey(#[from] KeyError),
+}
+
+const NO_GROUP: u32 = 3;
+const NO_CIPHER: u32 = 4;
+const NO_PKCS: u32 = 5;
+const NO_HASH: u32 = 6;
+const NO_HMAC: u32 = 7;
+pub(crate) const UNTRUSTED_KEY: u32 = 8;
+
+fn describe(status: u32) -> &'static str {
+    match status {
+        2 => "malformed payload",
+        NO_GROUP => "no Diffie-Hellman group in common",
+        NO_CIPHER => "no cipher in common",
+        NO_PKCS => "no public key algorithm in common",
+        NO_HASH => "no hash function in common",
+        NO_HMAC => "no HMAC in common",
+        UNTRUSTED_KEY => "public key not accepted",
+        9 => "incorrect signature",
+        10 => "unsupported version",
+        11 => "cookie was modified",
+        _ => "no reason given",
+    }
+}
+
+impl ExchangeError {
+    /// Reads a FAILURE packet.
+    pub(crate) fn refused(packet: &Packet) -> Self {
+        Self::Refused(
+            packet
+                .payload
+                .first_chunk()
+                .map_or(1, |status| u32::from_be_bytes(*status)),
+        )
+    }
+
+    /// The FAILURE packet that tells the peer, unless it was the peer who told us.
+    pub(crate) fn to_packet(&self) -> Option<Packet> {
+        let status = match self {
+            Self::Refused(_) => return None,
+            Self::NothingInCommon(status) => *status,
+            Self::Malformed(_) | Self::DhValue => 2,
+            Self::PeerKey(_) | Self::Untrusted => UNTRUSTED_KEY,
+            Self::Signature => 9,
+            Self::Version => 10,
+            Self::Cookie => 11,
+            Self::Unexpected(_) | Self::OwnKey(_) => 1,
+        };
+        Some(Packet::new(
+            PacketType::Failure,
+            status.to_be_bytes().to_vec(),
+        ))
+    }
+}
+
+/// One side of an exchange in progress.
+pub(crate) enum Exchange {
+    Initiator(Initiator),
+    Responder(Responder),
+}
+
+/// What a packet led to.
+pub(crate) enum Step {
+    /// Send this and wait for more.
+    Send(Packet),
+    /// The peer has proved its key. If that key is welcome, [`Exchange::finish`] comes next.
+    PeerKey(PublicKey),
+}
+
+/// What a finished exchange agreed on.
+pub(crate) struct Outcome {
+    pub(crate) suite: Suite,
+    pub(crate) keys: KeyMaterial,
+    pub(crate) peer_key: PublicKey,
+    pub(crate) peer_version: String,
+    /// The exchange hash and the initiator's proposal, which a login by public key signs.
+    pub(crate) hash: Secret,
+    pub(crate) proposal: Vec<u8>,
+}
+
+impl Exchange {
+    /// Starts an exchange with the packet returned.
+    pub(crate) fn initiate(
+        pair: KeyPair,
+        algorithms: Algorithms,
+        pfs: bool,
+        rng: &mut impl CryptoRng,
+    ) -> (Self, Packet) {
+        let (initiator, packet) = Initiator::new(pair, algorithms, pfs, rng);
+        (Self::Initiator(initiator), packet)
+    }
+
+    /// Waits for a proposal.
+    pub(crate) fn respond(pair: KeyPair, algorithms: Algorithms) -> Self {
+        Self::Responder(Responder::new(pair, algorithms))
+    }
+
+    /// Waits for an exchange that skips the proposal, as the renewal of a private message key does.
+    pub(crate) fn respond_to_renewal(pair: KeyPair, suite: Suite) -> Self {
+        Self::Responder(Responder::renewal(pair, suite))
+    }
+
+    /// Starts an exchange that skips the proposal, as the reference client's renewals do.
+    #[cfg(test)]
+    pub(crate) fn renew(pair: KeyPair, suite: Suite, rng: &mut impl CryptoRng) -> (Self, Packet) {
+        let (initiator, packet) = Initiator::renewal(pair, suite, rng);
+        (Self::Initiator(initiator), packet)
+    }
+
+    pub(crate) fn handle(
+        &mut self,
+        packet: &Packet,
+        rng: &mut impl CryptoRng,
+    ) -> Result<Step, ExchangeError> {
+        match self {
+            _ if packet.kind == PacketType::Failure => Err(ExchangeError::refused(packet)),
+            Self::Initiator(initiator) => initiator.handle(packet, rng),
+            Self::Responder(responder) => responder.handle(packet),
+        }
+    }
+
+    /// Accepts the peer's key. A responder has one more packet to send.
+    pub(crate) fn finish(
+        &mut self,
+        rng: &mut impl CryptoRng,
+    ) -> Result<(Outcome, Option<Packet>), ExchangeError> {
+        match self {
+            Self::Initiator(initiator) => Ok((initiator.finish()?, None)),
+            Self::Responder(responder) => responder
+                .finish(rng)
+                .map(|(outcome, last)| (outcome, Some(last))),
+        }
+    }
+}
+
+/// What both sides hash. Keys carry their own length, and nothing else has one.
+struct Transcript<'a> {
+    proposal: &'a [u8],
+    initiator_key: &'a PublicKey,
+    e: &'a [u8],
+}
+
+impl Transcript<'_> {
+    /// What the initiator signs.
+    fn initiator_hash(&self, suite: Suite) -> Secret {
+        suite
+            .hash
+            .digest(&[self.proposal, self.initiator_key.as_bytes(), self.e])
+    }
+
+    /// What the responder signs, and the keys that follow from it.
+    fn conclude(
+        &self,
+        suite: Suite,
+        responder_key: &PublicKey,
+        f: &[u8],
+        shared: &[u8],
+    ) -> (Secret, KeyMaterial) {
+        let keys = [responder_key.as_bytes(), self.initiator_key.as_bytes()];
+        let hash = suite
+            .hash
+            .digest(&[self.proposal, keys[0], keys[1], self.e, f, shared]);
+        let seed = Secret::from([shared, &hash].concat());
+        (
+            hash,
+            KeyMaterial::derive(suite.hash, &seed, suite.cipher.key_len()),
+        )
+    }
+}

@@ -1,0 +1,80 @@
+//! A message's signature: over its flags, data and padding, and the key fields that follow them.
+
+use std::fmt;
+
+use rand::CryptoRng;
+
+use super::SealError;
+use crate::wire::{DecodeError, Put, Reader};
+use crate::{Hash, KeyPair, PublicKey};
+
+/// The most that [`append`] adds.
+pub(super) const MAX_LEN: usize = 6 + 1024;
+/// The reference signs with SHA-1, whatever was negotiated.
+const HASH: Hash = Hash::Sha1;
+const SILC_KEY: u16 = 1;
+
+/// The signature of a received message.
+///
+/// It covers neither the time nor the recipient, so it shows who wrote a text, and not that they
+/// sent it here and now.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Signature(Option<Box<Parts>>);
+
+#[derive(Clone, PartialEq, Eq)]
+struct Parts {
+    signed: Vec<u8>,
+    signature: Vec<u8>,
+    key: Option<PublicKey>,
+}
+
+impl Signature {
+    /// Whether `key` made it.
+    pub fn verify(&self, key: &PublicKey) -> bool {
+        self.0
+            .as_ref()
+            .is_some_and(|parts| key.verify(HASH, &parts.signed, &parts.signature))
+    }
+
+    /// The key that came with it, if any. That is only the sender's claim: compare it with a key
+    /// that you know.
+    pub fn key(&self) -> Option<&PublicKey> {
+        self.0.as_ref()?.key.as_ref()
+    }
+
+    /// A broken signature does not cost the message: it reads as one that never verifies.
+    pub(super) fn read(payload: &[u8], body: usize) -> Self {
+        let parse = || -> Result<Parts, DecodeError> {
+            let mut reader = Reader::new(&payload[body..], "signature");
+            let (key_len, _kind) = (reader.u16()?, reader.u16()?);
+            let key = PublicKey::decode(reader.take(key_len.into())?).ok();
+            let signed = payload[..payload.len() - reader.rest().len()].to_vec();
+            Ok(Parts {
+                signed,
+                signature: reader.bytes16()?.to_vec(),
+                key,
+            })
+        };
+        Self(parse().ok().map(Box::new))
+    }
+}
+
+impl fmt::Debug for Signature {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Signature")
+            .field("key", &self.key())
+            .finish_non_exhaustive()
+    }
+}
+
+/// Signs `payload`. Like the reference it leaves the key out, for the recipient to fetch.
+pub(super) fn append(
+    payload: &mut Vec<u8>,
+    pair: &KeyPair,
+    rng: &mut impl CryptoRng,
+) -> Result<(), SealError> {
+    payload.put_u16(0);
+    payload.put_u16(SILC_KEY);
+    let signature = pair.sign(HASH, payload, rng)?;
+    Ok(payload.put_bytes16(&signature, "signature")?)
+}
