@@ -1,0 +1,217 @@
+//! A record as the lines for one device. Live lines, replay and CHATHISTORY all come from here.
+
+use std::borrow::Cow;
+
+use irc::{Caps, Line, MAX_LINE, Source};
+
+use crate::stamp::Ascii;
+use crate::{Flags, Kind, Record, Stamp, lines, marks};
+
+/// The device that a record is rendered for.
+#[derive(Clone, Copy, Debug)]
+pub struct Viewer<'a> {
+    /// What it has negotiated.
+    pub caps: Caps,
+    /// Our nick as it knows it.
+    pub nick: &'a str,
+}
+
+/// Appends the lines that show `record` to `viewer`.
+///
+/// A replayed event writes nothing unless the device has `draft/event-playback`, since any other
+/// would take it for the present.
+pub fn render(record: &Record, stamp: &Stamp, viewer: &Viewer, out: &mut Vec<u8>) {
+    let (msgid, time) = (
+        Ascii::msgid(stamp.seq, record.time),
+        Ascii::time(record.time),
+    );
+    let renderer = Renderer {
+        record,
+        stamp,
+        viewer,
+        msgid: msgid.as_str(),
+        time: time.as_str(),
+    };
+    let events = !stamp.replay || viewer.caps.contains(Caps::EVENT_PLAYBACK);
+    let Record {
+        source,
+        target,
+        subject,
+        text,
+        ..
+    } = record;
+    let line = |out, command| Line::new(out, renderer.tags(), Some(source), command);
+    match record.kind {
+        Kind::Privmsg => renderer.message("PRIVMSG", text, out),
+        Kind::Notice => renderer.message("NOTICE", text, out),
+        Kind::Action => renderer.message("PRIVMSG", text, out),
+        Kind::Invite if events => line(out, "INVITE").param(viewer.nick).last(subject),
+        Kind::Invite => renderer.message("NOTICE", &format!("invited you to {subject}"), out),
+        _ if !events => {}
+        Kind::Join if viewer.caps.contains(Caps::EXTENDED_JOIN) => {
+            line(out, "JOIN").param(target).param("*").text(&[text]);
+        }
+        Kind::Join => line(out, "JOIN").last(target),
+        Kind::Part if text.is_empty() => line(out, "PART").last(target),
+        Kind::Part => line(out, "PART").param(target).text(&[text]),
+        Kind::Quit => line(out, "QUIT").text(&[text]),
+        // ii reads the new nick only from after a colon.
+        Kind::Nick => line(out, "NICK").text(&[subject]),
+        Kind::Kick => line(out, "KICK").param(target).param(subject).text(&[text]),
+        Kind::Topic => line(out, "TOPIC").param(target).text(&[text]),
+        Kind::Mode => subject
+            .split(' ')
+            .fold(line(out, "MODE").param(target), Line::param)
+            .end(),
+    }
+}
+
+struct Renderer<'a> {
+    record: &'a Record,
+    stamp: &'a Stamp<'a>,
+    viewer: &'a Viewer<'a>,
+    msgid: &'a str,
+    time: &'a str,
+}
+
+type Tag<'a> = (&'a str, &'a str);
+
+impl<'a> Renderer<'a> {
+    /// The tags of a record that takes one line.
+    fn tags(&self) -> impl Iterator<Item = Tag<'a>> {
+        self.place().chain(self.facts(true))
+    }
+
+    /// The tags that put a line, or a batch of them, into a conversation with the device.
+    fn place(&self) -> impl Iterator<Item = Tag<'a>> {
+        let batch = self.stamp.batch.map(|batch| ("batch", batch));
+        batch
+            .into_iter()
+            .chain(self.stamp.label.map(|label| ("label", label)))
+    }
+
+    /// The tags that describe the record. Only its `first` line has the `msgid`.
+    fn facts(&self, first: bool) -> impl Iterator<Item = Tag<'a>> {
+        let tagged = self.viewer.caps.contains(Caps::MESSAGE_TAGS);
+        let [(signature, _), (key, _)] = marks::of(self.record.flags);
+        [
+            self.viewer
+                .caps
+                .contains(Caps::SERVER_TIME)
+                .then_some(("time", self.time)),
+            (tagged && first).then_some(("msgid", self.msgid)),
+            (tagged && self.record.flags.contains(Flags::BOT)).then_some(("bot", "")),
+            (tagged && !signature.is_empty()).then_some((marks::SIGNATURE_TAG, signature)),
+            (tagged && !key.is_empty()).then_some((marks::KEY_TAG, key)),
+        ]
+        .into_iter()
+        .flatten()
+    }
+
+    fn message(&self, command: &str, text: &str, out: &mut Vec<u8>) {
+        let caps = self.viewer.caps;
+        let (source, target, speaker) = self.address();
+        let action = self.record.kind == Kind::Action;
+        let (open, close) = if action {
+            ("\x01ACTION ", "\x01")
+        } else {
+            ("", "")
+        };
+        let clock = match self.stamp.replay && !caps.contains(Caps::SERVER_TIME) {
+            true => ["[", &self.time[11..19], "] "],
+            false => [""; 3],
+        };
+        let [(_, signature), (_, key)] = marks::of(self.record.flags);
+        let lead = [open, clock[0], clock[1], clock[2], &speaker, signature, key];
+        let frame = [":", source, " ", command, " ", target, " :", close, "\r\n"];
+        let room = MAX_LINE.saturating_sub(frame.iter().chain(&lead).map(|part| part.len()).sum());
+        let say = |line: Line, with_lead: bool, text: &str| {
+            let mut parts = [""; 9];
+            if with_lead {
+                parts[..7].copy_from_slice(&lead);
+            }
+            parts[7..].copy_from_slice(&[text, close]);
+            line.param(target).text(&parts);
+        };
+
+        // No line of a record may reach a device as a CTCP request.
+        let text = match text.contains('\x01') {
+            true => Cow::Owned(text.replace('\x01', "\u{2401}")),
+            false => Cow::Borrowed(text),
+        };
+        let mut shown = lines(&text, room).filter(|piece| !piece.text.is_empty());
+        let (first, second) = (shown.next(), shown.next());
+        if second.is_none() {
+            let only = first.map_or(" ", |piece| piece.text);
+            return say(
+                Line::new(out, self.tags(), Some(source), command),
+                true,
+                only,
+            );
+        }
+
+        let multiline = !action && caps.contains(Caps::MULTILINE | Caps::BATCH);
+        let own_batch = multiline || (self.stamp.label.is_some() && caps.contains(Caps::BATCH));
+        let opening = format!("+{}", self.msgid);
+        let batch = if own_batch {
+            Some(self.msgid)
+        } else {
+            self.stamp.batch
+        };
+        let batch = batch.map(|batch| ("batch", batch));
+        if multiline {
+            let line = Line::new(out, self.tags(), Some(source), "BATCH");
+            line.param(&opening).param("draft/multiline").last(target);
+            for piece in lines(&text, room) {
+                let concat = piece.continues.then_some(("draft/multiline-concat", ""));
+                let line = Line::new(out, batch.into_iter().chain(concat), Some(source), command);
+                say(line, !piece.continues && !piece.text.is_empty(), piece.text);
+            }
+        } else {
+            if own_batch {
+                Line::new(out, self.place(), None, "BATCH")
+                    .param(&opening)
+                    .last("labeled-response");
+            }
+            for (index, piece) in first.into_iter().chain(second).chain(shown).enumerate() {
+                let tags = batch.into_iter().chain(self.facts(index == 0));
+                say(
+                    Line::new(out, tags, Some(source), command),
+                    true,
+                    piece.text,
+                );
+            }
+        }
+        if own_batch {
+            let outer = self.stamp.batch.map(|batch| ("batch", batch));
+            Line::new(out, outer, None, "BATCH").last(&format!("-{}", self.msgid));
+        }
+    }
+
+    /// The source and target of a message, and what marks it as ours if the source cannot.
+    fn address(&self) -> (&'a str, &'a str, String) {
+        let Record {
+            source,
+            target,
+            flags,
+            ..
+        } = self.record;
+        let mut understood = Caps::ECHO_MESSAGE | Caps::SELF_MESSAGE;
+        understood.set(Caps::CHATHISTORY, self.stamp.replay);
+        let own = flags.contains(Flags::OWN);
+        if target.starts_with('#') || (own && self.viewer.caps.intersects(understood)) {
+            (source, target, String::new())
+        } else if own {
+            (
+                target,
+                self.viewer.nick,
+                format!("<{}> ", Source::parse(source).nick),
+            )
+        } else {
+            (source, self.viewer.nick, String::new())
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;
