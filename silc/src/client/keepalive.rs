@@ -1,0 +1,121 @@
+//! The link's timers: pings, the dead-link deadline and rekeys.
+
+use std::time::{Duration, Instant};
+
+use super::pending::Purpose;
+use super::timer::{Clock, Timer};
+use super::{Client, ClientConfig, CloseReason};
+use crate::command::Command;
+
+/// How long a ping or a rekey is put off while our ID is changing.
+const POSTPONE: Duration = Duration::from_secs(1);
+
+pub(super) struct Keepalive {
+    ping: Timer,
+    rekey: Timer,
+    /// The link is dead unless something arrives.
+    silence: Option<Timer>,
+    /// The link is dead unless the login or rekey under way ends.
+    pub(super) stuck: Option<Timer>,
+    pub(super) lag: Option<Duration>,
+    pub(super) rekeys: u32,
+}
+
+impl Keepalive {
+    pub(super) fn new(config: &ClientConfig, clock: &Clock) -> Self {
+        Self {
+            ping: clock.timer(config.ping_interval),
+            rekey: clock.timer(config.rekey_interval),
+            silence: None,
+            stuck: Some(clock.timer(config.link_timeout)),
+            lag: None,
+            rekeys: 0,
+        }
+    }
+
+    pub(super) fn heard(&mut self) {
+        self.silence = None;
+    }
+}
+
+impl Client {
+    /// The round-trip time of the last periodic ping. silcd adds up to two seconds when it is
+    /// throttling our commands.
+    pub fn lag(&self) -> Option<Duration> {
+        self.keepalive.lag
+    }
+
+    /// Replaces the session keys now, rather than at the end of the interval.
+    pub fn rekey(&mut self) {
+        self.clock.behind = true;
+        if self.is_registered() {
+            self.start_rekey();
+        }
+    }
+
+    pub(super) fn keepalive_deadline(&self) -> Option<Instant> {
+        let Keepalive {
+            ping,
+            rekey,
+            silence,
+            stuck,
+            ..
+        } = self.keepalive;
+        let periodic = self
+            .is_registered()
+            .then_some([ping, rekey])
+            .into_iter()
+            .flatten();
+        periodic.chain(silence).chain(stuck).map(Timer::due).min()
+    }
+
+    pub(super) fn keep_alive(&mut self) {
+        let Keepalive {
+            ping,
+            rekey,
+            silence,
+            stuck,
+            ..
+        } = self.keepalive;
+        if silence
+            .into_iter()
+            .chain(stuck)
+            .any(|timer| self.clock.has_reached(timer))
+        {
+            return self.close(CloseReason::DeadLink);
+        }
+        if self.is_registered() && self.clock.has_reached(ping) {
+            self.send_ping();
+        }
+        if self.is_registered() && self.clock.has_reached(rekey) {
+            self.start_rekey();
+        }
+    }
+
+    fn start_rekey(&mut self) {
+        if self.renaming || self.link.is_rekeying() {
+            self.keepalive.rekey = self.clock.timer(POSTPONE);
+            return;
+        }
+        self.link.start_rekey();
+        self.keepalive.rekey = self.clock.timer(self.config.rekey_interval);
+        self.keepalive.stuck = Some(self.clock.timer(self.config.link_timeout));
+    }
+
+    fn send_ping(&mut self) {
+        let Some(server) = self.server.filter(|_| !self.renaming) else {
+            self.keepalive.ping = self.clock.timer(POSTPONE);
+            return;
+        };
+        self.keepalive.ping = self.clock.timer(self.config.ping_interval);
+        self.keepalive
+            .silence
+            .get_or_insert(self.clock.timer(self.config.link_timeout));
+        self.routes
+            .iter_mut()
+            .for_each(|route| route.expire_keys(self.clock.now));
+        if !self.awaits(|purpose| matches!(purpose, Purpose::Keepalive)) {
+            self.send_internal(&Command::Ping { server }, Purpose::Keepalive);
+        }
+    }
+}

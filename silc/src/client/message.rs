@@ -1,0 +1,293 @@
+//! Sends and receives what passes between clients: messages, offers and attribute queries.
+
+use super::outbox::Lane;
+use super::peer::Peers;
+use super::{
+    AttributeQuery, Client, Delivery, Event, Offer, PeerId, Protection, SendError, keyring,
+};
+use crate::command::Command;
+use crate::reply::{Reply, Response};
+use crate::{
+    ChannelModes, ChannelName, Id, Message, MessageFlags, Opened, Packet, PacketFlags, PacketType,
+};
+
+/// Something to send, in the caller's terms. It is addressed and sealed when its turn comes.
+pub(super) enum Outgoing {
+    Channel(ChannelName, Message),
+    Private(PeerId, Message),
+    /// A finished payload for a peer.
+    Packet(PeerId, PacketType, Vec<u8>),
+    /// A finished reply to a command of the server's.
+    Reply(Vec<u8>),
+}
+
+impl Outgoing {
+    pub(super) fn lane(&self) -> Lane {
+        match self {
+            Self::Channel(name, _) => Lane::Channel(name.clone()),
+            Self::Private(peer, _) | Self::Packet(peer, ..) => Lane::Peer(*peer),
+            Self::Reply(_) => Lane::Free,
+        }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        match self {
+            Self::Channel(_, message) | Self::Private(_, message) => message.data.len(),
+            Self::Packet(.., payload) | Self::Reply(payload) => payload.len(),
+        }
+    }
+}
+
+/// Messages. One with [`MessageFlags::SIGNED`] is signed with our key.
+impl Client {
+    /// Sends to a channel, under its current private key if it has any. The message waits for
+    /// earlier commands on that channel, so it may follow [`join`](Self::join) at once.
+    pub fn send_channel(
+        &mut self,
+        channel: &ChannelName,
+        message: Message,
+    ) -> Result<Delivery, SendError> {
+        self.post(Outgoing::Channel(channel.clone(), message), true)
+    }
+
+    /// Sends to one peer.
+    pub fn send_private(&mut self, peer: PeerId, message: Message) -> Result<Delivery, SendError> {
+        self.post_to(peer, Outgoing::Private(peer, message))
+    }
+
+    /// Proposes to agree on a key over a direct connection.
+    pub fn send_key_agreement(
+        &mut self,
+        peer: PeerId,
+        offer: &Offer,
+    ) -> Result<Delivery, SendError> {
+        self.post_to(
+            peer,
+            Outgoing::Packet(peer, PacketType::KeyAgreement, offer.encode()?),
+        )
+    }
+
+    /// Offers a file, or tells a peer who offered one where to connect.
+    pub fn send_file_offer(&mut self, peer: PeerId, offer: &Offer) -> Result<Delivery, SendError> {
+        self.post_to(
+            peer,
+            Outgoing::Packet(peer, PacketType::Ftp, offer.encode_file()?),
+        )
+    }
+
+    /// Answers [`Event::AttributesRequested`] with a raw list of attribute payloads. The server
+    /// waits three seconds for it.
+    pub fn answer_attributes(
+        &mut self,
+        query: AttributeQuery,
+        attributes: &[u8],
+    ) -> Result<Delivery, SendError> {
+        self.post(attribute_reply(query, attributes)?, true)
+    }
+
+    fn post_to(&mut self, peer: PeerId, message: Outgoing) -> Result<Delivery, SendError> {
+        self.clock.behind = true;
+        self.verify_if_stale(peer);
+        self.send_lookups();
+        self.mark_talked(peer);
+        self.post(message, true)
+    }
+
+    pub(super) fn transmit(&mut self, message: Outgoing) -> Result<Protection, SendError> {
+        match message {
+            Outgoing::Channel(name, message) => return self.transmit_channel(&name, &message),
+            Outgoing::Private(peer, message) => return self.transmit_private(peer, &message),
+            Outgoing::Packet(peer, kind, payload) => {
+                self.send_packet(Packet::new(kind, payload), Some(self.peer_address(peer)?))?;
+            }
+            Outgoing::Reply(payload) => self.send_to_server(PacketType::CommandReply, payload)?,
+        }
+        Ok(Protection::Session)
+    }
+
+    fn transmit_channel(
+        &mut self,
+        name: &ChannelName,
+        message: &Message,
+    ) -> Result<Protection, SendError> {
+        let sender = self.peer_address(Peers::ME)?;
+        let route = self.routes.iter().find(|route| route.name == *name);
+        let route = route.ok_or(SendError::NotOnChannel)?;
+        if self
+            .channel(name)
+            .is_some_and(|channel| channel.silences(Peers::ME))
+        {
+            return Err(SendError::Silenced);
+        }
+        let private = keyring::find(&self.keyrings, name).and_then(|ring| ring.current());
+        let (key, protection) = match private {
+            Some((index, key)) => (key, Protection::ChannelPrivateKey(index)),
+            None if route.modes.contains(ChannelModes::PRIVATE_KEY) => {
+                return Err(SendError::PrivateKeyRequired);
+            }
+            None => (
+                route.key().ok_or(SendError::NoChannelKey)?,
+                Protection::ChannelKey,
+            ),
+        };
+        let channel = Id::Channel(route.id);
+        let signer = message
+            .flags
+            .contains(MessageFlags::SIGNED)
+            .then_some(&self.config.key_pair);
+        let payload = key.seal(message, &sender, &channel, signer, &mut self.rng)?;
+        self.send_packet(
+            Packet::new(PacketType::ChannelMessage, payload),
+            Some(channel),
+        )?;
+        Ok(protection)
+    }
+
+    fn transmit_private(
+        &mut self,
+        peer: PeerId,
+        message: &Message,
+    ) -> Result<Protection, SendError> {
+        let recipient = self.peer_address(peer)?;
+        let signer = message
+            .flags
+            .contains(MessageFlags::SIGNED)
+            .then_some(&self.config.key_pair);
+        let payload = message.encode(signer, &mut self.rng)?;
+        self.send_packet(
+            Packet::new(PacketType::PrivateMessage, payload),
+            Some(recipient),
+        )?;
+        Ok(Protection::Session)
+    }
+
+    pub(super) fn handle_channel_message(&mut self, packet: &Packet) -> Option<()> {
+        let (sender @ Id::Client(address), recipient @ Id::Channel(id)) =
+            (packet.source?, packet.destination?)
+        else {
+            return None;
+        };
+        let route = self.routes.iter_mut().find(|route| route.id == id)?;
+        let private = keyring::find(&self.keyrings, &route.name)
+            .and_then(|ring| ring.open(&packet.payload, &sender, &recipient))
+            .map(|(index, opened)| (opened, Protection::ChannelPrivateKey(index)));
+        let opened = private.or_else(|| {
+            Some((
+                route.open(&packet.payload, &sender, self.clock.now)?,
+                Protection::ChannelKey,
+            ))
+        });
+        let channel = Some(route.name.clone());
+        let from = self.meet(address);
+        self.deliver(from, channel, opened);
+        Some(())
+    }
+
+    pub(super) fn handle_private_message(&mut self, packet: &Packet) -> Option<()> {
+        let from = self.meet_partner(packet)?;
+        let opened = match packet.flags.contains(PacketFlags::PRIVATE_KEY) {
+            true => None,
+            false => Message::decode(&packet.payload).ok(),
+        };
+        self.deliver(
+            from,
+            None,
+            opened.map(|opened| (opened, Protection::Session)),
+        );
+        Some(())
+    }
+
+    pub(super) fn handle_offer(&mut self, packet: &Packet) -> Option<()> {
+        let event = if packet.kind == PacketType::Ftp {
+            let offer = Offer::decode_file(&packet.payload).ok()?;
+            Event::FileOffer {
+                from: self.meet_partner(packet)?,
+                offer,
+            }
+        } else {
+            let offer = Offer::decode(&packet.payload).ok()?;
+            Event::KeyAgreement {
+                from: self.meet_partner(packet)?,
+                offer,
+            }
+        };
+        self.backlog.push(event);
+        Some(())
+    }
+
+    /// The one command that servers pass on to clients is WHOIS with attributes.
+    pub(super) fn handle_command(&mut self, payload: &[u8]) {
+        let Ok((
+            identifier,
+            Command::Whois {
+                attributes: Some(request),
+                ..
+            },
+        )) = Command::decode(payload)
+        else {
+            return;
+        };
+        let query = AttributeQuery(identifier);
+        if !self.config.answer_attributes {
+            self.backlog
+                .push(Event::AttributesRequested { query, request });
+        } else if let Ok(reply) = attribute_reply(query, &[]) {
+            // If it cannot be sent, the server answers for us.
+            _ = self.post(reply, false);
+        }
+    }
+
+    pub(super) fn deliver(
+        &mut self,
+        from: PeerId,
+        channel: Option<ChannelName>,
+        opened: Option<(Opened, Protection)>,
+    ) {
+        self.backlog.push(match opened {
+            Some((
+                Opened {
+                    message, signature, ..
+                },
+                protection,
+            )) => Event::Message {
+                from,
+                channel,
+                message,
+                signature,
+                protection,
+            },
+            None => Event::Undecryptable { from, channel },
+        });
+    }
+
+    /// The sender of a packet that is addressed to us alone.
+    pub(super) fn meet_partner(&mut self, packet: &Packet) -> Option<PeerId> {
+        let Id::Client(address) = packet.source? else {
+            return None;
+        };
+        let peer = self.meet(address);
+        self.mark_talked(peer);
+        Some(peer)
+    }
+
+    pub(super) fn peer_address(&self, peer: PeerId) -> Result<Id, SendError> {
+        self.peers
+            .get(peer)
+            .client_id()
+            .map(Id::Client)
+            .ok_or(SendError::PeerGone)
+    }
+
+    fn mark_talked(&mut self, peer: PeerId) {
+        if let Some(peer) = self.peers.get_mut(peer) {
+            peer.talked = true;
+        }
+    }
+}
+
+fn attribute_reply(query: AttributeQuery, attributes: &[u8]) -> Result<Outgoing, SendError> {
+    let reply = Reply::Attributes {
+        attributes: attributes.to_vec(),
+    };
+    Ok(Outgoing::Reply(Response::only(query.0, reply).encode()?))
+}

@@ -1,0 +1,236 @@
+//! The order in which commands and messages leave.
+//!
+//! silcd delays commands by different amounts and lets messages overtake them, so anything whose
+//! outcome depends on an earlier command waits here for that command's reply. Work is sorted into
+//! lanes: a lane keeps its order, and different lanes run side by side.
+
+use std::collections::VecDeque;
+use std::mem;
+use std::time::Duration;
+
+use super::message::Outgoing;
+use super::request::Request;
+use super::timer::Timer;
+use super::{
+    Client, Delivery, Event, MessageId, PeerId, Phase, RequestError, RequestId, SendError,
+    WatchTarget,
+};
+use crate::ChannelName;
+
+/// The most requests and messages that may wait or be unanswered at once.
+const MAX_WAITING: usize = 1024;
+/// The most message text that may wait.
+const MAX_WAITING_BYTES: usize = 1 << 20;
+/// How long QUIT and DETACH wait for what was asked before them.
+const PATIENCE: Duration = Duration::from_secs(4);
+
+#[derive(Clone, PartialEq)]
+pub(super) enum Lane {
+    /// Depends on nothing.
+    Free,
+    Channel(ChannelName),
+    Peer(PeerId),
+    /// Our own modes and rights.
+    User,
+    Watch(WatchTarget),
+    /// Waits for every lane, and holds up every lane.
+    All,
+}
+
+/// A claim on a lane. Shared claims may overlap one another.
+#[derive(Clone)]
+pub(super) struct Claim {
+    pub(super) lane: Lane,
+    pub(super) exclusive: bool,
+}
+
+enum Work {
+    Request(RequestId, Request),
+    /// Without an ID, nobody asks what became of it.
+    Message(Option<MessageId>, Outgoing),
+}
+
+#[derive(Default)]
+pub(super) struct Outbox {
+    waiting: VecDeque<(Claim, Work)>,
+    /// Held from sending a request until its reply is polled, when the state shows its effect.
+    locks: Vec<(RequestId, Claim)>,
+    next_id: u64,
+    /// Runs while a QUIT or DETACH waits.
+    pub(super) patience: Option<Timer>,
+}
+
+impl Client {
+    pub(super) fn submit(&mut self, request: Request) -> RequestId {
+        self.clock.behind = true;
+        self.outbox.next_id += 1;
+        let id = RequestId(self.outbox.next_id);
+        let claim = request.claim();
+        if self.is_ending() {
+            self.fail(id, RequestError::NotConnected);
+        } else if self.is_next(&claim) && self.pending.len() < MAX_WAITING {
+            self.start(claim, Work::Request(id, request));
+        } else if request.is_farewell() {
+            self.outbox
+                .patience
+                .get_or_insert(self.clock.timer(PATIENCE));
+            self.outbox
+                .waiting
+                .push_back((claim, Work::Request(id, request)));
+        } else if self.outbox.waiting.len() + self.pending.len() >= MAX_WAITING {
+            self.fail(id, RequestError::Busy);
+        } else {
+            self.outbox
+                .waiting
+                .push_back((claim, Work::Request(id, request)));
+        }
+        id
+    }
+
+    /// Sends a message now if nothing is in its way. Only a `tracked` one ends in an event.
+    pub(super) fn post(&mut self, message: Outgoing, tracked: bool) -> Result<Delivery, SendError> {
+        if self.is_ending() || (tracked && !self.ready) {
+            return Err(SendError::NotConnected);
+        }
+        let claim = Claim {
+            lane: message.lane(),
+            exclusive: false,
+        };
+        if self.is_next(&claim) {
+            return self.transmit(message).map(Delivery::Sent);
+        }
+        let waiting = &self.outbox.waiting;
+        let bytes = waiting.iter().map(|(_, work)| match work {
+            Work::Message(_, message) => message.len(),
+            Work::Request(..) => 0,
+        });
+        if waiting.len() >= MAX_WAITING || bytes.sum::<usize>() > MAX_WAITING_BYTES {
+            return Err(SendError::Busy);
+        }
+        let id = self.next_message_id();
+        self.outbox
+            .waiting
+            .push_back((claim, Work::Message(tracked.then_some(id), message)));
+        Ok(Delivery::Queued(id))
+    }
+
+    pub(super) fn next_message_id(&mut self) -> MessageId {
+        self.outbox.next_id += 1;
+        MessageId(self.outbox.next_id)
+    }
+
+    /// Sends the next step of a request ahead of everything that waits for it.
+    pub(super) fn continue_request(&mut self, id: RequestId, request: Request) {
+        self.outbox
+            .waiting
+            .push_front((request.claim(), Work::Request(id, request)));
+        self.unlock(id);
+    }
+
+    pub(super) fn unlock(&mut self, id: RequestId) {
+        self.outbox.locks.retain(|(holder, _)| *holder != id);
+        self.outbox.locks.shrink_to(2 * self.outbox.locks.len());
+        self.release_waiting();
+    }
+
+    /// Starts all work that nothing holds up any more.
+    pub(super) fn release_waiting(&mut self) {
+        let mut blocked: Vec<Lane> = Vec::new();
+        for (claim, work) in mem::take(&mut self.outbox.waiting) {
+            if !blocked.iter().any(|lane| lane.meets(&claim.lane)) && self.is_clear(&claim) {
+                self.start(claim, work);
+                continue;
+            }
+            if !blocked.contains(&claim.lane) {
+                blocked.push(claim.lane.clone());
+            }
+            self.outbox.waiting.push_back((claim, work));
+        }
+    }
+
+    /// Gives up on whatever still stands before a QUIT or DETACH.
+    pub(super) fn hurry(&mut self) {
+        self.outbox.patience = None;
+        let is_farewell = |work: &Work| matches!(work, Work::Request(_, it) if it.is_farewell());
+        if let Some(ahead) = self
+            .outbox
+            .waiting
+            .iter()
+            .position(|(_, work)| is_farewell(work))
+        {
+            self.abandon_waiting(ahead);
+            self.outbox.locks.clear();
+            self.release_waiting();
+        }
+    }
+
+    /// Fails up to `count` of the oldest requests and messages that wait.
+    pub(super) fn abandon_waiting(&mut self, count: usize) {
+        for _ in 0..count {
+            match self.outbox.waiting.pop_front() {
+                Some((_, Work::Request(_, Request::Quit(_)) | Work::Message(None, _))) => {}
+                Some((_, Work::Request(id, _))) => self.fail(id, RequestError::NotConnected),
+                Some((_, Work::Message(Some(id), _))) => {
+                    self.backlog.push(Event::Sent {
+                        id,
+                        result: Err(SendError::NotConnected),
+                    });
+                }
+                None => break,
+            }
+        }
+    }
+
+    pub(super) fn fail(&mut self, id: RequestId, error: RequestError) {
+        self.backlog.push(Event::Reply {
+            id,
+            result: Err(error),
+        });
+    }
+
+    fn is_next(&self, claim: &Claim) -> bool {
+        let mut ahead = self.outbox.waiting.iter();
+        !ahead.any(|(other, _)| other.lane.meets(&claim.lane)) && self.is_clear(claim)
+    }
+
+    fn is_clear(&self, claim: &Claim) -> bool {
+        let conflicts = |(_, held): &(RequestId, Claim)| {
+            held.lane.meets(&claim.lane) && (held.exclusive || claim.exclusive)
+        };
+        let lane_is_open = match claim.lane {
+            Lane::Peer(peer) => !self.peers.get(peer).is_awaited(),
+            // The packets of a rekey would carry an ID that NICK has just made void.
+            Lane::All => !self.link.is_rekeying(),
+            _ => true,
+        };
+        self.ready
+            && matches!(self.phase, Phase::Ready)
+            && !self.renaming
+            && lane_is_open
+            && !self.outbox.locks.iter().any(conflicts)
+    }
+
+    fn start(&mut self, claim: Claim, work: Work) {
+        match work {
+            Work::Request(_, Request::Quit(message)) => self.send_quit(message),
+            Work::Request(id, request) => match self.send_request(id, request) {
+                Ok(()) if claim.lane == Lane::Free => {}
+                Ok(()) => self.outbox.locks.push((id, claim)),
+                Err(error) => self.fail(id, error),
+            },
+            Work::Message(id, message) => {
+                let result = self.transmit(message);
+                if let Some(id) = id {
+                    self.backlog.push(Event::Sent { id, result });
+                }
+            }
+        }
+    }
+}
+
+impl Lane {
+    fn meets(&self, other: &Self) -> bool {
+        matches!((self, other), (Self::All, _) | (_, Self::All))
+            || (self == other && *self != Self::Free)
+    }
+}

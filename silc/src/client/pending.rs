@@ -1,0 +1,226 @@
+//! Commands that await replies: matched by identifier, gathered if they are lists, and timed out.
+
+use std::time::{Duration, Instant};
+
+use super::lookup;
+use super::request::Request;
+use super::restore::Query;
+use super::timer::Timer;
+use super::{Client, CloseReason, PeerId, RequestError, RequestId};
+use crate::command::Command;
+use crate::reply::{Position, Reply, Response};
+use crate::{ClientId, Id, PacketType, Status, TooLong};
+
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
+/// Shorter, since every event waits for a lookup.
+const LOOKUP_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long a list may pause before we check whether it has silently ended.
+const LIST_PAUSE: Duration = Duration::from_millis(500);
+/// The most that one list may hold, in bytes on the wire. The rest is dropped.
+const MAX_LIST_BYTES: usize = 4 << 20;
+
+pub(super) struct Pending {
+    identifier: u16,
+    purpose: Purpose,
+    pub(super) timer: Timer,
+    items: Vec<Reply>,
+    bytes: usize,
+    refusal: Option<Status>,
+    list: List,
+}
+
+pub(super) enum Purpose {
+    Request(RequestId, Request),
+    /// The peers who have not been answered for yet.
+    Lookup(Vec<(ClientId, PeerId)>),
+    Restore(Query),
+    Keepalive,
+    /// A ping behind lists that have paused.
+    Fence,
+}
+
+/// silcd leaves some lists without an end, but writes each in one go. So a list that has not
+/// grown when a later ping returns is complete, whereas mere silence could be a slow link.
+#[derive(Clone, Copy, PartialEq)]
+enum List {
+    NotStarted,
+    Growing { check_at: Instant },
+    Fenced { by: u16 },
+}
+
+impl Client {
+    pub(super) fn send_command(
+        &mut self,
+        command: &Command,
+        purpose: Purpose,
+    ) -> Result<u16, TooLong> {
+        let identifier = self.next_identifier();
+        self.send_to_server(PacketType::Command, command.encode(identifier)?)?;
+        let timeout = match purpose {
+            Purpose::Lookup(_) => LOOKUP_TIMEOUT,
+            _ => REQUEST_TIMEOUT,
+        };
+        self.pending.push(Pending {
+            identifier,
+            purpose,
+            timer: self.clock.timer(timeout),
+            items: Vec::new(),
+            bytes: 0,
+            refusal: None,
+            list: List::NotStarted,
+        });
+        Ok(identifier)
+    }
+
+    /// Sends a command of the client's own, which always fits in a packet.
+    pub(super) fn send_internal(&mut self, command: &Command, purpose: Purpose) -> Option<u16> {
+        let sent = self.send_command(command, purpose);
+        sent.map_err(|error| self.close(CloseReason::TooLong(error)))
+            .ok()
+    }
+
+    pub(super) fn next_identifier(&mut self) -> u16 {
+        loop {
+            self.identifier = self.identifier.wrapping_add(1);
+            let taken = self
+                .pending
+                .iter()
+                .any(|it| it.identifier == self.identifier);
+            if self.identifier != 0 && !taken {
+                return self.identifier;
+            }
+        }
+    }
+
+    pub(super) fn handle_reply(&mut self, payload: &[u8]) {
+        let response = Response::decode(payload);
+        let identifier = match &response {
+            Ok(response) => Some(response.identifier),
+            Err(bad) => bad.header.map(|(_, identifier)| identifier),
+        };
+        let Some(index) = self
+            .pending
+            .iter()
+            .position(|it| Some(it.identifier) == identifier)
+        else {
+            if let Ok(Response {
+                result: Ok(reply), ..
+            }) = response
+            {
+                self.absorb_late(reply);
+            }
+            return;
+        };
+        let mut pending = self.pending.remove(index);
+        pending.list = List::Growing {
+            check_at: self.clock.now + LIST_PAUSE,
+        };
+        let done = match (response, &mut pending.purpose) {
+            // One hit and one miss come as two lone replies, so only the count ends a batch.
+            (Ok(response), Purpose::Lookup(batch)) => self.gather_lookup(batch, response),
+            (Ok(response), _) => pending.gather(response, payload.len()),
+            // One bad item does not spoil a list.
+            (Err(_), Purpose::Lookup(_)) => false,
+            (Err(_), _) if !pending.items.is_empty() => false,
+            (Err(bad), _) => return self.finish(pending, Some(bad.error.into())),
+        };
+        match done {
+            true => self.finish(pending, None),
+            false => self.pending.push(pending),
+        }
+    }
+
+    pub(super) fn pending_deadline(&self) -> Option<Instant> {
+        let deadlines = self.pending.iter().map(|pending| match pending.list {
+            List::Growing { check_at } if !self.renaming => pending.timer.due().min(check_at),
+            _ => pending.timer.due(),
+        });
+        deadlines.min()
+    }
+
+    pub(super) fn expire_pending(&mut self) {
+        let now = self.clock.now;
+        self.finish_where(|it| it.timer.due() <= now, Some(RequestError::TimedOut));
+
+        let paused =
+            |it: &Pending| matches!(it.list, List::Growing { check_at } if check_at <= now);
+        if let Some(server) = self.server
+            && !self.renaming
+            && self.pending.iter().any(paused)
+            && let Some(by) = self.send_internal(&Command::Ping { server }, Purpose::Fence)
+        {
+            let lists = self.pending.iter_mut().filter(|it| paused(it));
+            lists.for_each(|pending| pending.list = List::Fenced { by });
+        }
+    }
+
+    pub(super) fn abandon_pending(&mut self) {
+        self.finish_where(|_| true, Some(RequestError::NotConnected));
+    }
+
+    pub(super) fn awaits(&self, wanted: impl Fn(&Purpose) -> bool) -> bool {
+        self.pending.iter().any(|pending| wanted(&pending.purpose))
+    }
+
+    fn gather_lookup(&mut self, batch: &mut Vec<(ClientId, PeerId)>, response: Response) -> bool {
+        match &response.result {
+            Ok(reply) => {
+                if let Some((address, identity)) = lookup::identity(reply) {
+                    self.lookup_answered(batch, address, Some(identity));
+                }
+            }
+            Err(refusal) => match refusal.ids.first() {
+                Some(&Id::Client(address)) => self.lookup_answered(batch, address, None),
+                _ => return response.position.is_final(),
+            },
+        }
+        batch.is_empty()
+    }
+
+    fn finish_where(&mut self, due: impl Fn(&Pending) -> bool, error: Option<RequestError>) {
+        while let Some(index) = self.pending.iter().position(&due) {
+            let pending = self.pending.remove(index);
+            self.finish(pending, error.clone());
+        }
+    }
+
+    fn finish(&mut self, pending: Pending, error: Option<RequestError>) {
+        self.pending.shrink_to(2 * self.pending.len());
+        let Pending {
+            identifier,
+            purpose,
+            timer,
+            items,
+            refusal,
+            ..
+        } = pending;
+        let result = match (error, refusal) {
+            (Some(error), _) => Err(error),
+            (None, Some(status)) if items.is_empty() => Err(RequestError::Refused(status)),
+            _ => Ok(items),
+        };
+        let elapsed = self.clock.now.saturating_duration_since(timer.start);
+        match purpose {
+            Purpose::Request(id, request) => self.conclude(id, request, result, elapsed),
+            Purpose::Lookup(batch) => self.lookup_ended(batch),
+            Purpose::Restore(query) => self.restore_answered(query, result),
+            Purpose::Keepalive if result.is_ok() => self.keepalive.lag = Some(elapsed),
+            Purpose::Fence if matches!(result, Ok(_) | Err(RequestError::Refused(_))) => {
+                self.finish_where(|it| it.list == List::Fenced { by: identifier }, None);
+            }
+            Purpose::Keepalive | Purpose::Fence => {}
+        }
+    }
+}
+
+impl Pending {
+    /// Returns whether that was the last of it.
+    fn gather(&mut self, response: Response, bytes: usize) -> bool {
+        self.bytes += bytes;
+        match response.result {
+            Ok(reply) => self.items.push(reply),
+            Err(refusal) => _ = self.refusal.get_or_insert(refusal.status),
+        }
+        matches!(response.position, Position::Only | Position::Last) || self.bytes > MAX_LIST_BYTES
+    }
+}

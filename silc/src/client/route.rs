@@ -1,0 +1,185 @@
+//! A channel as the wire has it now: its ID, its mode mask and the keys that the server gave.
+//! Unlike a [`Channel`](super::Channel), it does not wait for events to be polled.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use super::Client;
+use crate::payload::ChannelKey;
+use crate::{ChannelId, ChannelModes, ChannelName, Cipher, Hmac, Id, MessageKey, Opened, Secret};
+
+/// Every join and leave replaces the key, and messages under older ones are still in flight.
+const OLD_KEY_LIFETIME: Duration = Duration::from_secs(60);
+const MAX_OLD_KEYS: usize = 64;
+const DEFAULT_HMAC: Hmac = Hmac::Sha1_96;
+
+pub(super) struct Route {
+    pub(super) name: ChannelName,
+    pub(super) id: ChannelId,
+    pub(super) modes: ChannelModes,
+    hmac: Hmac,
+    /// No query names the HMAC, so after a resume the first message shows whether it has changed.
+    hmac_is_sure: bool,
+    current: Option<(RawKey, MessageKey)>,
+    /// Newest first, each with the time at which it was replaced.
+    old: VecDeque<(RawKey, Instant)>,
+}
+
+/// Much smaller than a key that is ready for use.
+struct RawKey {
+    cipher: Cipher,
+    secret: Secret,
+    /// The HMAC whose hash made the MAC key, which those present keep when the HMAC changes.
+    derived_for: Hmac,
+    used_with: Hmac,
+}
+
+impl Route {
+    pub(super) fn new(
+        name: ChannelName,
+        id: ChannelId,
+        modes: ChannelModes,
+        hmac: Option<Hmac>,
+    ) -> Self {
+        let hmac = hmac.unwrap_or(DEFAULT_HMAC);
+        Self {
+            name,
+            id,
+            modes,
+            hmac,
+            hmac_is_sure: true,
+            current: None,
+            old: VecDeque::new(),
+        }
+    }
+
+    pub(super) fn resumed(
+        name: ChannelName,
+        id: ChannelId,
+        modes: ChannelModes,
+        hmac: Option<Hmac>,
+    ) -> Self {
+        Self {
+            hmac_is_sure: false,
+            ..Self::new(name, id, modes, hmac)
+        }
+    }
+
+    pub(super) fn hmac(&self) -> Hmac {
+        self.hmac
+    }
+
+    pub(super) fn key(&self) -> Option<&MessageKey> {
+        self.current.as_ref().map(|(_, key)| key)
+    }
+
+    pub(super) fn rotate(&mut self, key: ChannelKey, now: Instant) {
+        self.retire_key(now);
+        let (derived_for, used_with) = (self.hmac, self.hmac);
+        let raw = RawKey {
+            cipher: key.cipher,
+            secret: key.key,
+            derived_for,
+            used_with,
+        };
+        self.current = raw.prepare().map(|key| (raw, key));
+    }
+
+    /// After a key that we cannot use, sending under the last one would reach those who have left.
+    pub(super) fn retire_key(&mut self, now: Instant) {
+        if let Some((raw, _)) = self.current.take() {
+            self.old.truncate(MAX_OLD_KEYS - 1);
+            self.old.push_front((raw, now));
+        }
+        self.expire_keys(now);
+    }
+
+    pub(super) fn expire_keys(&mut self, now: Instant) {
+        self.old
+            .retain(|(_, since)| now.saturating_duration_since(*since) < OLD_KEY_LIFETIME);
+        self.old.shrink_to(2 * self.old.len());
+    }
+
+    pub(super) fn set_modes(&mut self, modes: ChannelModes, hmac: Option<Hmac>) {
+        self.modes = modes;
+        if let Some(hmac) = hmac {
+            (self.hmac, self.hmac_is_sure) = (hmac, true);
+            self.rebuild(|raw| {
+                raw.used_with = hmac;
+            });
+        }
+    }
+
+    /// Opens a message under the current key, an old one, or the current one with another HMAC.
+    pub(super) fn open(&mut self, payload: &[u8], sender: &Id, now: Instant) -> Option<Opened> {
+        let recipient = Id::Channel(self.id);
+        let open = |key: &MessageKey| key.open(payload, sender, &recipient).ok();
+        if let Some(opened) = self.key().and_then(open) {
+            return Some(opened);
+        }
+        self.expire_keys(now);
+        if let Some(opened) = self.old.iter().find_map(|(raw, _)| open(&raw.prepare()?)) {
+            return Some(opened);
+        }
+        let (raw, _) = self.current.as_ref()?;
+        let (hmac, opened) = Hmac::ALL.iter().find_map(|&hmac| {
+            Some((
+                hmac,
+                open(&MessageKey::channel(raw.cipher, hmac, &raw.secret).ok()?)?,
+            ))
+        })?;
+        if !self.hmac_is_sure {
+            (self.hmac, self.hmac_is_sure) = (hmac, true);
+            self.rebuild(|raw| (raw.derived_for, raw.used_with) = (hmac, hmac));
+        }
+        Some(opened)
+    }
+
+    fn rebuild(&mut self, change: impl FnOnce(&mut RawKey)) {
+        self.current = self.current.take().and_then(|(mut raw, _)| {
+            change(&mut raw);
+            raw.prepare().map(|key| (raw, key))
+        });
+    }
+}
+
+impl RawKey {
+    fn prepare(&self) -> Option<MessageKey> {
+        let key = MessageKey::channel(self.cipher, self.derived_for, &self.secret).ok()?;
+        Some(key.with_hmac(self.used_with))
+    }
+}
+
+impl Client {
+    pub(super) fn route(&self, name: &ChannelName) -> Option<&Route> {
+        self.routes.iter().find(|route| route.name == *name)
+    }
+
+    pub(super) fn route_mut(&mut self, name: &ChannelName) -> Option<&mut Route> {
+        self.routes.iter_mut().find(|route| route.name == *name)
+    }
+
+    pub(super) fn channel_name(&self, id: ChannelId) -> Option<ChannelName> {
+        self.routes
+            .iter()
+            .find(|route| route.id == id)
+            .map(|route| route.name.clone())
+    }
+
+    pub(super) fn drop_route(&mut self, id: ChannelId) -> Option<ChannelName> {
+        let index = self.routes.iter().position(|route| route.id == id)?;
+        Some(self.routes.remove(index).name)
+    }
+
+    pub(super) fn handle_channel_key(&mut self, payload: &[u8]) {
+        let id = crate::wire::Reader::new(payload, "channel key").bytes16();
+        let id = id.and_then(ChannelId::from_bytes).ok();
+        let route = self.routes.iter_mut().find(|route| Some(route.id) == id);
+        match (route, ChannelKey::decode(payload), &mut self.phase) {
+            (Some(route), Ok(key), _) => route.rotate(key, self.clock.now),
+            (Some(route), Err(_), _) => route.retire_key(self.clock.now),
+            (None, Ok(key), super::Phase::Restoring(restore)) => restore.keep_key(key),
+            (None, ..) => {}
+        }
+    }
+}

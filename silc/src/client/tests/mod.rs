@@ -1,0 +1,9 @@
+//! The client against a scripted server that misbehaves as silcd does.
+
+mod keys;
+mod login;
+mod mock;
+mod order;
+mod peers;
+mod replies;
+mod resume;
