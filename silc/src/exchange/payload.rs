@@ -10,7 +10,8 @@ pub(super) const PFS: u8 = 0x02;
 pub(super) const MUTUAL: u8 = 0x04;
 pub(super) type Cookie = [u8; 16];
 
-const VERSION: &str = concat!("SILC-1.2-", env!("CARGO_PKG_VERSION"), " silcbnc");
+/// Not the release's number, which would tell strangers which faults to try.
+const VERSION: &str = "SILC-1.2-1.0 silcbnc";
 /// A proposal is kept for as long as its connection lasts. The reference's has about 350 bytes.
 const MAX_START_LEN: usize = 4096;
 const SILC_KEY: u16 = 1;
