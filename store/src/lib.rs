@@ -1,1 +1,89 @@
-//! Accounts, keys and scrollback of silcbnc in SQLite.
+//! Accounts, networks, keys and scrollback of silcbnc, in SQLite.
+//!
+//! Methods block, unless their documentation says that they do not. Times are Unix milliseconds.
+//! `docs/storage.md` describes the files.
+
+mod backup;
+mod database;
+mod error;
+mod files;
+mod maintenance;
+mod marks;
+mod networks;
+mod readers;
+mod schema;
+mod scrollback;
+mod secret;
+mod session;
+mod users;
+mod writer;
+
+use std::fmt;
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+pub use error::{Error, Result};
+pub use networks::{Network, NetworkId, NetworkSettings, Server};
+pub use scrollback::{Bound, End, Entry, History, Retention, Search, Stored, Target};
+pub use secret::Secret;
+pub use session::{Channel, KnownPeer, NamedSecret, SavedSession};
+pub use users::{User, UserId};
+
+use database::Database;
+use maintenance::Maintenance;
+
+/// An open data directory. Clones are cheap; dropping the last one writes what is pending.
+#[derive(Clone)]
+pub struct Store {
+    _maintenance: Arc<Maintenance>,
+    db: Arc<Database>,
+}
+
+impl Store {
+    /// Opens a data directory, creating and upgrading it as needed, and locks out other processes.
+    ///
+    /// Without `master_key`, the key is `master.key` in the directory, made on first use.
+    pub fn open(data_dir: &Path, master_key: Option<&Path>) -> Result<Self> {
+        let db = Arc::new(Database::open(data_dir, master_key)?);
+        Ok(Self {
+            _maintenance: Arc::new(Maintenance::start(&db)?),
+            db,
+        })
+    }
+
+    /// The file whose key seals this store's secrets. A backup is useless without it.
+    pub fn master_key_path(&self) -> &Path {
+        &self.db.files.master_key
+    }
+
+    /// The bytes that the store takes on disk.
+    pub fn size(&self) -> u64 {
+        self.db.files.size()
+    }
+
+    /// Why the scrollback is not being saved at present, if it is not. Does not block.
+    pub fn failure(&self) -> Option<Error> {
+        self.db.writer.failure()
+    }
+
+    /// Writes all that is pending, and has it reach the disk.
+    pub fn flush(&self) -> Result<()> {
+        self.db.writer.flush()?;
+        self.db.save_marks()?;
+        self.db.checkpoint()
+    }
+}
+
+impl fmt::Debug for Store {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Store").field(&self.db.files.dir).finish()
+    }
+}
+
+/// Ignores poisoning: a panic rolls back its transaction, so what the locks guard stays sound.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,170 @@
+//! Builds the index from the entries that it has yet to reach.
+
+use std::collections::HashMap;
+
+use rusqlite::types::ValueRef;
+use rusqlite::{Connection, OptionalExtension};
+
+use super::WHOLE_NETWORK;
+use super::entry::{names, text_of};
+use super::run::{self, Item, Run};
+use super::words::{self, Scope};
+use crate::database::{Database, atomically, execute, number, select};
+use crate::{NetworkId, Result, lock};
+
+/// Entries in one transaction of the index.
+const BATCH: usize = 8192;
+
+impl Database {
+    /// Indexes all that has been committed.
+    pub(crate) fn catch_up(&self) -> Result<()> {
+        while !self.is_stopping() {
+            let index = lock(&self.index);
+            if atomically(&index, || self.read(|main| add_batch(main, &index)))? < BATCH {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The sequence number up to which the index is complete.
+pub(super) fn indexed(index: &Connection) -> Result<i64> {
+    number(index, "SELECT indexed FROM state", [])
+}
+
+pub(super) fn find_stream(
+    index: &Connection,
+    network: NetworkId,
+    name: &str,
+) -> Result<Option<i64>> {
+    let mut statement =
+        index.prepare_cached("SELECT id FROM streams WHERE network = ? AND name = ?")?;
+    Ok(statement
+        .query_row((network.0, name), |row| row.get(0))
+        .optional()?)
+}
+
+fn add_batch(main: &Connection, index: &Connection) -> Result<usize> {
+    let mut source = main.prepare_cached(
+        "SELECT seq, network, time, is_message, conversations, source, text FROM scrollback
+         WHERE seq > ? ORDER BY seq",
+    )?;
+    let mut rows = source.query([indexed(index)?])?;
+    let mut add_words = index.prepare_cached("INSERT INTO words (rowid, terms) VALUES (?, ?)")?;
+    let mut streams = Streams::default();
+    let mut terms = String::new();
+    let (mut count, mut last) = (0, 0);
+    while count < BATCH
+        && let Some(row) = rows.next()?
+    {
+        let item = Item {
+            seq: row.get(0)?,
+            time: row.get(2)?,
+            is_message: row.get(3)?,
+        };
+        let network = NetworkId(row.get(1)?);
+        terms.clear();
+        for name in [WHOLE_NETWORK].into_iter().chain(names(text_of(row, 4)?)) {
+            Scope::Stream(streams.add(index, network, name, item)?).write(&mut terms);
+        }
+        if item.is_message {
+            Scope::Sender(text_of(row, 5)?).write(&mut terms);
+            match row.get_ref(6)? {
+                ValueRef::Blob(_) => Scope::Sealed.write(&mut terms),
+                _ => words::split(text_of(row, 6)?, &mut terms),
+            }
+            add_words.execute((item.seq, &terms))?;
+        }
+        (count, last) = (count + 1, item.seq);
+    }
+    for (id, items) in &streams.items {
+        extend(index, *id, items)?;
+    }
+    if count > 0 {
+        execute(index, "UPDATE state SET indexed = ?", [last])?;
+    }
+    Ok(count)
+}
+
+/// The new items of each stream that a batch touches.
+#[derive(Default)]
+struct Streams {
+    positions: HashMap<NetworkId, HashMap<String, usize>>,
+    items: Vec<(i64, Vec<Item>)>,
+}
+
+impl Streams {
+    /// Returns the stream's id.
+    fn add(
+        &mut self,
+        index: &Connection,
+        network: NetworkId,
+        name: &str,
+        item: Item,
+    ) -> Result<i64> {
+        let positions = self.positions.entry(network).or_default();
+        if let Some(&position) = positions.get(name) {
+            let (id, items) = &mut self.items[position];
+            // An entry may name a conversation twice.
+            if items.last() != Some(&item) {
+                items.push(item);
+            }
+            return Ok(*id);
+        }
+        let id = match find_stream(index, network, name)? {
+            Some(id) => id,
+            None => {
+                execute(
+                    index,
+                    "INSERT INTO streams VALUES (NULL, ?, ?)",
+                    (network.0, name),
+                )?;
+                index.last_insert_rowid()
+            }
+        };
+        positions.insert(name.to_owned(), self.items.len());
+        self.items.push((id, vec![item]));
+        Ok(id)
+    }
+}
+
+/// Fills up a stream's last run, and then adds new ones.
+fn extend(index: &Connection, stream: i64, items: &[Item]) -> Result<()> {
+    let sql = "SELECT first, earliest, latest, items FROM runs
+               WHERE stream = ? ORDER BY first DESC LIMIT 1";
+    let mut last_run = select(index, sql, [stream], |row| {
+        let (first, earliest, latest, bytes): (_, _, _, Vec<u8>) = row.try_into()?;
+        let last = run::items(&bytes).last().unwrap_or_default();
+        Ok(Run {
+            first,
+            last,
+            earliest,
+            latest,
+            bytes,
+        })
+    })?;
+    let mut run = last_run
+        .pop()
+        .filter(|run| !run.is_full())
+        .unwrap_or_default();
+    for &item in items {
+        if run.is_full() {
+            save(index, stream, &std::mem::take(&mut run))?;
+        }
+        run.push(item);
+    }
+    save(index, stream, &run)
+}
+
+pub(super) fn save(index: &Connection, stream: i64, run: &Run) -> Result<()> {
+    let row = (
+        stream,
+        run.first,
+        run.last.seq,
+        run.earliest,
+        run.latest,
+        &run.bytes,
+    );
+    execute(index, "REPLACE INTO runs VALUES (?, ?, ?, ?, ?, ?)", row).map(drop)
+}
