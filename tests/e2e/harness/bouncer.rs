@@ -1,0 +1,152 @@
+//! The bouncer: the real binary, with a directory and a port of its own.
+
+use std::path::PathBuf;
+
+use super::home::Home;
+use super::process::{Log, Process};
+use super::{Device, Port};
+
+/// The password of every user that [`Bouncer::add_user`] makes.
+pub(crate) const PASSWORD: &str = "correct-horse";
+
+pub(crate) struct Bouncer {
+    process: Option<Process>,
+    home: Home,
+    port: Port,
+    server_port: Option<Port>,
+    log: Log,
+}
+
+/// How a management command ended, and all that it printed.
+#[derive(Debug)]
+pub(crate) struct Outcome {
+    pub(crate) success: bool,
+    pub(crate) text: String,
+}
+
+impl Bouncer {
+    /// Running, with the user `me`, whose network `net` is at this address.
+    #[track_caller]
+    pub(crate) fn start(server: &str) -> Self {
+        Self::new().serve(server)
+    }
+
+    /// Not running yet, and without users.
+    pub(crate) fn new() -> Self {
+        let (mut home, port) = (Home::new(), Port::reserve());
+        home.set("irc.listen", &port.listen());
+        Self { process: None, home, port, server_port: None, log: Log::default() }
+    }
+
+    /// As [`new`](Self::new), with the built-in server in the same process.
+    pub(crate) fn with_built_in_server() -> Self {
+        let (mut bouncer, port) = (Self::new(), Port::reserve());
+        bouncer.set("server.enabled", "true");
+        bouncer.set("server.listen", &port.listen());
+        bouncer.server_port = Some(port);
+        bouncer
+    }
+
+    /// Sets a dotted key of the configuration to a TOML value, from the next run on.
+    pub(crate) fn set(&mut self, key: &str, value: &str) {
+        self.home.set(key, value);
+    }
+
+    /// Adds what [`start`](Self::start) does, and runs.
+    #[track_caller]
+    pub(crate) fn serve(mut self, server: &str) -> Self {
+        self.add_user("me");
+        self.add_network("me", "net", server);
+        self.run();
+        self
+    }
+
+    #[track_caller]
+    pub(crate) fn add_user(&self, name: &str) {
+        let outcome = self.cli(&["user", "add", name, "--password-stdin"], &format!("{PASSWORD}\n"));
+        assert!(outcome.success, "{outcome:?}");
+    }
+
+    #[track_caller]
+    pub(crate) fn add_network(&self, user: &str, name: &str, server: &str) {
+        let outcome = self.cli(&["network", "add", user, name, server], "");
+        assert!(outcome.success, "{outcome:?}");
+    }
+
+    /// Runs a command to its end.
+    #[track_caller]
+    pub(crate) fn cli(&self, arguments: &[&str], input: &str) -> Outcome {
+        let log = Log::default();
+        let status = Process::start("cli", self.home.command(arguments), input, &log).wait();
+        Outcome { success: status.success(), text: log.text() }
+    }
+
+    #[track_caller]
+    pub(crate) fn run(&mut self) {
+        let process = Process::start("bouncer", self.home.command(&["run"]), "", &self.log);
+        self.process.insert(process).wait_until_listening(&self.port);
+    }
+
+    #[track_caller]
+    pub(crate) fn stop(&mut self) {
+        self.stop_with("TERM");
+    }
+
+    #[track_caller]
+    pub(crate) fn stop_with(&mut self, signal: &str) {
+        let process = self.process.take().expect("a running bouncer");
+        process.signal(signal);
+        let status = process.wait();
+        assert!(status.success(), "the bouncer ended with {status}");
+    }
+
+    /// `kill -9`.
+    pub(crate) fn kill(&mut self) {
+        self.process = None;
+    }
+
+    #[track_caller]
+    pub(crate) fn restart(&mut self) {
+        self.stop();
+        self.run();
+    }
+
+    /// A connection that has sent nothing yet.
+    pub(crate) fn connect(&self) -> Device {
+        Device::connect(self.port(), "device")
+    }
+
+    /// A device that is logged in with these capabilities and has read the MOTD.
+    #[track_caller]
+    pub(crate) fn device(&self, identity: &str, caps: &str) -> Device {
+        let mut device = Device::connect(self.port(), identity);
+        device.login(identity, caps);
+        device
+    }
+
+    pub(crate) fn port(&self) -> u16 {
+        self.port.number()
+    }
+
+    pub(crate) fn server_port(&self) -> u16 {
+        self.server_port.as_ref().expect("a built-in server").number()
+    }
+
+    pub(crate) fn pid(&self) -> u32 {
+        self.process.as_ref().expect("a running bouncer").id()
+    }
+
+    pub(crate) fn data_dir(&self) -> PathBuf {
+        self.home.data_dir()
+    }
+
+    /// Both outputs of every run so far.
+    pub(crate) fn log(&self) -> String {
+        self.log.text()
+    }
+
+    #[track_caller]
+    pub(crate) fn expect_log(&self, pattern: &str) -> String {
+        self.log.expect(pattern)
+    }
+}

@@ -1,0 +1,62 @@
+//! A temporary configuration and data directory for the `silcbnc` binary.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
+
+use tempfile::TempDir;
+
+pub(super) struct Home {
+    directory: TempDir,
+    settings: BTreeMap<String, String>,
+}
+
+impl Home {
+    /// Every listener starts off, so that no test touches a default port.
+    pub(super) fn new() -> Self {
+        let mut home = Self {
+            directory: TempDir::new().expect("a temporary directory"),
+            settings: BTreeMap::new(),
+        };
+        for key in ["irc.listen", "irc.listen_tls", "admin.listen"] {
+            home.set(key, "[]");
+        }
+        home.set("server.enabled", "false");
+        home.set("crypto.rsa_bits", "2048");
+        home
+    }
+
+    /// Sets a dotted key to a TOML value.
+    pub(super) fn set(&mut self, key: &str, value: &str) {
+        self.settings.insert(key.to_owned(), value.to_owned());
+        let line = |(key, value)| format!("{key} = {value}\n");
+        let text: String = self.settings.iter().map(line).collect();
+        fs::write(self.config(), text).expect("a writable directory");
+    }
+
+    pub(super) fn path(&self) -> &Path {
+        self.directory.path()
+    }
+
+    pub(super) fn data_dir(&self) -> PathBuf {
+        self.path().join("data")
+    }
+
+    fn config(&self) -> PathBuf {
+        self.path().join("silcbnc.toml")
+    }
+
+    pub(super) fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_silcbnc"));
+        for (name, _) in env::vars_os() {
+            if name.to_string_lossy().starts_with("SILCBNC_") {
+                command.env_remove(name);
+            }
+        }
+        command.arg("--config").arg(self.config());
+        command.arg("--data-dir").arg(self.data_dir());
+        command.args(arguments);
+        command
+    }
+}

@@ -1,0 +1,35 @@
+//! What the tests share: the programs under test, their counterparts, and ways to wait for them.
+
+#![allow(dead_code, unused_imports)]
+
+#[macro_use]
+mod runner;
+
+mod bouncer;
+mod device;
+mod home;
+mod ii;
+mod line;
+mod peer;
+mod port;
+mod process;
+mod relay;
+mod scene;
+mod server;
+mod terminal;
+mod transcript;
+mod wait;
+
+pub(crate) use bouncer::{Bouncer, PASSWORD};
+pub(crate) use device::Device;
+pub(crate) use ii::Ii;
+pub(crate) use line::{Line, Lines, glob};
+pub(crate) use peer::{Peer, channel, key_pair, nickname};
+pub(crate) use port::Port;
+pub(crate) use relay::Relay;
+pub(crate) use runner::{Need, run, trial};
+pub(crate) use scene::Scene;
+pub(crate) use server::{OPERATOR, OPERATOR_PASSPHRASE, Server};
+pub(crate) use terminal::Terminal;
+pub(crate) use transcript::note;
+pub(crate) use wait::{PATIENCE, wait_for};

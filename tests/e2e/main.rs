@@ -1,0 +1,15 @@
+//! End-to-end tests: the real binary, driven over loopback sockets.
+//!
+//! `docs/testing.md` tells how to run them against the reference SILC programs.
+
+#[macro_use]
+mod harness;
+
+mod chat;
+
+fn main() -> std::process::ExitCode {
+    harness::run(vec![
+        // One line for each topic.
+        chat::trials(),
+    ])
+}
