@@ -73,7 +73,10 @@ impl<'a> Arguments<'a> {
             let (len, number) = (reader.u16()?, reader.u8()?);
             items.push((number, reader.take(len.into())?));
         }
-        Ok(Self { items, lenient: false })
+        Ok(Self {
+            items,
+            lenient: false,
+        })
     }
 
     /// An argument list payload: a count, then the arguments.
@@ -86,7 +89,10 @@ impl<'a> Arguments<'a> {
     /// For what a server says, which has happened whether or not we understand every detail:
     /// an unreadable optional argument counts as absent, and text is repaired.
     pub(crate) fn lenient(self) -> Self {
-        Self { lenient: true, ..self }
+        Self {
+            lenient: true,
+            ..self
+        }
     }
 
     pub(crate) fn get(&self, number: u8) -> Option<&'a [u8]> {
@@ -123,7 +129,8 @@ impl Writer {
         let start = self.bytes.len();
         self.bytes.extend([0, 0, number]);
         encode(&mut self.bytes)?;
-        let len = u16::try_from(self.bytes.len() - start - 3).map_err(|_| TooLong("an argument"))?;
+        let len =
+            u16::try_from(self.bytes.len() - start - 3).map_err(|_| TooLong("an argument"))?;
         self.bytes[start..start + 2].copy_from_slice(&len.to_be_bytes());
         self.count += 1;
         Ok(())
@@ -265,14 +272,18 @@ fn number(bytes: &[u8]) -> Option<u32> {
 
 /// silcd sends some strings with their terminating NUL.
 fn text(bytes: &[u8]) -> Option<&str> {
-    str::from_utf8(bytes).ok().map(|text| text.trim_end_matches('\0'))
+    str::from_utf8(bytes)
+        .ok()
+        .map(|text| text.trim_end_matches('\0'))
 }
 
 impl Argument for String {
     const WHAT: &'static str = "text";
 
     fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
-        text(bytes).map(Self::from).ok_or(DecodeError::Invalid(Self::WHAT))
+        text(bytes)
+            .map(Self::from)
+            .ok_or(DecodeError::Invalid(Self::WHAT))
     }
 
     fn encode(&self, out: &mut Vec<u8>) -> Result<(), TooLong> {

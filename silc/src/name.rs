@@ -133,11 +133,17 @@ fn prepare(name: &str, max: usize, reserved: &str) -> Result<String, NameError> 
         return Err(NameError::TooLong(max));
     }
     // Today's NFKC would map away characters that the profile's Unicode 3.2 does not have.
-    if let Some(c) = name.chars().find(|&c| !c.is_ascii() && tables::unassigned_code_point(c)) {
+    if let Some(c) = name
+        .chars()
+        .find(|&c| !c.is_ascii() && tables::unassigned_code_point(c))
+    {
         return Err(NameError::Prohibited(c));
     }
     let folded = fold_name(name);
-    match folded.chars().find(|&c| reserved.contains(c) || is_prohibited(c)) {
+    match folded
+        .chars()
+        .find(|&c| reserved.contains(c) || is_prohibited(c))
+    {
         Some(c) => Err(NameError::Prohibited(c)),
         None if folded.is_empty() => Err(NameError::Empty),
         None => Ok(folded),
@@ -189,11 +195,16 @@ mod tests {
         for good in ["1st", "#a", "a:b", "a.b", "a#2", "[x]", "Straße"] {
             assert!(Nickname::new(good).is_ok(), "{good}");
         }
-        for bad in ["", "a b", "a!", "*", "a,b", "a@b", "a?", "😀", "a\n", "\u{ad}", "＠"] {
+        for bad in [
+            "", "a b", "a!", "*", "a,b", "a@b", "a?", "😀", "a\n", "\u{ad}", "＠",
+        ] {
             assert!(Nickname::new(bad).is_err(), "{bad:?}");
         }
         assert!(Nickname::new(&"x".repeat(128)).is_ok());
-        assert_eq!(Nickname::new(&"x".repeat(129)), Err(NameError::TooLong(128)));
+        assert_eq!(
+            Nickname::new(&"x".repeat(129)),
+            Err(NameError::TooLong(128))
+        );
     }
 
     #[test]
@@ -210,7 +221,10 @@ mod tests {
     fn names_compare_folded_and_print_as_given() {
         assert_eq!(Nickname::new("Straße"), Nickname::new("STRASSE"));
         assert_ne!(Nickname::new("[x]"), Nickname::new("{x}"));
-        assert_eq!(Nickname::new("Ｂob").map(|n| n.to_string()), Ok("Ｂob".into()));
+        assert_eq!(
+            Nickname::new("Ｂob").map(|n| n.to_string()),
+            Ok("Ｂob".into())
+        );
         assert_eq!(fold_name("Ｂob"), "bob");
     }
 }

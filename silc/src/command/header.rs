@@ -99,7 +99,10 @@ impl BadCommand {
 
 impl From<DecodeError> for BadCommand {
     fn from(error: DecodeError) -> Self {
-        Self { header: None, error }
+        Self {
+            header: None,
+            error,
+        }
     }
 }
 
@@ -115,7 +118,10 @@ impl Header {
     pub(crate) fn read(payload: &[u8]) -> Result<(Self, Arguments<'_>), BadCommand> {
         let mut reader = Reader::new(payload, "command payload");
         let (len, kind, count) = (reader.u16()?, reader.u8()?, reader.u8()?);
-        let header = Self { kind: CommandKind(kind), identifier: reader.u16()? };
+        let header = Self {
+            kind: CommandKind(kind),
+            identifier: reader.u16()?,
+        };
         if usize::from(len) != payload.len() {
             return Err(header.blame(DecodeError::Invalid("command length")));
         }
@@ -125,10 +131,15 @@ impl Header {
 
     pub(crate) fn finish(self, arguments: Writer) -> Result<Vec<u8>, TooLong> {
         let id = self.identifier.to_be_bytes();
-        arguments.finish("the command", |len, count| [len[0], len[1], self.kind.0, count, id[0], id[1]])
+        arguments.finish("the command", |len, count| {
+            [len[0], len[1], self.kind.0, count, id[0], id[1]]
+        })
     }
 
     pub(crate) fn blame(self, error: DecodeError) -> BadCommand {
-        BadCommand { header: Some((self.kind, self.identifier)), error }
+        BadCommand {
+            header: Some((self.kind, self.identifier)),
+            error,
+        }
     }
 }

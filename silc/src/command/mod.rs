@@ -264,7 +264,11 @@ impl Command {
     pub fn encode(&self, identifier: u16) -> Result<Vec<u8>, TooLong> {
         let mut out = Writer::new(Header::LEN);
         self.write(&mut out)?;
-        Header { kind: self.kind(), identifier }.finish(out)
+        Header {
+            kind: self.kind(),
+            identifier,
+        }
+        .finish(out)
     }
 
     /// Reads the payload of a COMMAND packet into its identifier and the command.
@@ -272,6 +276,9 @@ impl Command {
         let (header, arguments) = Header::read(payload)?;
         let command = Self::read(header.kind.0, &arguments)
             .and_then(|command| command.ok_or(DecodeError::Invalid("command")));
-        Ok((header.identifier, command.map_err(|error| header.blame(error))?))
+        Ok((
+            header.identifier,
+            command.map_err(|error| header.blame(error))?,
+        ))
     }
 }

@@ -174,7 +174,9 @@ impl Notify {
         let mut out = Writer::new(Self::HEADER_LEN);
         self.write(&mut out)?;
         let code = self.code().to_be_bytes();
-        out.finish("the notify", |len, count| [code[0], code[1], len[0], len[1], count])
+        out.finish("the notify", |len, count| {
+            [code[0], code[1], len[0], len[1], count]
+        })
     }
 
     /// Reads the payload of a NOTIFY packet, or the first notify of a list.

@@ -62,20 +62,31 @@ impl Field for Vec<Member> {
     fn read(arguments: &Arguments<'_>, number: u8) -> Result<Self, DecodeError> {
         let count: u32 = Field::read(arguments, number)?;
         let mut ids = Reader::new(arguments.get(number + 1).unwrap_or_default(), "member list");
-        let mut modes = Reader::new(arguments.get(number + 2).unwrap_or_default(), "member modes");
+        let mut modes = Reader::new(
+            arguments.get(number + 2).unwrap_or_default(),
+            "member modes",
+        );
         let member = |_| match Id::read(&mut ids)? {
-            Id::Client(client) => {
-                Ok(Member { client, modes: MemberModes::from_bits_retain(modes.u32()?) })
-            }
+            Id::Client(client) => Ok(Member {
+                client,
+                modes: MemberModes::from_bits_retain(modes.u32()?),
+            }),
             _ => Err(DecodeError::Invalid("member list")),
         };
         (0..count).map(member).collect()
     }
 
     fn write(&self, out: &mut Writer, number: u8) -> Result<(), TooLong> {
-        out.put(number, &u32::try_from(self.len()).map_err(|_| TooLong("the member list"))?)?;
-        out.put_with(number + 1, |out| self.iter().try_for_each(|m| m.client.encode(out)))?;
-        out.put_with(number + 2, |out| self.iter().try_for_each(|m| m.modes.encode(out)))
+        out.put(
+            number,
+            &u32::try_from(self.len()).map_err(|_| TooLong("the member list"))?,
+        )?;
+        out.put_with(number + 1, |out| {
+            self.iter().try_for_each(|m| m.client.encode(out))
+        })?;
+        out.put_with(number + 2, |out| {
+            self.iter().try_for_each(|m| m.modes.encode(out))
+        })
     }
 }
 
@@ -96,7 +107,10 @@ pub struct Membership {
 impl Field for Vec<Membership> {
     fn read(arguments: &Arguments<'_>, number: u8) -> Result<Self, DecodeError> {
         let mut channels = Reader::new(arguments.get(number).unwrap_or_default(), "channel list");
-        let mut modes = Reader::new(arguments.get(number + 4).unwrap_or_default(), "member modes");
+        let mut modes = Reader::new(
+            arguments.get(number + 4).unwrap_or_default(),
+            "member modes",
+        );
         let mut list = Self::new();
         while !channels.is_empty() {
             list.push(Membership {
@@ -120,6 +134,8 @@ impl Field for Vec<Membership> {
                 item.channel_modes.encode(out)
             })
         })?;
-        out.put_with(number + 4, |out| self.iter().try_for_each(|item| item.modes.encode(out)))
+        out.put_with(number + 4, |out| {
+            self.iter().try_for_each(|item| item.modes.encode(out))
+        })
     }
 }

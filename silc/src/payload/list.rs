@@ -33,7 +33,13 @@ impl Argument for Vec<ListEntry> {
 
     // silcd stores client IDs unchecked, and one bad entry should not hide the others.
     fn repair(bytes: &[u8]) -> Option<Self> {
-        Some(Arguments::read_list(bytes).ok()?.iter().flat_map(entry).collect())
+        Some(
+            Arguments::read_list(bytes)
+                .ok()?
+                .iter()
+                .flat_map(entry)
+                .collect(),
+        )
     }
 }
 
@@ -117,7 +123,10 @@ impl Argument for Vec<PublicKey> {
     const WHAT: &'static str = "key list";
 
     fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
-        Arguments::read_list(bytes)?.iter().map(|item| Argument::decode(item.1)).collect()
+        Arguments::read_list(bytes)?
+            .iter()
+            .map(|item| Argument::decode(item.1))
+            .collect()
     }
 
     fn encode(&self, out: &mut Vec<u8>) -> Result<(), TooLong> {

@@ -86,7 +86,10 @@ impl ConnectionAuth {
             return Err(DecodeError::Invalid("connection authentication"));
         }
         let connection = ConnectionType::read(&mut reader)?;
-        Ok(Self { connection, data: Argument::decode(reader.rest())? })
+        Ok(Self {
+            connection,
+            data: Argument::decode(reader.rest())?,
+        })
     }
 
     /// Writes the payload.
@@ -117,9 +120,17 @@ impl NewClient {
         let mut reader = Reader::new(payload, "registration");
         let user = reader.str16()?.into();
         let real_name = String::from_utf8_lossy(reader.bytes16()?).into();
-        let nickname = if reader.is_empty() { "" } else { reader.str16()? };
+        let nickname = if reader.is_empty() {
+            ""
+        } else {
+            reader.str16()?
+        };
         let nickname = (!nickname.is_empty()).then(|| nickname.into());
-        Ok(Self { user, real_name, nickname })
+        Ok(Self {
+            user,
+            real_name,
+            nickname,
+        })
     }
 
     /// Writes the payload.
@@ -166,7 +177,10 @@ impl ResumeClient {
     pub fn decode(payload: &[u8]) -> Result<Self, DecodeError> {
         let mut reader = Reader::new(payload, "resume request");
         let client = ClientId::from_bytes(reader.bytes16()?)?;
-        Ok(Self { client, auth: Argument::decode(reader.rest())? })
+        Ok(Self {
+            client,
+            auth: Argument::decode(reader.rest())?,
+        })
     }
 
     /// Writes the payload.
@@ -192,7 +206,10 @@ impl Disconnect {
     pub fn decode(payload: &[u8]) -> Result<Self, DecodeError> {
         let mut reader = Reader::new(payload, "disconnection");
         let status = Status::from_code(reader.u8()?);
-        Ok(Self { status, message: String::repair(reader.rest()).unwrap_or_default() })
+        Ok(Self {
+            status,
+            message: String::repair(reader.rest()).unwrap_or_default(),
+        })
     }
 
     /// Writes the payload.

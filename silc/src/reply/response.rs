@@ -65,18 +65,25 @@ pub struct Refusal {
 impl Refusal {
     /// A refusal that names what was not found.
     pub fn named(status: Status, name: &str) -> Self {
-        Self { name: Some(name.into()), ..status.into() }
+        Self {
+            name: Some(name.into()),
+            ..status.into()
+        }
     }
 
     /// A refusal that concerns these IDs.
     pub fn about(status: Status, ids: impl Into<Vec<Id>>) -> Self {
-        Self { ids: ids.into(), ..status.into() }
+        Self {
+            ids: ids.into(),
+            ..status.into()
+        }
     }
 
     fn read(status: Status, arguments: &Arguments<'_>) -> Result<Self, DecodeError> {
         use Status::{NoSuchChannel, NoSuchNick, NoSuchServer, NoSuchService, UnknownAlgorithm};
         let mut refusal = Self::from(status);
-        if let NoSuchNick | NoSuchChannel | NoSuchServer | UnknownAlgorithm | NoSuchService = status {
+        if let NoSuchNick | NoSuchChannel | NoSuchServer | UnknownAlgorithm | NoSuchService = status
+        {
             refusal.name = Field::read(arguments, 2)?;
         } else {
             for number in [2, 3] {
@@ -89,7 +96,11 @@ impl Refusal {
 
 impl From<Status> for Refusal {
     fn from(status: Status) -> Self {
-        Self { status, name: None, ids: Vec::new() }
+        Self {
+            status,
+            name: None,
+            ids: Vec::new(),
+        }
     }
 }
 
@@ -104,12 +115,21 @@ impl std::error::Error for Refusal {}
 impl Response {
     /// The one, successful answer to the command that carried `identifier`.
     pub fn only(identifier: u16, reply: Reply) -> Self {
-        Self { kind: reply.kind(), identifier, position: Position::Only, result: Ok(reply) }
+        Self {
+            kind: reply.kind(),
+            identifier,
+            position: Position::Only,
+            result: Ok(reply),
+        }
     }
 
     /// The payload of a COMMAND_REPLY packet.
     pub fn encode(&self) -> Result<Vec<u8>, TooLong> {
-        let error = self.result.as_ref().err().map_or(0, |refusal| refusal.status.code());
+        let error = self
+            .result
+            .as_ref()
+            .err()
+            .map_or(0, |refusal| refusal.status.code());
         let status = match self.position {
             Position::Only => vec![error, 0],
             position => vec![position as u8, error],
@@ -118,10 +138,16 @@ impl Response {
         out.put(1, &status)?;
         match &self.result {
             Ok(reply) => reply.write(&mut out)?,
-            Err(Refusal { name: Some(name), .. }) => out.put(2, name)?,
+            Err(Refusal {
+                name: Some(name), ..
+            }) => out.put(2, name)?,
             Err(Refusal { ids, .. }) => ids.write(&mut out, 2)?,
         }
-        Header { kind: self.kind, identifier: self.identifier }.finish(out)
+        Header {
+            kind: self.kind,
+            identifier: self.identifier,
+        }
+        .finish(out)
     }
 
     /// Reads the payload of a COMMAND_REPLY packet.
@@ -150,6 +176,11 @@ impl Response {
             }
             status => Err(Refusal::read(status, arguments)?),
         };
-        Ok(Self { kind, identifier, position, result })
+        Ok(Self {
+            kind,
+            identifier,
+            position,
+            result,
+        })
     }
 }

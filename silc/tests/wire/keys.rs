@@ -9,9 +9,18 @@ use crate::{ALICE, BOB, SMALL, client_id, fixture, rng, seeded};
 #[test]
 fn a_reference_key_shows_as_the_reference_shows_it() {
     let key = ALICE.public();
-    assert_eq!(key.fingerprint().to_string(), "0DA6 BBF0 7BB1 7ABB 62C3  795D 7726 B1AB 8006 F350");
-    assert_eq!(key.fingerprint().babbleprint(), "xefep-kavuz-buvyr-cuver-remys-favah-tatid-kusep-rabib-kesuh-bexyx");
-    assert_eq!((key.field("UN"), key.field("HN"), key.version()), (Some("c1"), Some("localhost"), 1));
+    assert_eq!(
+        key.fingerprint().to_string(),
+        "0DA6 BBF0 7BB1 7ABB 62C3  795D 7726 B1AB 8006 F350"
+    );
+    assert_eq!(
+        key.fingerprint().babbleprint(),
+        "xefep-kavuz-buvyr-cuver-remys-favah-tatid-kusep-rabib-kesuh-bexyx"
+    );
+    assert_eq!(
+        (key.field("UN"), key.field("HN"), key.version()),
+        (Some("c1"), Some("localhost"), 1)
+    );
     assert_eq!(key.to_file(), fixture("keys/alice.pub"));
 }
 
@@ -23,9 +32,18 @@ fn a_reference_private_key_needs_its_passphrase_and_its_public_key() {
     };
     assert_eq!(read(&public, &private, "open sesame"), Ok(BOB.to_bytes()));
     assert_eq!(read(&public, &private, ""), Err(KeyError::Passphrase));
-    assert_eq!(read(&fixture("keys/alice.pub"), &private, "open sesame"), Err(KeyError::Mismatch));
-    assert_eq!(read(&private, &public, ""), Err(KeyError::NotAKeyFile("public")));
-    assert_eq!(read(&public, &public, ""), Err(KeyError::NotAKeyFile("private")));
+    assert_eq!(
+        read(&fixture("keys/alice.pub"), &private, "open sesame"),
+        Err(KeyError::Mismatch)
+    );
+    assert_eq!(
+        read(&private, &public, ""),
+        Err(KeyError::NotAKeyFile("public"))
+    );
+    assert_eq!(
+        read(&public, &public, ""),
+        Err(KeyError::NotAKeyFile("private"))
+    );
 }
 
 #[test]
@@ -48,9 +66,18 @@ fn impossible_keys_are_refused() {
     assert_eq!(generate(2048, "a, V=2"), KeyError::Identifier);
 
     let long = |bytes: &[u8]| [&(bytes.len() as u32).to_be_bytes(), bytes].concat();
-    let decode = |e: &[u8], n: &[u8]| PublicKey::decode(&long(&[&b"\0\x03rsa\0\0"[..], &long(e), &long(n)].concat()));
+    let decode = |e: &[u8], n: &[u8]| {
+        PublicKey::decode(&long(&[&b"\0\x03rsa\0\0"[..], &long(e), &long(n)].concat()))
+    };
     assert_eq!(decode(&[3], &[0xff; 1024]).unwrap().bits(), 8192);
-    for (e, n) in [(&[3][..], &[0xff; 1025][..]), (&[3], &[0xff; 127]), (&[3], &[]), (&[3], &[0xfe; 128]), (&[1], &[0xff; 128]), (&[0xff; 100], &[0xff; 128])] {
+    for (e, n) in [
+        (&[3][..], &[0xff; 1025][..]),
+        (&[3], &[0xff; 127]),
+        (&[3], &[]),
+        (&[3], &[0xfe; 128]),
+        (&[1], &[0xff; 128]),
+        (&[0xff; 100], &[0xff; 128]),
+    ] {
         assert!(decode(e, n).is_err());
     }
 }
@@ -69,7 +96,11 @@ fn an_authentication_signature_holds_for_one_key_and_one_id() {
 fn debug_output_holds_no_secret() {
     let shown = format!(
         "{:?}",
-        (AuthPayload::Passphrase("zzz".into()), Message::text("zzz"), Packet::new(PacketType::Command, "zzz".into()))
+        (
+            AuthPayload::Passphrase("zzz".into()),
+            Message::text("zzz"),
+            Packet::new(PacketType::Command, "zzz".into())
+        )
     );
     assert!(!shown.contains("zzz") && !shown.contains("122"), "{shown}");
 }

@@ -25,7 +25,8 @@ fn packet(kind: PacketType, payload: &[u8]) -> Packet {
 }
 
 fn assert_traffic_flows(pair: &mut Pair) {
-    let packets = [PacketType::ChannelMessage, PacketType::Command].map(|kind| packet(kind, b"some payload"));
+    let packets =
+        [PacketType::ChannelMessage, PacketType::Command].map(|kind| packet(kind, b"some payload"));
     for packet in &packets {
         pair.client.link.send(packet).unwrap();
         pair.server.link.send(packet).unwrap();
@@ -55,19 +56,38 @@ fn a_thousand_handshakes_succeed_including_values_with_leading_zeros() {
         short_e += usize::from(value_len(&pair.server.received[1]) < 128);
         short_f += usize::from(value_len(&pair.client.received[1]) < 128);
     }
-    assert!(short_e > 0 && short_f > 0, "{short_e} and {short_f} short values");
+    assert!(
+        short_e > 0 && short_f > 0,
+        "{short_e} and {short_f} short values"
+    );
 }
 
 #[test]
 fn the_strongest_algorithms_are_agreed_and_both_keys_proved() {
-    let mut pair = Pair::established(LinkConfig::new(ALICE.clone()), LinkConfig::new(BOB.clone()), 1);
+    let mut pair = Pair::established(
+        LinkConfig::new(ALICE.clone()),
+        LinkConfig::new(BOB.clone()),
+        1,
+    );
     let suite = pair.client.link.suite().unwrap();
-    assert_eq!(suite.to_string(), "aes-256-ctr, hmac-sha256-96, sha256, diffie-hellman-group3, PFS");
+    assert_eq!(
+        suite.to_string(),
+        "aes-256-ctr, hmac-sha256-96, sha256, diffie-hellman-group3, PFS"
+    );
     assert_eq!(pair.client.link.peer_key(), Some(BOB.public()));
     assert_eq!(pair.server.link.peer_key(), Some(ALICE.public()));
     let signature = pair.client.link.auth_signature().unwrap();
-    assert!(pair.server.link.verify_auth_signature(ALICE.public(), &signature));
-    assert!(!pair.server.link.verify_auth_signature(BOB.public(), &signature));
+    assert!(
+        pair.server
+            .link
+            .verify_auth_signature(ALICE.public(), &signature)
+    );
+    assert!(
+        !pair
+            .server
+            .link
+            .verify_auth_signature(BOB.public(), &signature)
+    );
 }
 
 #[test]
@@ -82,7 +102,10 @@ fn weak_algorithms_need_asking_for() {
         narrow(&mut weak.algorithms);
         let mut pair = Pair::new(weak.clone(), config(), 1);
         pair.settle();
-        assert_eq!(pair.server.events, failed(ExchangeError::NothingInCommon(status)));
+        assert_eq!(
+            pair.server.events,
+            failed(ExchangeError::NothingInCommon(status))
+        );
         assert_eq!(pair.client.events, failed(ExchangeError::Refused(status)));
         lenient.algorithms = Algorithms::new(true);
         assert_traffic_flows(&mut Pair::established(weak, lenient, 1));
@@ -97,15 +120,28 @@ fn nothing_can_be_sent_to_a_refused_key() {
     assert_eq!(pair.client.events, failed(ExchangeError::Untrusted));
     assert_eq!(pair.server.events, failed(ExchangeError::Refused(8)));
     let login = packet(PacketType::ConnectionAuth, b"secret");
-    assert_eq!(pair.client.link.send(&login), Err(LinkSendError::NotEstablished));
+    assert_eq!(
+        pair.client.link.send(&login),
+        Err(LinkSendError::NotEstablished)
+    );
 }
 
 #[test]
 fn other_protocols_are_told_at_once() {
-    for greeting in ["SSH-2.0-x", "HTTP/1.1 400", ":irc.test NOTICE", "220 mail", "\x15\x03\x03\0\x02"] {
+    for greeting in [
+        "SSH-2.0-x",
+        "HTTP/1.1 400",
+        ":irc.test NOTICE",
+        "220 mail",
+        "\x15\x03\x03\0\x02",
+    ] {
         let mut pair = Pair::new(config(), config(), 1);
         pair.client.feed(greeting.as_bytes());
-        assert_eq!(pair.client.events, [LinkEvent::Failed(LinkError::NotSilc)], "{greeting}");
+        assert_eq!(
+            pair.client.events,
+            [LinkEvent::Failed(LinkError::NotSilc)],
+            "{greeting}"
+        );
     }
 }
 
@@ -114,7 +150,10 @@ fn an_oversized_packet_is_refused_and_the_largest_passes() {
     let mut pair = connect(Cipher::Aes256Cbc, true, 1);
     let largest = Packet::new(PacketType::Notify, vec![7; 65_525]);
     let too_long = Packet::new(PacketType::Notify, vec![7; 65_526]);
-    assert!(matches!(pair.client.link.send(&too_long), Err(LinkSendError::TooLong(_))));
+    assert!(matches!(
+        pair.client.link.send(&too_long),
+        Err(LinkSendError::TooLong(_))
+    ));
     pair.client.link.send(&largest).unwrap();
     pair.settle();
     assert_eq!(pair.server.events, [LinkEvent::Packet(largest)]);
@@ -123,11 +162,18 @@ fn an_oversized_packet_is_refused_and_the_largest_passes() {
 #[test]
 fn a_replayed_packet_ends_the_link() {
     let mut pair = connect(Cipher::Aes256Ctr, true, 1);
-    pair.client.link.send(&packet(PacketType::Command, b"once")).unwrap();
+    pair.client
+        .link
+        .send(&packet(PacketType::Command, b"once"))
+        .unwrap();
     let bytes = pair.client.link.take_output();
     // Enough follows for whatever length the replay decrypts to.
-    pair.server.feed(&[&bytes[..], &bytes, &[0; 70_000]].concat());
-    assert_eq!(pair.server.events[1..], [LinkEvent::Failed(LinkError::Corrupt)]);
+    pair.server
+        .feed(&[&bytes[..], &bytes, &[0; 70_000]].concat());
+    assert_eq!(
+        pair.server.events[1..],
+        [LinkEvent::Failed(LinkError::Corrupt)]
+    );
 }
 
 #[test]
@@ -150,15 +196,18 @@ fn any_cipher() -> impl Strategy<Value = Cipher> {
 fn any_packet() -> impl Strategy<Value = Packet> {
     let kind = any::<u8>().prop_filter("the link's own", |kind| ![14, 15, 22, 23].contains(kind));
     let kind = prop_oneof![kind, Just(7), Just(9), Just(17)];
-    (kind, any::<(u8, bool, bool)>(), prop::collection::vec(any::<u8>(), 0..300)).prop_map(
-        |(kind, (flags, source, destination), payload)| Packet {
+    (
+        kind,
+        any::<(u8, bool, bool)>(),
+        prop::collection::vec(any::<u8>(), 0..300),
+    )
+        .prop_map(|(kind, (flags, source, destination), payload)| Packet {
             kind: kind.into(),
             flags: PacketFlags::from_bits_retain(flags),
             source: source.then(|| client_id(1)),
             destination: destination.then(|| channel_id(2)),
             payload,
-        },
-    )
+        })
 }
 
 proptest! {

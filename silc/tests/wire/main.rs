@@ -17,7 +17,8 @@ use silcbnc_silc::{ChannelId, ClientId, Id, KeyPair};
 static ALICE: LazyLock<KeyPair> = LazyLock::new(|| reference_pair("alice"));
 static BOB: LazyLock<KeyPair> = LazyLock::new(|| reference_pair("bob"));
 /// The smallest size, for tests that sign thousands of times.
-static SMALL: LazyLock<KeyPair> = LazyLock::new(|| KeyPair::generate(1024, "small", "localhost", &mut rng(7)).unwrap());
+static SMALL: LazyLock<KeyPair> =
+    LazyLock::new(|| KeyPair::generate(1024, "small", "localhost", &mut rng(7)).unwrap());
 
 fn fixture_path(name: &str) -> String {
     format!("{}/tests/fixtures/{name}", env!("CARGO_MANIFEST_DIR"))
@@ -37,7 +38,12 @@ fn rng(seed: u64) -> StdRng {
 }
 
 fn seeded(cases: u32) -> Config {
-    Config { cases, rng_seed: RngSeed::Fixed(706), failure_persistence: None, ..Config::default() }
+    Config {
+        cases,
+        rng_seed: RngSeed::Fixed(706),
+        failure_persistence: None,
+        ..Config::default()
+    }
 }
 
 fn client_id(byte: u8) -> Id {

@@ -6,28 +6,46 @@ use silcbnc_silc::*;
 use crate::{ALICE, SMALL, channel_id, client_id, rng, seeded};
 
 fn any_key() -> impl Strategy<Value = MessageKey> {
-    (prop::sample::select(Cipher::ALL), prop::sample::select(Hmac::ALL), any::<([u8; 32], bool)>()).prop_map(
-        |(cipher, hmac, (secret, private))| match private {
+    (
+        prop::sample::select(Cipher::ALL),
+        prop::sample::select(Hmac::ALL),
+        any::<([u8; 32], bool)>(),
+    )
+        .prop_map(|(cipher, hmac, (secret, private))| match private {
             true => MessageKey::channel_private(cipher, hmac, &secret),
             false => MessageKey::channel(cipher, hmac, &secret[..cipher.key_len()]).unwrap(),
-        },
-    )
+        })
 }
 
 fn any_message() -> impl Strategy<Value = Message> {
-    any::<(u16, Vec<u8>)>().prop_map(|(flags, data)| Message { flags: MessageFlags::from_bits_retain(flags), data })
+    any::<(u16, Vec<u8>)>().prop_map(|(flags, data)| Message {
+        flags: MessageFlags::from_bits_retain(flags),
+        data,
+    })
 }
 
 fn signer(message: &Message) -> Option<&'static KeyPair> {
-    message.flags.contains(MessageFlags::SIGNED).then(|| &*SMALL)
+    message
+        .flags
+        .contains(MessageFlags::SIGNED)
+        .then(|| &*SMALL)
 }
 
 #[test]
 fn the_longest_message_fits_and_a_longer_one_is_not_cut() {
     let key = MessageKey::channel_private(Cipher::Aes256Cbc, Hmac::Sha256, b"secret");
     let seal = |len| {
-        let message = Message { flags: MessageFlags::DATA, data: vec![0; len] };
-        key.seal(&message, &client_id(1), &channel_id(2), Some(&ALICE), &mut rng(1))
+        let message = Message {
+            flags: MessageFlags::DATA,
+            data: vec![0; len],
+        };
+        key.seal(
+            &message,
+            &client_id(1),
+            &channel_id(2),
+            Some(&ALICE),
+            &mut rng(1),
+        )
     };
     assert!(seal(Message::MAX_LEN).is_ok());
     assert!(matches!(seal(65_400), Err(SealError::TooLong(_))));

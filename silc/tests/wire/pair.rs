@@ -23,7 +23,12 @@ pub(crate) fn config() -> LinkConfig {
 
 impl End {
     fn new(link: Link) -> Self {
-        Self { link, events: Vec::new(), received: Vec::new(), trusting: true }
+        Self {
+            link,
+            events: Vec::new(),
+            received: Vec::new(),
+            trusting: true,
+        }
     }
 
     pub(crate) fn feed(&mut self, bytes: &[u8]) {
@@ -54,8 +59,16 @@ impl Pair {
     pub(crate) fn established(client: LinkConfig, server: LinkConfig, seed: u64) -> Self {
         let mut pair = Self::new(client, server, seed);
         pair.settle();
-        assert_eq!(pair.client.take_events(), [LinkEvent::Established], "seed {seed}");
-        assert_eq!(pair.server.take_events(), [LinkEvent::Established], "seed {seed}");
+        assert_eq!(
+            pair.client.take_events(),
+            [LinkEvent::Established],
+            "seed {seed}"
+        );
+        assert_eq!(
+            pair.server.take_events(),
+            [LinkEvent::Established],
+            "seed {seed}"
+        );
         pair
     }
 

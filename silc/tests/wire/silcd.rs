@@ -12,10 +12,31 @@ use crate::{ALICE, fixture, fixture_path, rng};
 type Case = (&'static str, Cipher, Hash, Hmac, bool, u64);
 
 const RECORDED: [Case; 4] = [
-    ("ctr-pfs", Cipher::Aes256Ctr, Hash::Sha256, Hmac::Sha256_96, true, 1),
+    (
+        "ctr-pfs",
+        Cipher::Aes256Ctr,
+        Hash::Sha256,
+        Hmac::Sha256_96,
+        true,
+        1,
+    ),
     ("ctr", Cipher::Aes128Ctr, Hash::Sha1, Hmac::Sha1, false, 2),
-    ("cbc", Cipher::Aes256Cbc, Hash::Sha1, Hmac::Sha1_96, false, 3),
-    ("twofish-pfs", Cipher::Twofish192Cbc, Hash::Md5, Hmac::Md5_96, true, 4),
+    (
+        "cbc",
+        Cipher::Aes256Cbc,
+        Hash::Sha1,
+        Hmac::Sha1_96,
+        false,
+        3,
+    ),
+    (
+        "twofish-pfs",
+        Cipher::Twofish192Cbc,
+        Hash::Md5,
+        Hmac::Md5_96,
+        true,
+        4,
+    ),
 ];
 const SENT: u8 = b'>';
 const RECEIVED: u8 = b'<';
@@ -36,7 +57,9 @@ fn silcd_takes_every_cipher_and_is_recorded() {
         // silcd may drop a connection that is made just as another closes.
         std::thread::sleep(Duration::from_millis(50));
         let socket = TcpStream::connect(("127.0.0.1", port)).unwrap();
-        socket.set_read_timeout(Some(Duration::from_secs(30))).unwrap();
+        socket
+            .set_read_timeout(Some(Duration::from_secs(30)))
+            .unwrap();
         converse(case, Some(socket), Vec::new())
     };
     for case in RECORDED {
@@ -45,29 +68,67 @@ fn silcd_takes_every_cipher_and_is_recorded() {
     for (index, &cipher) in Cipher::ALL.iter().enumerate() {
         for pfs in [false, true] {
             // The stock configuration lacks the untruncated hmac-sha256.
-            let hmac = [Hmac::Sha256_96, Hmac::Sha1_96, Hmac::Sha1, Hmac::Md5_96, Hmac::Md5][index % 5];
-            live(("live", cipher, Hash::ALL[index % 3], hmac, pfs, index as u64));
+            let hmac = [
+                Hmac::Sha256_96,
+                Hmac::Sha1_96,
+                Hmac::Sha1,
+                Hmac::Md5_96,
+                Hmac::Md5,
+            ][index % 5];
+            live((
+                "live",
+                cipher,
+                Hash::ALL[index % 3],
+                hmac,
+                pfs,
+                index as u64,
+            ));
         }
     }
 }
 
 /// Returns the tape: all of it after recording, what is left of it after a replay.
-fn converse((name, cipher, hash, hmac, pfs, seed): Case, socket: Option<TcpStream>, tape: Vec<u8>) -> Vec<u8> {
+fn converse(
+    (name, cipher, hash, hmac, pfs, seed): Case,
+    socket: Option<TcpStream>,
+    tape: Vec<u8>,
+) -> Vec<u8> {
     let mut config = LinkConfig::new(ALICE.clone());
-    config.algorithms = Algorithms { groups: Group::ALL.to_vec(), ciphers: vec![cipher], hashes: vec![hash], hmacs: vec![hmac] };
+    config.algorithms = Algorithms {
+        groups: Group::ALL.to_vec(),
+        ciphers: vec![cipher],
+        hashes: vec![hash],
+        hmacs: vec![hmac],
+    };
     config.pfs = pfs;
-    let mut talk = Talk { link: Link::initiator(config, rng(seed)), socket, tape, me: None };
+    let mut talk = Talk {
+        link: Link::initiator(config, rng(seed)),
+        socket,
+        tape,
+        me: None,
+    };
 
     let server_key = PublicKey::from_file(&fixture("keys/server.pub")).unwrap();
     assert_eq!(talk.next_event(), LinkEvent::PeerKey(server_key));
     talk.link.accept_peer();
     assert_eq!(talk.next_event(), LinkEvent::Established);
     let suite = talk.link.suite().unwrap();
-    assert_eq!((suite.group, suite.cipher, suite.pfs), (Group::Modp1536, cipher, pfs));
+    assert_eq!(
+        (suite.group, suite.cipher, suite.pfs),
+        (Group::Modp1536, cipher, pfs)
+    );
 
-    talk.send(PacketType::ConnectionAuth, None, b"\0\x0a\0\x01sesame".to_vec());
+    talk.send(
+        PacketType::ConnectionAuth,
+        None,
+        b"\0\x0a\0\x01sesame".to_vec(),
+    );
     talk.expect(PacketType::Success);
-    talk.send(PacketType::NewClient, None, [short(b"alice"), short(b"Alice")].concat());
+    talk.send(
+        PacketType::NewClient,
+        None,
+        [short(b"alice"), short(b"Alice")].concat(),
+    );
     let id_payload = talk.expect(PacketType::NewId).payload;
     let me = Id::Client(ClientId::from_bytes(&id_payload[4..]).unwrap());
     talk.me = Some(me);
@@ -87,16 +148,26 @@ fn converse((name, cipher, hash, hmac, pfs, seed): Case, socket: Option<TcpStrea
         }
         // silcd echoes no channel message, but would lose its place if the framing were wrong.
         let message = Message::text(&format!("round {round}"));
-        let sealed = key.seal(&message, &me, &channel, None, &mut rng(seed)).unwrap();
+        let sealed = key
+            .seal(&message, &me, &channel, None, &mut rng(seed))
+            .unwrap();
         talk.send(PacketType::ChannelMessage, Some(channel), sealed);
-        let mut keyed = Packet::new(PacketType::PrivateMessage, key.seal(&message, &me, &me, None, &mut rng(seed)).unwrap());
-        (keyed.flags, keyed.source, keyed.destination) = (PacketFlags::PRIVATE_KEY, Some(me), Some(me));
+        let mut keyed = Packet::new(
+            PacketType::PrivateMessage,
+            key.seal(&message, &me, &me, None, &mut rng(seed)).unwrap(),
+        );
+        (keyed.flags, keyed.source, keyed.destination) =
+            (PacketFlags::PRIVATE_KEY, Some(me), Some(me));
         talk.link.send(&keyed).unwrap();
         assert_eq!(talk.expect(PacketType::PrivateMessage), keyed);
         while talk.link.is_rekeying() {
             talk.next_event();
         }
-        talk.send(PacketType::PrivateMessage, Some(me), message.encode(None, &mut rng(seed)).unwrap());
+        talk.send(
+            PacketType::PrivateMessage,
+            Some(me),
+            message.encode(None, &mut rng(seed)).unwrap(),
+        );
         let echo = talk.expect(PacketType::PrivateMessage).payload;
         assert_eq!(Message::decode(&echo).unwrap().message, message);
     }
@@ -130,10 +201,14 @@ impl Talk {
             let len = socket.read(&mut input).unwrap();
             assert!(len > 0, "silcd closed {:?}", self.link);
             input.truncate(len);
-            self.tape.extend([vec![SENT], short(&output), vec![RECEIVED], short(&input)].concat());
+            self.tape
+                .extend([vec![SENT], short(&output), vec![RECEIVED], short(&input)].concat());
             input
         } else {
-            assert!(self.play(SENT) == output, "we no longer send what silcd accepted");
+            assert!(
+                self.play(SENT) == output,
+                "we no longer send what silcd accepted"
+            );
             self.play(RECEIVED)
         };
         self.link.handle_input(&input);

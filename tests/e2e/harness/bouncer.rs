@@ -35,7 +35,13 @@ impl Bouncer {
     pub(crate) fn new() -> Self {
         let (mut home, port) = (Home::new(), Port::reserve());
         home.set("irc.listen", &port.listen());
-        Self { process: None, home, port, server_port: None, log: Log::default() }
+        Self {
+            process: None,
+            home,
+            port,
+            server_port: None,
+            log: Log::default(),
+        }
     }
 
     /// As [`new`](Self::new), with the built-in server in the same process.
@@ -63,7 +69,10 @@ impl Bouncer {
 
     #[track_caller]
     pub(crate) fn add_user(&self, name: &str) {
-        let outcome = self.cli(&["user", "add", name, "--password-stdin"], &format!("{PASSWORD}\n"));
+        let outcome = self.cli(
+            &["user", "add", name, "--password-stdin"],
+            &format!("{PASSWORD}\n"),
+        );
         assert!(outcome.success, "{outcome:?}");
     }
 
@@ -78,13 +87,18 @@ impl Bouncer {
     pub(crate) fn cli(&self, arguments: &[&str], input: &str) -> Outcome {
         let log = Log::default();
         let status = Process::start("cli", self.home.command(arguments), input, &log).wait();
-        Outcome { success: status.success(), text: log.text() }
+        Outcome {
+            success: status.success(),
+            text: log.text(),
+        }
     }
 
     #[track_caller]
     pub(crate) fn run(&mut self) {
         let process = Process::start("bouncer", self.home.command(&["run"]), "", &self.log);
-        self.process.insert(process).wait_until_listening(&self.port);
+        self.process
+            .insert(process)
+            .wait_until_listening(&self.port);
     }
 
     #[track_caller]
@@ -129,7 +143,10 @@ impl Bouncer {
     }
 
     pub(crate) fn server_port(&self) -> u16 {
-        self.server_port.as_ref().expect("a built-in server").number()
+        self.server_port
+            .as_ref()
+            .expect("a built-in server")
+            .number()
     }
 
     pub(crate) fn pid(&self) -> u32 {

@@ -18,8 +18,15 @@ impl Device {
     pub(crate) fn connect(port: u16, name: &str) -> Self {
         let socket = TcpStream::connect((Ipv4Addr::LOCALHOST, port)).expect("a listening bouncer");
         socket.set_nodelay(true).expect("an open socket");
-        socket.set_write_timeout(Some(PATIENCE)).expect("an open socket");
-        Self { name: name.to_owned(), socket: BufReader::new(socket), seen: Vec::new(), fences: 0 }
+        socket
+            .set_write_timeout(Some(PATIENCE))
+            .expect("an open socket");
+        Self {
+            name: name.to_owned(),
+            socket: BufReader::new(socket),
+            seen: Vec::new(),
+            fences: 0,
+        }
     }
 
     /// Registers, and reads to the end of the MOTD.
@@ -28,7 +35,8 @@ impl Device {
         let user = identity.split(['/', '@']).next().unwrap_or(identity);
         if !caps.is_empty() {
             self.send("CAP LS 302");
-            self.request(&format!("CAP REQ :{caps}"), "CAP * ACK * || CAP * NAK *").one("CAP * ACK *");
+            self.request(&format!("CAP REQ :{caps}"), "CAP * ACK * || CAP * NAK *")
+                .one("CAP * ACK *");
         }
         self.send(&format!("PASS {identity}:{PASSWORD}"));
         self.send(&format!("NICK {user}"));
@@ -149,7 +157,10 @@ impl Device {
         let left = deadline.saturating_duration_since(Instant::now());
         let result = match self.socket.get_ref().set_read_timeout(Some(left)) {
             Err(_) if left.is_zero() => Err(ErrorKind::TimedOut),
-            _ => self.socket.read_until(b'\n', &mut bytes).map_err(|error| error.kind()),
+            _ => self
+                .socket
+                .read_until(b'\n', &mut bytes)
+                .map_err(|error| error.kind()),
         };
         if let Err(ErrorKind::WouldBlock | ErrorKind::TimedOut) = result {
             panic!("{} timed out waiting for `{awaited}`", self.name);

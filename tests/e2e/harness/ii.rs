@@ -19,9 +19,21 @@ impl Ii {
     pub(crate) fn start(port: u16, user: &str) -> Self {
         let home = TempDir::new().expect("a temporary directory");
         let mut command = Command::new("ii");
-        command.args(["-s", "127.0.0.1", "-p", &port.to_string(), "-n", user, "-k", "IIPASS"]);
+        command.args([
+            "-s",
+            "127.0.0.1",
+            "-p",
+            &port.to_string(),
+            "-n",
+            user,
+            "-k",
+            "IIPASS",
+        ]);
         command.arg("-i").arg(home.path()).env("IIPASS", PASSWORD);
-        let ii = Self { _process: Process::start("ii", command, "", &Log::default()), home };
+        let ii = Self {
+            _process: Process::start("ii", command, "", &Log::default()),
+            home,
+        };
         ii.expect("", "*Welcome to*");
         ii
     }

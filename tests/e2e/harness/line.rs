@@ -30,19 +30,29 @@ impl Line {
     /// Also checks what holds for every line that the bouncer writes.
     pub(super) fn parse(bytes: &[u8]) -> Self {
         let line = str::from_utf8(bytes).expect("a line in UTF-8");
-        let line = line.strip_suffix("\r\n").expect("a line that ends in CR LF");
+        let line = line
+            .strip_suffix("\r\n")
+            .expect("a line that ends in CR LF");
         let raw = without_word('@', line).to_owned();
         assert!(raw.len() <= 510, "a line is too long: {raw}");
-        assert!(!raw.contains(['\r', '\0']), "a line holds CR or NUL: {raw:?}");
-        Self { raw, message: irc::Message::parse(line).expect("a line that parses") }
+        assert!(
+            !raw.contains(['\r', '\0']),
+            "a line holds CR or NUL: {raw:?}"
+        );
+        Self {
+            raw,
+            message: irc::Message::parse(line).expect("a line that parses"),
+        }
     }
 
     /// Matches as [`glob`] does. The source counts only for an alternative that starts with `:`.
     pub(crate) fn is(&self, pattern: &str) -> bool {
-        pattern.split(" || ").any(|pattern| match pattern.starts_with(':') {
-            true => glob(pattern, &self.raw),
-            false => glob(pattern, without_word(':', &self.raw)),
-        })
+        pattern
+            .split(" || ")
+            .any(|pattern| match pattern.starts_with(':') {
+                true => glob(pattern, &self.raw),
+                false => glob(pattern, without_word(':', &self.raw)),
+            })
     }
 
     /// The last parameter.
@@ -88,7 +98,10 @@ pub(crate) trait Lines {
 
     /// The last parameter of each line that matches.
     fn texts(&self, pattern: &str) -> Vec<String> {
-        self.matching(pattern).iter().map(|line| line.text().to_owned()).collect()
+        self.matching(pattern)
+            .iter()
+            .map(|line| line.text().to_owned())
+            .collect()
     }
 
     /// Asserts that exactly one line matches.

@@ -54,7 +54,9 @@ impl Peer {
         let socket = TcpStream::connect((Ipv4Addr::LOCALHOST, port)).expect("a listening server");
         socket.set_nodelay(true).expect("an open socket");
         socket.set_read_timeout(Some(TICK)).expect("an open socket");
-        socket.set_write_timeout(Some(PATIENCE)).expect("an open socket");
+        socket
+            .set_write_timeout(Some(PATIENCE))
+            .expect("an open socket");
         let reader = socket.try_clone().expect("an open socket");
         let name = config.nick.as_str().to_owned();
         let state = Arc::new(Watched::new(State {
@@ -81,7 +83,10 @@ impl Peer {
     }
 
     #[track_caller]
-    pub(crate) fn request(&self, call: impl FnOnce(&mut Client) -> RequestId) -> Result<Response, RequestError> {
+    pub(crate) fn request(
+        &self,
+        call: impl FnOnce(&mut Client) -> RequestId,
+    ) -> Result<Response, RequestError> {
         self.reply(self.begin(call))
     }
 
@@ -97,25 +102,29 @@ impl Peer {
 
     #[track_caller]
     pub(crate) fn join(&self, name: &str) {
-        self.request(|client| client.join(&channel(name), JoinOptions::default())).expect("a join");
+        self.request(|client| client.join(&channel(name), JoinOptions::default()))
+            .expect("a join");
     }
 
     #[track_caller]
     pub(crate) fn leave(&self, name: &str) {
-        self.request(|client| client.leave(&channel(name))).expect("a leave");
+        self.request(|client| client.leave(&channel(name)))
+            .expect("a leave");
     }
 
     #[track_caller]
     pub(crate) fn say(&self, name: &str, text: &str) {
         note(&self.name, format_args!("> {name} :{text}"));
-        self.with(|client| client.send_channel(&channel(name), Message::text(text))).expect("a message that leaves");
+        self.with(|client| client.send_channel(&channel(name), Message::text(text)))
+            .expect("a message that leaves");
     }
 
     #[track_caller]
     pub(crate) fn tell(&self, nick: &str, text: &str) {
         let peer = self.find(nick);
         note(&self.name, format_args!("> {nick} :{text}"));
-        self.with(|client| client.send_private(peer, Message::text(text))).expect("a message that leaves");
+        self.with(|client| client.send_private(peer, Message::text(text)))
+            .expect("a message that leaves");
     }
 
     /// Whoever has the nick on one of our channels, or else on the server.
@@ -137,7 +146,8 @@ impl Peer {
     #[track_caller]
     pub(crate) fn oper(&self) {
         let credential = Credential::Passphrase(OPERATOR_PASSPHRASE.into());
-        self.request(|client| client.oper(OPERATOR, credential)).expect("operator rights");
+        self.request(|client| client.oper(OPERATOR, credential))
+            .expect("operator rights");
     }
 
     #[track_caller]
@@ -174,11 +184,16 @@ impl Peer {
 
     /// The description of every event so far.
     pub(crate) fn seen(&self) -> Vec<String> {
-        self.state.with(|state| state.events.iter().map(|(text, _)| text.clone()).collect())
+        self.state
+            .with(|state| state.events.iter().map(|(text, _)| text.clone()).collect())
     }
 
     #[track_caller]
-    fn advance(&self, what: &str, mut wanted: impl FnMut(&(String, Event)) -> bool) -> Vec<(String, Event)> {
+    fn advance(
+        &self,
+        what: &str,
+        mut wanted: impl FnMut(&(String, Event)) -> bool,
+    ) -> Vec<(String, Event)> {
         let what = format!("{} to see `{what}`", self.name);
         let events = self.state.wait(&what, |state| {
             let ahead = &state.events[state.passed..];
@@ -197,7 +212,9 @@ impl Peer {
 
 impl Drop for Peer {
     fn drop(&mut self) {
-        let _ = self.state.with(|state| state.socket.shutdown(Shutdown::Both));
+        let _ = self
+            .state
+            .with(|state| state.socket.shutdown(Shutdown::Both));
     }
 }
 
@@ -247,7 +264,12 @@ fn describe(client: &Client, event: &Event) -> String {
         _ => "server",
     };
     match event {
-        Event::Message { from, channel, message, .. } => {
+        Event::Message {
+            from,
+            channel,
+            message,
+            ..
+        } => {
             let text = String::from_utf8_lossy(&message.data);
             match channel {
                 Some(channel) => format!("message {} {channel} :{text}", nick(from)),
@@ -256,7 +278,12 @@ fn describe(client: &Client, event: &Event) -> String {
         }
         Event::Joined { channel, peer } => format!("joined {} {channel}", nick(peer)),
         Event::Left { channel, peer } => format!("left {} {channel}", nick(peer)),
-        Event::Kicked { channel, peer, by, reason } => {
+        Event::Kicked {
+            channel,
+            peer,
+            by,
+            reason,
+        } => {
             let reason = reason.as_deref().unwrap_or_default();
             format!("kicked {} {channel} {} :{reason}", nick(peer), actor(by))
         }
@@ -272,7 +299,12 @@ fn describe(client: &Client, event: &Event) -> String {
 /// The key pair that goes by this label, made once for the whole run.
 pub(crate) fn key_pair(label: &str) -> KeyPair {
     static PAIRS: Mutex<BTreeMap<String, Arc<OnceLock<KeyPair>>>> = Mutex::new(BTreeMap::new());
-    let pair = PAIRS.lock().expect("no panic").entry(label.to_owned()).or_default().clone();
+    let pair = PAIRS
+        .lock()
+        .expect("no panic")
+        .entry(label.to_owned())
+        .or_default()
+        .clone();
     let generate = || KeyPair::generate(2048, "test", "localhost", &mut rand::rng());
     pair.get_or_init(|| generate().expect("a key pair")).clone()
 }

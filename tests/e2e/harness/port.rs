@@ -33,7 +33,10 @@ impl Port {
         let probe = TcpSocket::new_v4().ok()?;
         probe.set_reuseaddr(true).ok()?;
         probe.bind(address).ok()?;
-        Some(Self { address, _claim: claim })
+        Some(Self {
+            address,
+            _claim: claim,
+        })
     }
 
     pub(crate) fn number(&self) -> u16 {

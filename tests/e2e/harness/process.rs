@@ -22,7 +22,9 @@ impl Log {
     #[track_caller]
     pub(super) fn expect(&self, pattern: &str) -> String {
         self.0.wait(&format!("`{pattern}` in the log"), |text| {
-            text.lines().find(|line| glob(pattern, line)).map(str::to_owned)
+            text.lines()
+                .find(|line| glob(pattern, line))
+                .map(str::to_owned)
         })
     }
 }
@@ -36,7 +38,10 @@ pub(super) struct Process {
 
 impl Process {
     pub(super) fn start(name: &'static str, mut command: Command, input: &str, log: &Log) -> Self {
-        note(name, format_args!("$ {:?}", command.get_args().collect::<Vec<_>>()));
+        note(
+            name,
+            format_args!("$ {:?}", command.get_args().collect::<Vec<_>>()),
+        );
         let (output, writer) = io::pipe().expect("a pipe");
         let mut child = command
             .stdin(Stdio::piped())
@@ -56,7 +61,12 @@ impl Process {
                 shared.0.with(|text| text.extend([&line, "\n"]));
             }
         });
-        Self { name, child, log: log.clone(), reader: Some(reader) }
+        Self {
+            name,
+            child,
+            log: log.clone(),
+            reader: Some(reader),
+        }
     }
 
     pub(super) fn id(&self) -> u32 {
@@ -67,7 +77,11 @@ impl Process {
     pub(super) fn wait_until_listening(&mut self, port: &Port) {
         wait_for(&format!("{} to listen", self.name), || {
             let status = self.child.try_wait().expect("the child's status");
-            assert!(status.is_none(), "{} ended at its start: {status:?}", self.name);
+            assert!(
+                status.is_none(),
+                "{} ended at its start: {status:?}",
+                self.name
+            );
             TcpStream::connect(port.address()).ok()
         });
     }
@@ -76,7 +90,10 @@ impl Process {
         note(self.name, format_args!("gets SIG{signal}"));
         let kill = format!("kill -s {signal} {}", self.id());
         let status = Command::new("sh").args(["-c", &kill]).status();
-        assert!(status.is_ok_and(|status| status.success()), "`{kill}` failed");
+        assert!(
+            status.is_ok_and(|status| status.success()),
+            "`{kill}` failed"
+        );
     }
 
     #[track_caller]

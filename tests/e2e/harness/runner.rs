@@ -36,7 +36,11 @@ pub(crate) enum Need {
 
 impl Need {
     fn unmet(self) -> Option<String> {
-        let unset = |name| named_by(name).is_none().then(|| format!("{name} is not set"));
+        let unset = |name| {
+            named_by(name)
+                .is_none()
+                .then(|| format!("{name} is not set"))
+        };
         match self {
             Self::Silcd => unset("SILCD"),
             Self::SilcClient => unset("SILC_CLIENT").or_else(|| Self::Program("tmux").unmet()),

@@ -26,7 +26,12 @@ impl Scene {
         let mut me = bouncer.device("me@a", caps);
         me.join("#c");
         bob.expect("joined me c");
-        Self { me, bob, bouncer, server }
+        Self {
+            me,
+            bob,
+            bouncer,
+            server,
+        }
     }
 
     /// Checks that a message passes on `#c` from me to bob, and then one from bob to me.

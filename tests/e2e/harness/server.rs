@@ -30,7 +30,12 @@ impl Server {
     }
 
     pub(crate) fn options() -> Options {
-        Options { home: Home::new(), silcd: named_by("SILCD"), passphrase: None, router: false }
+        Options {
+            home: Home::new(),
+            silcd: named_by("SILCD"),
+            passphrase: None,
+            router: false,
+        }
     }
 
     pub(crate) fn port(&self) -> u16 {
@@ -57,7 +62,9 @@ impl Server {
             None => self.options.home.command(&["server"]),
         };
         let process = Process::start("server", command, "", &self.log);
-        self.process.insert(process).wait_until_listening(&self.port);
+        self.process
+            .insert(process)
+            .wait_until_listening(&self.port);
     }
 
     #[track_caller]
@@ -65,7 +72,10 @@ impl Server {
         let process = self.process.take().expect("a running server");
         process.signal("TERM");
         let status = process.wait();
-        assert!(status.success() || self.is_silcd(), "the server ended with {status}");
+        assert!(
+            status.success() || self.is_silcd(),
+            "the server ended with {status}"
+        );
     }
 
     pub(crate) fn kill(&mut self) {
@@ -79,11 +89,17 @@ impl Server {
     }
 
     pub(crate) fn freeze(&self) {
-        self.process.as_ref().expect("a running server").signal("STOP");
+        self.process
+            .as_ref()
+            .expect("a running server")
+            .signal("STOP");
     }
 
     pub(crate) fn thaw(&self) {
-        self.process.as_ref().expect("a running server").signal("CONT");
+        self.process
+            .as_ref()
+            .expect("a running server")
+            .signal("CONT");
     }
 }
 
@@ -125,7 +141,12 @@ impl Options {
             .set("server.enabled", "true")
             .set("server.name", &format!("{NAME:?}"))
             .set("server.listen", &port.listen());
-        let mut server = Server { process: None, options, port, log: Log::default() };
+        let mut server = Server {
+            process: None,
+            options,
+            port,
+            log: Log::default(),
+        };
         server.run();
         server
     }
@@ -144,7 +165,10 @@ impl Options {
         let mut text = String::new();
         for cipher in Cipher::ALL {
             let length = cipher.key_len();
-            let _ = writeln!(text, r#"cipher {{ name = "{cipher}"; keylength = {length}; blocklength = 16; }};"#);
+            let _ = writeln!(
+                text,
+                r#"cipher {{ name = "{cipher}"; keylength = {length}; blocklength = 16; }};"#
+            );
         }
         for (hash, length) in [("sha256", 32), ("sha1", 20), ("md5", 16)] {
             let _ = writeln!(
@@ -154,7 +178,10 @@ hmac {{ name = "hmac-{hash}-96"; hash = "{hash}"; maclength = 12; }};
 hmac {{ name = "hmac-{hash}"; hash = "{hash}"; maclength = {length}; }};"#
             );
         }
-        let passphrase = self.passphrase.as_ref().map(|text| format!("passphrase = {text:?};"));
+        let passphrase = self
+            .passphrase
+            .as_ref()
+            .map(|text| format!("passphrase = {text:?};"));
         let passphrase = passphrase.unwrap_or_default();
         // The user and group matter only when silcd is started as root.
         let _ = writeln!(
@@ -182,7 +209,10 @@ pub(super) fn write_key_files(label: &str, directory: &Path) {
     let pair = key_pair(label);
     for (name, bytes) in [
         ("public_key.pub", pair.public().to_file()),
-        ("private_key.prv", pair.to_private_file(b"", &mut rand::rng())),
+        (
+            "private_key.prv",
+            pair.to_private_file(b"", &mut rand::rng()),
+        ),
     ] {
         let path = directory.join(name);
         fs::write(&path, bytes).expect("a writable directory");

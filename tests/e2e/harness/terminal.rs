@@ -63,7 +63,9 @@ impl Terminal {
         let terminal = Self::new(user, ".irssi/config", IRSSI_CONFIG);
         terminal.launch(&["irssi", "-!"]);
         terminal.expect("[1]");
-        terminal.enter(&format!("/connect 127.0.0.1 {port} {user}@irssi:{PASSWORD}"));
+        terminal.enter(&format!(
+            "/connect 127.0.0.1 {port} {user}@irssi:{PASSWORD}"
+        ));
         terminal.expect("Welcome to");
         terminal
     }
@@ -89,7 +91,10 @@ impl Terminal {
         let config = home.path().join(config);
         fs::create_dir_all(config.parent().expect("a directory")).expect("a writable directory");
         fs::write(config, text).expect("a writable directory");
-        Self { name: name.to_owned(), home }
+        Self {
+            name: name.to_owned(),
+            home,
+        }
     }
 
     fn launch(&self, program: &[&str]) {
@@ -115,9 +120,14 @@ impl Terminal {
             let screen = self.screen();
             if screen.contains(KEY_PROMPT) && !pattern.contains(KEY_PROMPT) {
                 self.enter("y");
-                wait_for("the prompt to go", || (self.screen() != screen).then_some(()));
+                wait_for("the prompt to go", || {
+                    (self.screen() != screen).then_some(())
+                });
             }
-            screen.lines().find(|line| glob(&within, line)).map(str::to_owned)
+            screen
+                .lines()
+                .find(|line| glob(&within, line))
+                .map(str::to_owned)
         });
         note(&self.name, format_args!("shows {line}"));
         line
@@ -137,7 +147,9 @@ impl Terminal {
     /// The lines on the screen that are not blank.
     pub(crate) fn screen(&self) -> String {
         let screen = self.tmux(&["capture-pane", "-p"]);
-        let lines = screen.lines().filter(|line| line.contains(char::is_alphanumeric));
+        let lines = screen
+            .lines()
+            .filter(|line| line.contains(char::is_alphanumeric));
         lines.flat_map(|line| [line, "\n"]).collect()
     }
 
@@ -165,7 +177,9 @@ impl Drop for Terminal {
         // Irssi takes SIGHUP as an order to reload, and would outlive its terminal.
         let pid = self.tmux(&["display-message", "-p", "#{pane_pid}"]);
         if let Ok(pid) = pid.trim().parse::<u32>() {
-            let _ = Command::new("sh").args(["-c", &format!("kill -s KILL {pid}")]).status();
+            let _ = Command::new("sh")
+                .args(["-c", &format!("kill -s KILL {pid}")])
+                .status();
         }
         self.tmux(&["kill-server"]);
     }
