@@ -13,6 +13,7 @@
 //! ```
 
 mod caps;
+mod dcc;
 mod framing;
 pub mod mask;
 mod message;
@@ -22,6 +23,7 @@ mod tags;
 mod writer;
 
 pub use caps::Caps;
+pub use dcc::DccSend;
 pub use framing::{LineBuffer, LineTooLong, MAX_INPUT};
 pub use message::{Message, ParseError};
 pub use source::Source;

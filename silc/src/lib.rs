@@ -7,7 +7,10 @@ mod id;
 mod key;
 mod link;
 mod message;
+pub mod mime;
 mod packet;
+pub mod presence;
+pub mod sftp;
 mod wire;
 
 pub use crypto::{Cipher, Group, Hash, Hmac, Secret};
