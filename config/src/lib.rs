@@ -4,6 +4,7 @@
 //! suggestions for a misspelt key. A serde derive would serve only the first of the three.
 
 mod error;
+mod files;
 mod listeners;
 mod load;
 mod sections;
@@ -16,6 +17,7 @@ use std::path::PathBuf;
 use etcetera::BaseStrategy;
 
 pub use error::Error;
+pub use files::{Direct, Files};
 pub use listeners::{Admin, Irc, Subnet, Tls};
 pub use sections::{Crypto, History, Limits, Log, LogFormat, LogLevel};
 pub use server::Server;
@@ -45,6 +47,10 @@ pub struct Config {
     pub crypto: Crypto,
     /// The scrollback.
     pub history: History,
+    /// Stored files and their listener.
+    pub files: Files,
+    /// Listeners for direct connections.
+    pub direct: Direct,
     /// What one user or connection may take.
     pub limits: Limits,
     /// The log.
@@ -65,6 +71,8 @@ impl Default for Config {
             server: Server::default(),
             crypto: Crypto::default(),
             history: History::default(),
+            files: Files::default(),
+            direct: Direct::default(),
             limits: Limits::default(),
             log: Log::default(),
         }
@@ -74,7 +82,7 @@ impl Default for Config {
 impl Config {
     /// Every key under its full name, such as `irc.listen`.
     fn keys(&mut self) -> Vec<(String, &mut dyn setting::Setting)> {
-        let sections: [(&str, Vec<Key<'_>>); 9] = [
+        let sections: [(&str, Vec<Key<'_>>); 11] = [
             ("", vec![("data_dir", &mut self.data_dir)]),
             ("irc.", self.irc.keys()),
             ("tls.", self.tls.keys()),
@@ -82,6 +90,8 @@ impl Config {
             ("server.", self.server.keys()),
             ("crypto.", self.crypto.keys()),
             ("history.", self.history.keys()),
+            ("files.", self.files.keys()),
+            ("direct.", self.direct.keys()),
             ("limits.", self.limits.keys()),
             ("log.", self.log.keys()),
         ];
@@ -101,6 +111,8 @@ impl Config {
         self.server.check()?;
         self.crypto.check()?;
         self.history.check()?;
+        self.files.check()?;
+        self.direct.check()?;
         self.limits.check()
     }
 }

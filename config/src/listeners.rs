@@ -135,7 +135,11 @@ impl Section for Admin {
     }
 }
 
-fn loopback_only(section: &str, key: &'static str, listen: &[SocketAddr]) -> Result<(), Refusal> {
+pub(crate) fn loopback_only(
+    section: &str,
+    key: &'static str,
+    listen: &[SocketAddr],
+) -> Result<(), Refusal> {
     match listen
         .iter()
         .find(|address| !address.ip().to_canonical().is_loopback())

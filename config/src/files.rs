@@ -1,0 +1,118 @@
+//! The sections for what passes beside chat: `[files]` and `[direct]`.
+
+use std::net::SocketAddr;
+use std::ops::RangeInclusive;
+use std::time::Duration;
+
+use crate::listeners::loopback_only;
+use crate::setting::{Key, Refusal, Scalar, Section, Value};
+
+/// Stored files, and the listener that serves and takes them.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Files {
+    /// HTTP listeners.
+    pub listen: Vec<SocketAddr>,
+    /// HTTPS listeners.
+    pub listen_tls: Vec<SocketAddr>,
+    /// Whether an HTTP listener may be reachable beyond loopback.
+    pub allow_plaintext: bool,
+    /// How links start, if not with a listener's own address.
+    pub url: Option<String>,
+    /// The bytes that one user's files may take.
+    pub quota: u64,
+    /// The age at which a file is deleted.
+    pub max_age: Duration,
+    /// The bytes of one MIME message, sent or received.
+    pub max_message: u64,
+}
+
+impl Default for Files {
+    fn default() -> Self {
+        Self {
+            listen: vec![([127, 0, 0, 1], 8707).into()],
+            listen_tls: Vec::new(),
+            allow_plaintext: false,
+            url: None,
+            quota: 1 << 30,
+            max_age: Duration::from_secs(7 * 86_400),
+            max_message: 4 << 20,
+        }
+    }
+}
+
+impl Section for Files {
+    fn keys(&mut self) -> Vec<Key<'_>> {
+        vec![
+            ("listen", &mut self.listen),
+            ("listen_tls", &mut self.listen_tls),
+            ("allow_plaintext", &mut self.allow_plaintext),
+            ("url", &mut self.url),
+            ("quota", &mut self.quota),
+            ("max_age", &mut self.max_age),
+            ("max_message", &mut self.max_message),
+        ]
+    }
+
+    fn check(&self) -> Result<(), Refusal> {
+        let is_url = |url: &str| {
+            let rest = url.strip_prefix("https://").or(url.strip_prefix("http://"));
+            let legal = |byte: u8| byte.is_ascii_alphanumeric() || b"-._~:/[]%".contains(&byte);
+            rest.is_some_and(|rest| (1..=150).contains(&rest.len()) && rest.bytes().all(legal))
+        };
+        if !self.url.as_deref().is_none_or(is_url) {
+            return Err((
+                "files.url",
+                r#"must be like "https://files.example.org""#.into(),
+            ));
+        }
+        if self.max_age < Duration::from_secs(1) {
+            return Err(("files.max_age", "must be at least 1s".into()));
+        }
+        if self.max_message > 64 << 20 {
+            return Err(("files.max_message", "must be at most 64 MiB".into()));
+        }
+        match self.allow_plaintext {
+            true => Ok(()),
+            false => loopback_only("files", "files.listen", &self.listen),
+        }
+    }
+}
+
+/// Where peers and IRC clients connect for a file transfer or a key agreement.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Direct {
+    /// The host name or address that they are given, if not this machine's own.
+    pub address: Option<String>,
+    /// The ports to listen on, if not any.
+    pub ports: Option<RangeInclusive<u16>>,
+}
+
+impl Section for Direct {
+    fn keys(&mut self) -> Vec<Key<'_>> {
+        vec![("address", &mut self.address), ("ports", &mut self.ports)]
+    }
+
+    fn check(&self) -> Result<(), Refusal> {
+        let is_host = |host: &str| {
+            let legal = |byte: u8| byte.is_ascii_alphanumeric() || b"-.".contains(&byte);
+            host.parse::<std::net::IpAddr>().is_ok() || host.bytes().all(legal)
+        };
+        match self.address.as_deref().is_none_or(is_host) {
+            true => Ok(()),
+            false => Err((
+                "direct.address",
+                "must be a host name or IP address, with no port".into(),
+            )),
+        }
+    }
+}
+
+impl Scalar for RangeInclusive<u16> {
+    fn read(value: &Value<'_>) -> Result<Self, String> {
+        value.parse(r#"a range of ports such as "7100-7119""#, |text| {
+            let (first, last) = text.split_once('-').unwrap_or((text, text));
+            let range = first.trim().parse().ok()?..=last.trim().parse().ok()?;
+            (*range.start() > 0 && !range.is_empty()).then_some(range)
+        })
+    }
+}
