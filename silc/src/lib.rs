@@ -1,6 +1,18 @@
 //! SILC 1.2 without I/O: packets, key exchange, keys and a client.
+//!
+//! Nothing here reads a socket or a clock. Each state machine takes the bytes that arrived, the
+//! time and a source of randomness, and gives events and the bytes to send.
+//!
+//! | to | start at |
+//! |---|---|
+//! | chat, as a client or a bot | [`Client`], [`ClientConfig`], [`Event`]; `examples/bot.rs` is a whole program |
+//! | make, read or write keys | [`KeyPair`], [`PublicKey`], [`Fingerprint`] |
+//! | write a server, or connect two clients | [`Link`], [`Packet`], [`Command`], [`Reply`], [`Notify`], [`payload`] |
 
+mod argument;
 pub mod auth;
+mod client;
+mod command;
 mod crypto;
 mod exchange;
 mod id;
@@ -8,33 +20,32 @@ mod key;
 mod link;
 mod message;
 pub mod mime;
+mod mode;
+mod name;
+mod notify;
 mod packet;
+pub mod payload;
 pub mod presence;
+mod reply;
 pub mod sftp;
+mod status;
 mod wire;
 
+pub use client::*;
+pub use command::{BadCommand, Command, CommandKind};
 pub use crypto::{Cipher, Group, Hash, Hmac, Secret};
 pub use exchange::{Algorithms, ExchangeError, Suite};
 pub use id::{ChannelId, ClientId, Id, ServerId};
 pub use key::{Fingerprint, InvalidFingerprint, KeyError, KeyPair, PublicKey};
 pub use link::{Link, LinkConfig, LinkError, LinkEvent, LinkSendError};
-pub use message::{Message, MessageFlags, MessageKey, OpenError, Opened, SealError, Signature};
-pub use packet::{Packet, PacketFlags, PacketType};
-pub use wire::{DecodeError, TooLong};
-mod argument;
-mod command;
-mod mode;
-mod name;
-mod notify;
-pub mod payload;
-mod reply;
-mod status;
-pub use command::{BadCommand, Command, CommandKind};
+pub use message::{
+    Message, MessageFlags, MessageKey, OpenError, Opened, PrivateKey, SealError, Signature,
+};
 pub use mode::{ChannelModes, MemberModes, UserModes};
 pub use name::{ChannelName, NameError, Nickname, fold_name};
 pub use notify::{Notify, WatchEvent};
+pub use packet::{Packet, PacketFlags, PacketType};
 pub use payload::{ListChange, ListEntry, Stats};
 pub use reply::{Position, Refusal, Reply};
 pub use status::Status;
-mod client;
-pub use client::*;
+pub use wire::{DecodeError, TooLong};

@@ -6,10 +6,12 @@
 mod harness;
 
 mod chat;
+mod library;
 
 fn main() -> std::process::ExitCode {
     harness::run(vec![
         // One line for each topic.
         chat::trials(),
+        library::trials(),
     ])
 }

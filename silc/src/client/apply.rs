@@ -6,8 +6,8 @@ use std::time::Instant;
 
 use super::backlog::{Item, ModeUpdate};
 use super::peer::{Knowledge, Peers};
-use super::{Actor, Channel, Client, Event, PeerId, Phase};
-use crate::{ChannelModes, ChannelName};
+use super::{Actor, Channel, Client, Event, KeyNews, PeerId, Phase};
+use crate::{ChannelModes, ChannelName, ExchangeError};
 
 impl Client {
     /// The next event, if there is one whose peers have been named. Polling can release waiting
@@ -16,6 +16,7 @@ impl Client {
         self.set_time(now);
         if let Some(peer) = self.lookups.farewell.take() {
             self.peers.remove(peer);
+            self.forget_negotiated_key(peer);
         }
         while let Some(item) = self.next_item() {
             if let Some(event) = self.apply(item) {
@@ -62,6 +63,7 @@ impl Client {
                 modes,
                 update,
             } => self.apply_modes(channel, by, modes, *update),
+            Item::Keyed(keyed) => Some(self.judge_keyed(*keyed)),
             Item::Bans(channel, entries) => {
                 self.channel_mut(&channel)?.bans = entries;
                 None
@@ -127,6 +129,14 @@ impl Client {
                 *old = mem::replace(&mut self.peers.get_mut(*peer)?.identity.modes, *new);
                 (old != new).then_some(())?;
             }
+            Event::PrivateKey { peer, news } => match news {
+                KeyNews::SecretSet => self.yield_role(*peer),
+                // The exchange did not wait for the lookup.
+                KeyNews::Negotiated(key) if !self.may_have_key(*peer, key.fingerprint()) => {
+                    *news = KeyNews::Failed(ExchangeError::Untrusted);
+                }
+                _ => {}
+            },
             Event::PeerForgotten { peer } => {
                 self.peers.contains(*peer).then_some(())?;
                 self.lookups.farewell = Some(*peer);

@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 
 use super::channel::ModeArguments;
 use super::peer::Identity;
+use super::private::Keyed;
 use super::{Actor, Channel, Departure, Event, PeerId, Response};
 use crate::{ChannelModes, ChannelName, ListEntry, MemberModes};
 
@@ -27,6 +28,7 @@ pub(super) enum Item {
         modes: ChannelModes,
         update: Box<ModeUpdate>,
     },
+    Keyed(Box<Keyed>),
     Bans(ChannelName, Vec<ListEntry>),
     Invites(ChannelName, Vec<ListEntry>),
     /// A placeholder has been looked up after all.
@@ -124,6 +126,7 @@ impl Item {
                 channel.members.iter_mut().for_each(|(peer, _)| visit(peer));
             }
             Self::Modes { by, .. } => visit_actor(by, visit),
+            Self::Keyed(keyed) => visit(&mut keyed.from),
             Self::Named(peer, _) | Self::Renamed(peer, _) => visit(peer),
             Self::Bans(..) | Self::Invites(..) | Self::Detached => {}
         }
@@ -133,6 +136,7 @@ impl Item {
         match self {
             Self::Event(Event::Message { message, .. }) => message.data.len(),
             Self::Event(Event::Notice { text } | Event::Motd { text }) => text.len(),
+            Self::Keyed(keyed) => keyed.len(),
             _ => 0,
         }
     }
@@ -153,6 +157,7 @@ fn visit_event(event: &mut Event, visit: &mut impl FnMut(&mut PeerId)) {
         Event::Topic { by, .. } | Event::ChannelModes { by, .. } => visit_actor(by, visit),
         Event::Message { from: peer, .. }
         | Event::Undecryptable { from: peer, .. }
+        | Event::PrivateKey { peer, .. }
         | Event::KeyAgreement { from: peer, .. }
         | Event::FileOffer { from: peer, .. }
         | Event::Invited { by: peer, .. }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::ResumeRecord;
+use super::{Negotiation, ResumeRecord};
 use crate::{Fingerprint, KeyPair, Nickname, Secret};
 
 /// Settings for one connection. Start from [`ClientConfig::new`] and change fields as needed.
@@ -34,6 +34,8 @@ pub struct ClientConfig {
     /// Answer requests for presence attributes at once, with none. If `false`, answer
     /// [`Event::AttributesRequested`](super::Event::AttributesRequested) yourself.
     pub answer_attributes: bool,
+    /// When to start the automatic exchange of private message keys.
+    pub negotiation: Negotiation,
     /// Resume this detached session instead of registering a new one.
     pub resume: Option<ResumeRecord>,
 }
@@ -53,6 +55,7 @@ impl ClientConfig {
             ping_interval: Duration::from_secs(60),
             link_timeout: Duration::from_secs(60),
             answer_attributes: true,
+            negotiation: Negotiation::default(),
             resume: None,
         }
     }

@@ -115,6 +115,12 @@ pub enum SendError {
     /// The server has not given us a key for the channel that we can use.
     #[error("the server has sent no usable key for that channel")]
     NoChannelKey,
+    /// The conversation has had a private key, or needs one, and the peer has not agreed on one.
+    #[error("no private message key could be agreed with that peer")]
+    NoPrivateKey,
+    /// A private message key belongs to a peer's public key, and the server names none.
+    #[error("the server does not tell that peer's public key")]
+    NoFingerprint,
     /// The peer has left, or changed nick out of our sight.
     #[error("that peer is no longer there")]
     PeerGone,

@@ -4,7 +4,8 @@ use super::{
     CloseReason, Offer, PeerId, RequestError, RequestId, Response, ResumeRecord, SendError,
 };
 use crate::{
-    ChannelModes, ChannelName, MemberModes, Message, PublicKey, Signature, Status, UserModes,
+    ChannelModes, ChannelName, ExchangeError, MemberModes, Message, Opened, PublicKey, Signature,
+    Status, UserModes,
 };
 
 /// Something that happened. The client's state already includes the event in hand and none after
@@ -44,6 +45,8 @@ pub enum Event {
         from: PeerId,
         channel: Option<ChannelName>,
     },
+    /// News of the private message key between us and a peer.
+    PrivateKey { peer: PeerId, news: KeyNews },
     /// A peer joined. If it is we, the channel's members, topic, modes and lists are complete.
     Joined { channel: ChannelName, peer: PeerId },
     /// A peer left. If it is we, the channel is gone from the client's state.
@@ -128,6 +131,40 @@ pub enum Event {
     Detached(ResumeRecord),
     /// The connection is over. This is the last event, apart from the failures of later requests.
     Closed(CloseReason),
+}
+
+impl Event {
+    pub(super) fn message(
+        from: PeerId,
+        channel: Option<ChannelName>,
+        opened: Option<(Opened, Protection)>,
+    ) -> Self {
+        match opened {
+            Some((Opened { message, signature }, protection)) => Self::Message {
+                from,
+                channel,
+                message,
+                signature,
+                protection,
+            },
+            None => Self::Undecryptable { from, channel },
+        }
+    }
+}
+
+/// What became of a private message key.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum KeyNews {
+    /// The peer has entered a secret, and sends under it from now on. See
+    /// [`Client::share_secret`](super::Client::share_secret).
+    SecretSet,
+    /// The automatic exchange has made or renewed a key. The peer proved this public key in it.
+    Negotiated(PublicKey),
+    /// Messages have stopped waiting for the automatic exchange, which may still succeed.
+    Unanswered,
+    /// The automatic exchange failed.
+    Failed(ExchangeError),
 }
 
 /// Who changed a topic or mode, or removed someone.

@@ -7,9 +7,7 @@ use super::{
 };
 use crate::command::Command;
 use crate::reply::{Reply, Response};
-use crate::{
-    ChannelModes, ChannelName, Id, Message, MessageFlags, Opened, Packet, PacketFlags, PacketType,
-};
+use crate::{ChannelModes, ChannelName, Id, Message, MessageFlags, Packet, PacketType};
 
 /// Something to send, in the caller's terms. It is addressed and sealed when its turn comes.
 pub(super) enum Outgoing {
@@ -50,7 +48,8 @@ impl Client {
         self.post(Outgoing::Channel(channel.clone(), message), true)
     }
 
-    /// Sends to one peer.
+    /// Sends to one peer, under a private key if there is one. The message may wait for the
+    /// automatic exchange: see [`Negotiation`](super::Negotiation).
     pub fn send_private(&mut self, peer: PeerId, message: Message) -> Result<Delivery, SendError> {
         self.post_to(peer, Outgoing::Private(peer, message))
     }
@@ -143,24 +142,6 @@ impl Client {
         Ok(protection)
     }
 
-    fn transmit_private(
-        &mut self,
-        peer: PeerId,
-        message: &Message,
-    ) -> Result<Protection, SendError> {
-        let recipient = self.peer_address(peer)?;
-        let signer = message
-            .flags
-            .contains(MessageFlags::SIGNED)
-            .then_some(&self.config.key_pair);
-        let payload = message.encode(signer, &mut self.rng)?;
-        self.send_packet(
-            Packet::new(PacketType::PrivateMessage, payload),
-            Some(recipient),
-        )?;
-        Ok(Protection::Session)
-    }
-
     pub(super) fn handle_channel_message(&mut self, packet: &Packet) -> Option<()> {
         let (sender @ Id::Client(address), recipient @ Id::Channel(id)) =
             (packet.source?, packet.destination?)
@@ -179,21 +160,7 @@ impl Client {
         });
         let channel = Some(route.name.clone());
         let from = self.meet(address);
-        self.deliver(from, channel, opened);
-        Some(())
-    }
-
-    pub(super) fn handle_private_message(&mut self, packet: &Packet) -> Option<()> {
-        let from = self.meet_partner(packet)?;
-        let opened = match packet.flags.contains(PacketFlags::PRIVATE_KEY) {
-            true => None,
-            false => Message::decode(&packet.payload).ok(),
-        };
-        self.deliver(
-            from,
-            None,
-            opened.map(|opened| (opened, Protection::Session)),
-        );
+        self.backlog.push(Event::message(from, channel, opened));
         Some(())
     }
 
@@ -237,29 +204,6 @@ impl Client {
         }
     }
 
-    pub(super) fn deliver(
-        &mut self,
-        from: PeerId,
-        channel: Option<ChannelName>,
-        opened: Option<(Opened, Protection)>,
-    ) {
-        self.backlog.push(match opened {
-            Some((
-                Opened {
-                    message, signature, ..
-                },
-                protection,
-            )) => Event::Message {
-                from,
-                channel,
-                message,
-                signature,
-                protection,
-            },
-            None => Event::Undecryptable { from, channel },
-        });
-    }
-
     /// The sender of a packet that is addressed to us alone.
     pub(super) fn meet_partner(&mut self, packet: &Packet) -> Option<PeerId> {
         let Id::Client(address) = packet.source? else {
@@ -278,7 +222,7 @@ impl Client {
             .ok_or(SendError::PeerGone)
     }
 
-    fn mark_talked(&mut self, peer: PeerId) {
+    pub(super) fn mark_talked(&mut self, peer: PeerId) {
         if let Some(peer) = self.peers.get_mut(peer) {
             peer.talked = true;
         }

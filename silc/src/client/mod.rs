@@ -22,6 +22,7 @@ mod options;
 mod outbox;
 mod peer;
 mod pending;
+mod private;
 mod record;
 mod reply;
 mod request;
@@ -42,13 +43,14 @@ pub use self::channel::Channel;
 pub use self::config::ClientConfig;
 pub use self::error::{CloseReason, RequestError, SendError};
 pub use self::event::{
-    Actor, AttributeQuery, Delivery, Departure, Event, MessageId, Protection, WatchChange,
+    Actor, AttributeQuery, Delivery, Departure, Event, KeyNews, MessageId, Protection, WatchChange,
 };
 pub use self::keyring::ChannelKeyInfo;
 pub use self::offer::Offer;
 pub use self::options::{Credential, JoinOptions, ModeChange, WatchTarget};
 use self::peer::{Identity, Peers};
 pub use self::peer::{Peer, PeerId};
+pub use self::private::Negotiation;
 pub use self::record::ResumeRecord;
 pub use self::response::{Listing, RequestId, Response, Whois, Whowas};
 use self::timer::{Clock, Timer};
@@ -80,6 +82,7 @@ pub struct Client {
     channels: Vec<Channel>,
     routes: Vec<route::Route>,
     keyrings: Vec<keyring::Keyring>,
+    private: private::PrivateKeys,
     outbox: outbox::Outbox,
     pending: Vec<pending::Pending>,
     identifier: u16,
@@ -149,6 +152,7 @@ impl Client {
             channels: Vec::new(),
             routes: Vec::new(),
             keyrings: Vec::new(),
+            private: private::PrivateKeys::default(),
             outbox: outbox::Outbox::default(),
             pending: Vec::new(),
             identifier: 0,
@@ -198,6 +202,7 @@ impl Client {
             _ => {
                 self.expire_pending();
                 self.keep_alive();
+                self.expire_exchanges(false);
                 if self
                     .outbox
                     .patience
@@ -219,6 +224,7 @@ impl Client {
             _ => [
                 self.keepalive_deadline(),
                 self.pending_deadline(),
+                self.exchange_deadline(),
                 self.outbox.patience.map(Timer::due),
             ],
         };
@@ -318,6 +324,7 @@ impl Client {
             _ if !logged_in => self.handle_login_packet(packet)?,
             PacketType::ChannelMessage => _ = self.handle_channel_message(packet),
             PacketType::PrivateMessage => _ = self.handle_private_message(packet),
+            PacketType::PrivateMessageKey => _ = self.handle_key_announcement(packet),
             PacketType::KeyAgreement | PacketType::Ftp => _ = self.handle_offer(packet),
             PacketType::Notify => self.handle_notifies(packet),
             PacketType::CommandReply => self.handle_reply(&packet.payload),

@@ -96,7 +96,7 @@ impl Client {
             lane: message.lane(),
             exclusive: false,
         };
-        if self.is_next(&claim) {
+        if self.is_next(&claim) && !self.lacks_key(&message) {
             return self.transmit(message).map(Delivery::Sent);
         }
         let waiting = &self.outbox.waiting;
@@ -135,9 +135,13 @@ impl Client {
 
     /// Starts all work that nothing holds up any more.
     pub(super) fn release_waiting(&mut self) {
+        self.resume_exchanges();
         let mut blocked: Vec<Lane> = Vec::new();
         for (claim, work) in mem::take(&mut self.outbox.waiting) {
-            if !blocked.iter().any(|lane| lane.meets(&claim.lane)) && self.is_clear(&claim) {
+            if !blocked.iter().any(|lane| lane.meets(&claim.lane))
+                && self.is_clear(&claim)
+                && !matches!(&work, Work::Message(_, message) if self.lacks_key(message))
+            {
                 self.start(claim, work);
                 continue;
             }
@@ -151,6 +155,8 @@ impl Client {
     /// Gives up on whatever still stands before a QUIT or DETACH.
     pub(super) fn hurry(&mut self) {
         self.outbox.patience = None;
+        self.expire_exchanges(true);
+        self.release_waiting();
         let is_farewell = |work: &Work| matches!(work, Work::Request(_, it) if it.is_farewell());
         if let Some(ahead) = self
             .outbox
@@ -181,11 +187,26 @@ impl Client {
         }
     }
 
+    pub(super) fn fail_private_messages(&mut self, to: PeerId, error: &SendError) {
+        self.outbox.waiting.retain(|(_, work)| match work {
+            Work::Message(Some(id), Outgoing::Private(peer, _)) if *peer == to => {
+                let (id, result) = (*id, Err(error.clone()));
+                self.backlog.push(Event::Sent { id, result });
+                false
+            }
+            _ => true,
+        });
+    }
+
     pub(super) fn fail(&mut self, id: RequestId, error: RequestError) {
         self.backlog.push(Event::Reply {
             id,
             result: Err(error),
         });
+    }
+
+    fn lacks_key(&mut self, message: &Outgoing) -> bool {
+        matches!(message, Outgoing::Private(peer, _) if self.awaits_key(*peer))
     }
 
     fn is_next(&self, claim: &Claim) -> bool {

@@ -2,10 +2,11 @@
 
 use super::channel::ModeArguments;
 use super::peer::Peers;
+use super::private::SavedKey;
 use super::{Channel, Client};
 use crate::argument::Argument;
 use crate::wire::{DecodeError, Put, Reader};
-use crate::{ChannelId, ChannelName, ClientId, Secret};
+use crate::{ChannelId, ChannelName, ClientId, Fingerprint, PrivateKey, Secret};
 
 const VERSION: u8 = 1;
 
@@ -16,6 +17,8 @@ pub struct ResumeRecord {
     pub(super) nick: String,
     /// Without members or public keys.
     pub(super) channels: Vec<(ChannelId, Channel)>,
+    /// Peers go on sending under these.
+    pub(super) keys: Vec<SavedKey>,
 }
 
 impl ResumeRecord {
@@ -29,7 +32,7 @@ impl ResumeRecord {
         self.channels.iter().map(|(_, channel)| channel.name())
     }
 
-    /// The form to store. It holds channel passphrases, so keep it as secret as they are.
+    /// The form to store. It holds channel passphrases and message keys, so keep it as secret as they are.
     pub fn to_bytes(&self) -> Secret {
         let mut out = vec![VERSION];
         put_raw(&mut out, self.client.as_bytes());
@@ -46,6 +49,12 @@ impl ResumeRecord {
             put(&mut out, channel.arguments.hmac.as_ref());
             put(&mut out, Some(&channel.bans));
             put(&mut out, Some(&channel.invites));
+        }
+        out.put_u32(self.keys.len() as u32);
+        for saved in &self.keys {
+            put_raw(&mut out, saved.peer.as_bytes());
+            out.extend_from_slice(saved.fingerprint.as_bytes());
+            put_raw(&mut out, &saved.key.to_bytes());
         }
         Secret::from(out)
     }
@@ -78,8 +87,17 @@ impl ResumeRecord {
             };
             channels.push((id, channel));
         }
+        let mut keys = Vec::new();
+        for _ in 0..reader.u32()? {
+            keys.push(SavedKey {
+                peer: ClientId::from_bytes(reader.bytes32()?)?,
+                fingerprint: Fingerprint::from_bytes(reader.array()?),
+                key: PrivateKey::from_bytes(reader.bytes32()?)?,
+            });
+        }
         Ok(Self {
             client,
+            keys,
             nick,
             channels,
         })
@@ -104,6 +122,7 @@ impl Client {
             client,
             nick,
             channels: channels.collect(),
+            keys: self.saved_keys(),
         })
     }
 }

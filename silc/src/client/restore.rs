@@ -43,7 +43,8 @@ impl Restore {
 impl Client {
     pub(super) fn begin_restore(&mut self, me: ClientId, record: Option<ResumeRecord>) {
         let resumed = record.is_some();
-        let recorded = record.map(|record| record.channels).unwrap_or_default();
+        let (recorded, keys) = record.map(|it| (it.channels, it.keys)).unwrap_or_default();
+        self.restore_keys(keys);
         let (ids, channels): (Vec<ChannelId>, Vec<Channel>) = recorded.into_iter().unzip();
         self.routes = (ids.iter().zip(&channels))
             .map(|(&id, it)| Route::resumed(it.name.clone(), id, it.modes, it.hmac()))

@@ -122,15 +122,16 @@ impl Route {
             return Some(opened);
         }
         let (raw, _) = self.current.as_ref()?;
-        let (hmac, opened) = Hmac::ALL.iter().find_map(|&hmac| {
-            Some((
-                hmac,
-                open(&MessageKey::channel(raw.cipher, hmac, &raw.secret).ok()?)?,
-            ))
+        // Members who saw the HMAC change keep a MAC key that another hash made.
+        let origins = [Hmac::Sha1_96, Hmac::Sha256_96, Hmac::Md5_96];
+        let (derived_for, hmac, opened) = origins.into_iter().find_map(|origin| {
+            let key = MessageKey::channel(raw.cipher, origin, &raw.secret).ok()?;
+            let mut hmacs = Hmac::ALL.iter();
+            hmacs.find_map(|&hmac| Some((origin, hmac, open(&key.with_hmac(hmac))?)))
         })?;
         if !self.hmac_is_sure {
             (self.hmac, self.hmac_is_sure) = (hmac, true);
-            self.rebuild(|raw| (raw.derived_for, raw.used_with) = (hmac, hmac));
+            self.rebuild(|raw| (raw.derived_for, raw.used_with) = (derived_for, hmac));
         }
         Some(opened)
     }

@@ -69,6 +69,7 @@ impl Client {
         };
         let timers = (self.pending.iter_mut().map(|pending| &mut pending.timer))
             .chain(ending)
+            .chain(self.private.timers())
             .chain(&mut self.outbox.patience)
             .chain(&mut self.keepalive.stuck);
         for timer in timers.filter(|timer| timer.provisional) {

@@ -11,7 +11,7 @@ mod suite;
 use rand::CryptoRng;
 
 use initiator::Initiator;
-pub(crate) use payload::DhPayload;
+pub(crate) use payload::{DhPayload, cookie};
 use responder::Responder;
 pub use suite::{Algorithms, Suite};
 
@@ -133,6 +133,13 @@ pub(crate) struct Outcome {
     /// The exchange hash and the initiator's proposal, which a login by public key signs.
     pub(crate) hash: Secret,
     pub(crate) proposal: Vec<u8>,
+}
+
+impl Outcome {
+    /// Whether the peer is this library, which asks no user before it takes the keys into use.
+    pub(crate) fn is_with_own_kind(&self) -> bool {
+        self.peer_version == payload::VERSION
+    }
 }
 
 impl Exchange {

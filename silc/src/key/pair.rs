@@ -170,16 +170,29 @@ impl KeyPair {
             private: Arc::new(private),
         })
     }
-
-    /// The same numbers under another identifier.
-    #[cfg(test)]
-    pub(crate) fn renamed(&self, identifier: &str) -> Self {
-        Self::with_identifier((*self.private).clone(), identifier).unwrap()
-    }
 }
 
 impl fmt::Debug for KeyPair {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "KeyPair({})", self.public.fingerprint())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::SeedableRng;
+    use rand::rngs::StdRng;
+
+    use super::*;
+
+    #[test]
+    fn version_2_keys_sign_in_a_way_of_their_own() {
+        let mut rng = StdRng::seed_from_u64(1);
+        let old = KeyPair::generate(1024, "a", "b", &mut rng).unwrap();
+        let new = KeyPair::with_identifier((*old.private).clone(), "UN=a, HN=b, V=2").unwrap();
+        let signatures = [&old, &new].map(|pair| pair.sign(Hash::Sha1, b"it", &mut rng).unwrap());
+        assert_ne!(signatures[0], signatures[1]);
+        assert!(new.public().verify(Hash::Sha1, b"it", &signatures[1]));
+        assert!(!new.public().verify(Hash::Sha1, b"other", &signatures[1]));
     }
 }

@@ -4,7 +4,7 @@ use std::mem;
 
 use super::{Link, LinkEvent, Rekey, Session, State};
 use crate::exchange::{Outcome, Step};
-use crate::{ExchangeError, Packet, PacketType};
+use crate::{ExchangeError, Packet, PacketType, PrivateKey};
 
 impl Link {
     /// Goes on after [`LinkEvent::PeerKey`]. At any other time it does nothing.
@@ -72,6 +72,9 @@ impl Link {
             proposal,
         } = outcome;
         let seed = keys.initiator.cipher.clone();
+        // The reference client uses these two, whatever the exchange chose.
+        let (cipher, hmac) = (PrivateKey::DEFAULT_CIPHER, PrivateKey::DEFAULT_HMAC);
+        let unused = PrivateKey::agreed(keys.clone(), cipher, hmac, !self.initiator);
         let (send, receive) = keys.split(self.initiator);
         self.writer.set_keys(suite.cipher, suite.hmac, &send, &hash);
         self.reader
@@ -84,6 +87,7 @@ impl Link {
             peer_version,
             transcript,
             seed,
+            unused: Some(Box::new(unused)),
         });
         self.state = State::Established(Rekey::Idle);
     }

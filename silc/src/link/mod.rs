@@ -13,7 +13,9 @@ use rekey::Rekey;
 
 use crate::exchange::{Exchange, Outcome};
 use crate::packet::{FrameError, Framer};
-use crate::{Algorithms, Id, KeyError, KeyPair, Packet, PacketType, PublicKey, Secret, Suite};
+use crate::{
+    Algorithms, Id, KeyError, KeyPair, Packet, PacketType, PrivateKey, PublicKey, Secret, Suite,
+};
 
 /// Input that may wait unread. Only a caller that stops polling can come near it.
 const MAX_BACKLOG: usize = 4 << 20;
@@ -100,6 +102,8 @@ struct Session {
     transcript: Secret,
     /// The cipher key of the last exchange's initiator, which seeds a rekey without PFS.
     seed: Secret,
+    /// The outcome as a key for private messages, until the link itself uses it.
+    unused: Option<Box<PrivateKey>>,
 }
 
 impl Link {
@@ -177,6 +181,9 @@ impl Link {
         if !self.is_established() {
             return Err(LinkSendError::NotEstablished);
         }
+        if let Some(session) = &mut self.session {
+            session.unused = None;
+        }
         Ok(self.writer.write(packet, &mut self.output, &mut self.rng)?)
     }
 
@@ -219,6 +226,12 @@ impl Link {
     /// The peer's version string, such as `SILC-1.2-1.1.19 default`, once established.
     pub fn peer_version(&self) -> Option<&str> {
         self.session.as_ref().map(|session| &*session.peer_version)
+    }
+
+    /// Ends a key agreement between two clients: the outcome of the key exchange becomes their
+    /// private message key. It is there from [`LinkEvent::Established`] until anything is sent.
+    pub fn take_private_key(&mut self) -> Option<PrivateKey> {
+        self.session.as_mut()?.unused.take().map(|key| *key)
     }
 
     /// The data of a CONNECTION_AUTH packet that logs in by public key.

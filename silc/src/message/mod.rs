@@ -1,6 +1,7 @@
 //! The message payload of channel and private messages, and its signature.
 
 mod key;
+mod private;
 mod running;
 mod signature;
 
@@ -9,7 +10,8 @@ use std::fmt;
 use rand::CryptoRng;
 
 pub use key::MessageKey;
-pub(crate) use running::RunningKey;
+pub use private::PrivateKey;
+use running::RunningKey;
 pub use signature::Signature;
 
 use crate::crypto::BLOCK;

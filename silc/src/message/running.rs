@@ -4,33 +4,22 @@
 use rand::CryptoRng;
 
 use super::{FIELDS, Message, MessageFlags, MessageKey, OpenError, Opened, SealError, padded_len};
-use crate::crypto::{BLOCK, Block, DirectionKeys};
-use crate::{Cipher, DecodeError, Hmac, Id, KeyPair};
+use crate::crypto::{BLOCK, Block};
+use crate::{DecodeError, Id, KeyPair};
 
 /// How far ahead a counter is looked for: 128 KiB of lost messages.
 const SEARCH_BLOCKS: u128 = 8192;
 const LOST: DecodeError =
     DecodeError::Invalid("message (it is a replay, or earlier ones were lost)");
 
-pub(crate) struct RunningKey {
-    key: MessageKey,
-    iv: Block,
+pub(super) struct RunningKey<'a> {
+    pub(super) key: MessageKey,
+    /// Where the cipher stands.
+    pub(super) iv: &'a mut Block,
 }
 
-impl RunningKey {
-    pub(crate) fn new(cipher: Cipher, hmac: Hmac, keys: &DirectionKeys) -> Self {
-        Self {
-            key: MessageKey::direction(cipher, hmac, keys),
-            iv: keys.iv,
-        }
-    }
-
-    /// Where the cipher stands.
-    pub(crate) fn iv(&self) -> Block {
-        self.iv
-    }
-
-    pub(crate) fn seal(
+impl RunningKey<'_> {
+    pub(super) fn seal(
         &mut self,
         message: &Message,
         sender: &Id,
@@ -39,12 +28,12 @@ impl RunningKey {
         rng: &mut impl CryptoRng,
     ) -> Result<Vec<u8>, SealError> {
         let (mut out, body) = message.write(signer, self.key.tag_len(), rng)?;
-        self.key.cipher_key.encrypt(&mut self.iv, &mut out[..body]);
+        self.key.cipher_key.encrypt(self.iv, &mut out[..body]);
         self.key.append_mac(&mut out, sender, recipient);
         Ok(out)
     }
 
-    pub(crate) fn open(
+    pub(super) fn open(
         &mut self,
         payload: &[u8],
         sender: &Id,
@@ -52,19 +41,19 @@ impl RunningKey {
     ) -> Result<Opened, OpenError> {
         let sealed = self.key.check_mac(payload, sender, recipient)?;
         let ctr = self.key.cipher_key.is_ctr();
-        let here = u128::from_be_bytes(self.iv);
+        let here = u128::from_be_bytes(*self.iv);
         let found = (0..if ctr { SEARCH_BLOCKS } else { 1 })
             .map(|skipped| here.wrapping_add(skipped).to_be_bytes())
             .find(|&iv| self.fits(sealed, iv));
         let Some(iv) = found else {
             // In CBC this message is gone, but unless it was signed the next one chains from it.
             if !ctr && let Some(last) = sealed.last_chunk() {
-                self.iv = *last;
+                *self.iv = *last;
             }
             return Err(LOST.into());
         };
-        self.iv = iv;
-        Ok(super::read(self.key.decrypt(sealed, &mut self.iv)?)?)
+        *self.iv = iv;
+        Ok(super::read(self.key.decrypt(sealed, self.iv)?)?)
     }
 
     /// Whether decrypting from `iv` gives lengths that agree with each other and with the whole.

@@ -30,6 +30,8 @@ pub(crate) enum Need {
     Silcd,
     /// The reference client, named by `SILC_CLIENT`, and tmux to run it in.
     SilcClient,
+    /// Minutes of waiting, which `SLOW_TESTS` allows.
+    Slow,
     /// A program on the `PATH`.
     Program(&'static str),
 }
@@ -44,6 +46,7 @@ impl Need {
         match self {
             Self::Silcd => unset("SILCD"),
             Self::SilcClient => unset("SILC_CLIENT").or_else(|| Self::Program("tmux").unmet()),
+            Self::Slow => unset("SLOW_TESTS"),
             Self::Program(name) => {
                 let path = env::var_os("PATH").unwrap_or_default();
                 let found = env::split_paths(&path).any(|dir| dir.join(name).is_file());

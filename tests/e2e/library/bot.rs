@@ -1,7 +1,7 @@
 //! A `silc::Client` on a blocking socket. It reads only while a test waits on it.
 
 use std::io::{ErrorKind, Read, Write};
-use std::net::{SocketAddr, TcpStream};
+use std::net::TcpStream;
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
@@ -12,14 +12,16 @@ use silc::{
     PeerId, RequestError, RequestId, Response, ResumeRecord, Status,
 };
 
-const PATIENCE: Duration = Duration::from_secs(60);
+use crate::harness::{PATIENCE, Server};
 
 /// The key pair that goes with a nick's first letter, `a` to `c`.
 pub(super) fn key_of(nick: &str) -> KeyPair {
     static KEYS: [OnceLock<KeyPair>; 3] = [const { OnceLock::new() }; 3];
     let index = usize::from(nick.as_bytes()[0] - b'a');
     let mut rng = StdRng::seed_from_u64(index as u64);
-    KEYS[index].get_or_init(|| KeyPair::generate(2048, "test", "test", &mut rng).unwrap()).clone()
+    KEYS[index]
+        .get_or_init(|| KeyPair::generate(2048, "test", "test", &mut rng).unwrap())
+        .clone()
 }
 
 pub(super) fn config(nick: &str) -> ClientConfig {
@@ -41,25 +43,29 @@ pub(super) struct Bot {
 }
 
 impl Bot {
-    pub(super) fn login(server: SocketAddr, nick: &str) -> Self {
+    pub(super) fn login(server: &Server, nick: &str) -> Self {
         Self::start(server, config(nick)).unwrap()
     }
 
     /// Logs in and joins the room, whose founder is the first to do so.
-    pub(super) fn in_room(server: SocketAddr, nick: &str) -> Self {
+    pub(super) fn in_room(server: &Server, nick: &str) -> Self {
         let mut bot = Self::login(server, nick);
         bot.ok(|it| it.join(&room(), JoinOptions::default()));
         bot
     }
 
-    pub(super) fn start(server: SocketAddr, config: ClientConfig) -> Result<Self, CloseReason> {
+    pub(super) fn start(server: &Server, config: ClientConfig) -> Result<Self, CloseReason> {
         // silcd sometimes drops, unanswered, a connection made just as another closes.
         for _ in 0..5 {
-            let socket = TcpStream::connect(server).unwrap();
+            let socket = TcpStream::connect(server.address()).unwrap();
             socket.set_nodelay(true).unwrap();
             let rng = StdRng::from_rng(&mut rand::rng());
             let client = Client::new(config.clone(), rng, Instant::now());
-            let mut bot = Self { client, socket, unclaimed: Vec::new() };
+            let mut bot = Self {
+                client,
+                socket,
+                unclaimed: Vec::new(),
+            };
             match bot.event(|event| matches!(event, Event::Ready { .. } | Event::Closed(_))) {
                 Event::Closed(CloseReason::Eof) if bot.client.link_info().is_none() => {}
                 Event::Closed(reason) => return Err(reason),
@@ -111,7 +117,9 @@ impl Bot {
 
     #[track_caller]
     pub(super) fn say(&mut self, text: &str) {
-        self.client.send_channel(&room(), Message::text(text)).unwrap();
+        self.client
+            .send_channel(&room(), Message::text(text))
+            .unwrap();
         self.flush();
     }
 
@@ -170,7 +178,8 @@ impl Bot {
         let mut buffer = [0; 16384];
         match self.socket.read(&mut buffer) {
             Ok(count @ 1..) => self.client.handle_input(&buffer[..count], Instant::now()),
-            Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+            Err(error)
+                if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
             _ => self.client.handle_eof(Instant::now()),
         }
         self.client.handle_timeout(Instant::now());
@@ -206,9 +215,22 @@ impl Bot {
 fn summarise(client: &Client, event: &Event) -> String {
     let nick = |peer: &PeerId| client.peer(*peer).nick();
     match event {
-        Event::Message { from, channel, message, .. } => {
-            let verb = if channel.is_some() { "says" } else { "whispers" };
-            format!("{} {verb} {}", nick(from), String::from_utf8_lossy(&message.data))
+        Event::Message {
+            from,
+            channel,
+            message,
+            ..
+        } => {
+            let verb = if channel.is_some() {
+                "says"
+            } else {
+                "whispers"
+            };
+            format!(
+                "{} {verb} {}",
+                nick(from),
+                String::from_utf8_lossy(&message.data)
+            )
         }
         Event::Undecryptable { from, .. } => format!("{} is unreadable", nick(from)),
         Event::Joined { channel, peer } => format!("{} joined {channel}", nick(peer)),

@@ -5,5 +5,6 @@ mod login;
 mod mock;
 mod order;
 mod peers;
+mod private;
 mod replies;
 mod resume;

@@ -1,0 +1,410 @@
+//! The automatic key exchange with which the reference client opens every private conversation.
+//! No draft describes it: it is SILC's key exchange, tunnelled, and without SUCCESS packets.
+
+use std::mem;
+use std::time::{Duration, Instant};
+
+use super::{Negotiated, tunnel};
+use crate::client::peer::Peers;
+use crate::client::timer::Timer;
+use crate::client::{Client, Event, KeyNews, PeerId, SendError};
+use crate::exchange::{Exchange, Step, cookie};
+use crate::{
+    Algorithms, Cipher, ExchangeError, Group, Hash, Hmac, Packet, PacketType, PrivateKey,
+    PublicKey, Suite,
+};
+
+/// What the reference client proposes, and what it assumes in a renewal.
+const SUITE: Suite = Suite {
+    group: Group::Modp1536,
+    cipher: Cipher::Aes256Ctr,
+    hash: Hash::Sha256,
+    hmac: Hmac::Sha256_96,
+    pfs: true,
+};
+/// How long messages wait for a first answer.
+const PROBE_TIME: Duration = Duration::from_secs(5);
+/// How long they wait after that, while the reference client asks its user about our key.
+const PROMPT_TIME: Duration = Duration::from_secs(30);
+/// How long an exchange goes on, with or without messages waiting. It is the reference's figure.
+const EXCHANGE_TIME: Duration = Duration::from_secs(120);
+/// Less than the reference's 270 s, so that the two sides seldom start a renewal at once.
+const KEY_SECONDS: u32 = 200;
+const RETRY_SECONDS: u32 = 600;
+/// An exchange costs a signature, so others can cause only so many in a minute.
+const EXCHANGES_FOR_A_PEER: u8 = 8;
+const EXCHANGES_IN_ALL: u8 = 120;
+
+/// When to start the automatic exchange of a private message key. One that a peer starts is
+/// always answered, and a conversation that has a key always renews it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Negotiation {
+    /// Leave the start to the peer.
+    #[default]
+    Answer,
+    /// Start before the first message, and use the session keys with a peer who does not take part.
+    Try,
+    /// Start before the first message, and send nothing to a peer who does not take part.
+    Require,
+}
+
+/// An exchange under way.
+pub(super) struct Attempt {
+    peer: PeerId,
+    stage: Stage,
+    /// Messages to the peer wait until then.
+    hold: Option<Timer>,
+    deadline: Timer,
+    /// Our next packet, while our ID is changing.
+    unsent: Option<Packet>,
+}
+
+enum Stage {
+    /// We have proposed, with this cookie, and heard nothing.
+    Proposed(Box<Exchange>, Option<[u8; 16]>),
+    Initiating(Box<Exchange>),
+    Responding(Box<Exchange>),
+    /// We have said our last. A message under the new key will show that the peer accepts ours.
+    Offered(PublicKey),
+}
+
+/// Counts exchanges in the current minute.
+#[derive(Default)]
+pub(super) struct Budget {
+    minute: u32,
+    spent: u8,
+}
+
+/// The automatic exchange of private message keys.
+impl Client {
+    /// Changes [`ClientConfig::negotiation`](crate::ClientConfig::negotiation).
+    pub fn set_negotiation(&mut self, negotiation: Negotiation) {
+        self.config.negotiation = negotiation;
+    }
+
+    /// The newest key that the automatic exchange has made with a peer.
+    pub fn negotiated_key(&self, peer: PeerId) -> Option<&PrivateKey> {
+        let conversation = self.private.conversations.get(&peer)?;
+        let key = conversation
+            .current
+            .as_ref()
+            .or(conversation.previous.as_ref());
+        key.map(|it| &it.key)
+    }
+
+    /// Drops all that the automatic exchange has led to with a peer, and returns whether that
+    /// includes a key. The next message is treated as a first one.
+    pub fn forget_negotiated_key(&mut self, peer: PeerId) -> bool {
+        let conversation = self.private.conversations.remove(&peer);
+        if self.take_attempt(peer).is_some() {
+            self.release_waiting();
+        }
+        conversation.is_some_and(|it| it.keyed)
+    }
+
+    /// Whether a message to this peer must wait for an exchange, which is started if need be.
+    pub(in crate::client) fn awaits_key(&mut self, peer: PeerId) -> bool {
+        if !self.may_propose(peer) {
+            return false;
+        }
+        let seconds = self.clock.seconds();
+        let made = self.sending_key(peer).map(|key| key.made);
+        let is_stuck = made.is_none() && self.needs_key(peer);
+        if let Some(attempt) = self.private.attempts.iter().find(|it| it.peer == peer) {
+            let went_unheard =
+                attempt.hold.is_none() && matches!(attempt.stage, Stage::Proposed(..));
+            if !(went_unheard && is_stuck) {
+                return attempt.hold.is_some();
+            }
+        }
+        let is_due = match made {
+            Some(made) => seconds.saturating_sub(made) >= KEY_SECONDS,
+            None => self.config.negotiation != Negotiation::Answer,
+        };
+        if !is_stuck && (!is_due || seconds < self.conversation(peer).retry_at) {
+            return false;
+        }
+        let hold = is_stuck || made.is_some() || !self.conversation(peer).reluctant;
+        self.propose(peer, hold);
+        hold
+    }
+
+    /// A peer who sends under a key that we lack goes on doing so until it is replaced.
+    pub(super) fn replace_lost_key(&mut self, peer: PeerId) {
+        let is_idle = !self.private.attempts.iter().any(|it| it.peer == peer);
+        if is_idle && self.is_registered() && self.may_propose(peer) && self.afford(peer) {
+            self.propose(peer, true);
+        }
+    }
+
+    pub(super) fn handle_exchange_packet(&mut self, peer: PeerId, packet: &Packet) {
+        let Some(mut attempt) = self.attempt_for(peer, packet) else {
+            return;
+        };
+        match self.advance(&mut attempt, packet) {
+            Ok(true) => self.private.attempts.push(attempt),
+            Ok(false) => {}
+            Err(error) => {
+                if let Some(failure) = error.to_packet().filter(|_| !self.renaming) {
+                    self.send_tunnelled(peer, failure);
+                }
+                let conversation = self.conversation(peer);
+                conversation.offered = None;
+                // Not even the session keys are for someone who cannot prove the expected key.
+                conversation.keyed |= error == ExchangeError::Untrusted;
+                self.stop_waiting(peer, KeyNews::Failed(error));
+            }
+        }
+    }
+
+    pub(super) fn adopt_offered_key(&mut self, peer: PeerId) {
+        let public = match self.take_attempt(peer) {
+            Some(Attempt {
+                stage: Stage::Offered(public),
+                ..
+            }) => Some(public),
+            other => {
+                self.private.attempts.extend(other);
+                None
+            }
+        };
+        if let Some(key) = self.conversation(peer).offered.take() {
+            self.adopt(peer, key, public);
+        }
+    }
+
+    /// Sends the packets that a change of nick has held back.
+    pub(in crate::client) fn resume_exchanges(&mut self) {
+        for index in 0..self.private.attempts.len() {
+            let attempt = &mut self.private.attempts[index];
+            if let Some(packet) = attempt.unsent.take_if(|_| !self.renaming) {
+                let peer = attempt.peer;
+                self.send_tunnelled(peer, packet);
+            }
+        }
+    }
+
+    /// Ends the waits that are over, or in a `hurry` all of them.
+    pub(in crate::client) fn expire_exchanges(&mut self, hurry: bool) {
+        let mut over = Vec::new();
+        self.private.attempts.retain_mut(|attempt| {
+            if attempt
+                .hold
+                .take_if(|hold| hurry || self.clock.has_reached(*hold))
+                .is_some()
+            {
+                over.push(attempt.peer);
+            }
+            !self.clock.has_reached(attempt.deadline)
+        });
+        for peer in over {
+            self.stop_waiting(peer, KeyNews::Unanswered);
+        }
+    }
+
+    pub(in crate::client) fn exchange_deadline(&self) -> Option<Instant> {
+        let attempts = self.private.attempts.iter();
+        attempts
+            .map(|it| it.hold.unwrap_or(it.deadline).due())
+            .min()
+    }
+
+    fn may_propose(&self, peer: PeerId) -> bool {
+        let conversation = self.private.conversations.get(&peer);
+        peer != Peers::ME
+            && self.peers.get(peer).client_id().is_some()
+            && !self.has_shared_key(peer)
+            && !conversation.is_some_and(|it| it.wants_secret)
+    }
+
+    /// A renewal of ours is a whole exchange, which also works with a peer who has lost the key.
+    fn propose(&mut self, peer: PeerId, hold: bool) {
+        let algorithms = Algorithms {
+            groups: Algorithms::default().groups,
+            ..SUITE.into()
+        };
+        let pair = self.config.key_pair.clone();
+        let (exchange, proposal) = Exchange::initiate(pair, algorithms, true, &mut self.rng);
+        let stage = Stage::Proposed(Box::new(exchange), cookie(&proposal));
+        let mut attempt = self.begin_attempt(peer, stage);
+        attempt.hold = hold.then(|| self.clock.timer(PROBE_TIME));
+        self.send_step(&mut attempt, proposal);
+        self.private.attempts.push(attempt);
+        self.conversation(peer).retry_at = self.clock.seconds().saturating_add(RETRY_SECONDS);
+    }
+
+    /// Takes out the attempt that a packet belongs to, which may be a new one.
+    fn attempt_for(&mut self, peer: PeerId, packet: &Packet) -> Option<Attempt> {
+        let attempt = self.private.attempts.iter().find(|it| it.peer == peer);
+        let ids = [Peers::ME, peer].map(|it| self.peers.get(it).client_id());
+        let pair = self.config.key_pair.clone();
+        let exchange = match (packet.kind, attempt.map(|it| &it.stage)) {
+            (PacketType::KeyExchange, Some(Stage::Proposed(_, ours)))
+                if *ours == cookie(packet) =>
+            {
+                return self.take_attempt(peer);
+            }
+            // Two proposals have crossed. The one from the lower ID stands, if it is recent.
+            (PacketType::KeyExchange, Some(Stage::Proposed(..)))
+                if ids[0] < ids[1] && attempt.is_some_and(|it| it.hold.is_some()) =>
+            {
+                return None;
+            }
+            (PacketType::KeyExchange, _) => {
+                Exchange::respond(pair, Algorithms::new(self.config.allow_weak))
+            }
+            (PacketType::KeyExchange1, Some(Stage::Responding(_)))
+            | (PacketType::KeyExchange2, Some(Stage::Initiating(_)))
+            | (PacketType::Failure, Some(_)) => return self.take_attempt(peer),
+            (PacketType::KeyExchange1, _) => {
+                let (cipher, hmac) = (self.negotiated_key(peer))
+                    .map_or((SUITE.cipher, SUITE.hmac), |key| (key.cipher(), key.hmac()));
+                let hash = hmac.hash();
+                Exchange::respond_to_renewal(
+                    pair,
+                    Suite {
+                        cipher,
+                        hmac,
+                        hash,
+                        ..SUITE
+                    },
+                )
+            }
+            _ => return None,
+        };
+        let stage = Stage::Responding(Box::new(exchange));
+        self.afford(peer).then(|| self.begin_attempt(peer, stage))
+    }
+
+    fn begin_attempt(&mut self, peer: PeerId, stage: Stage) -> Attempt {
+        self.take_attempt(peer);
+        Attempt {
+            peer,
+            stage,
+            hold: Some(self.clock.timer(PROMPT_TIME)),
+            deadline: self.clock.timer(EXCHANGE_TIME),
+            unsent: None,
+        }
+    }
+
+    /// Returns whether the attempt goes on.
+    fn advance(&mut self, attempt: &mut Attempt, packet: &Packet) -> Result<bool, ExchangeError> {
+        let peer = attempt.peer;
+        let responder = matches!(attempt.stage, Stage::Responding(_));
+        let placeholder = Stage::Offered(self.config.key_pair.public().clone());
+        let (Stage::Proposed(mut exchange, _)
+        | Stage::Initiating(mut exchange)
+        | Stage::Responding(mut exchange)) = mem::replace(&mut attempt.stage, placeholder)
+        else {
+            return Err(ExchangeError::refused(packet));
+        };
+        match exchange.handle(packet, &mut self.rng)? {
+            Step::Send(next) if responder => {
+                attempt.stage = Stage::Responding(exchange);
+                self.send_step(attempt, next);
+                return Ok(true);
+            }
+            Step::Send(next) => {
+                attempt.stage = Stage::Initiating(exchange);
+                attempt.hold = Some(self.clock.timer(PROMPT_TIME));
+                self.conversation(peer).retire_key();
+                self.send_step(attempt, next);
+                return Ok(true);
+            }
+            Step::PeerKey(key) if self.may_have_key(peer, key.fingerprint()) => {}
+            Step::PeerKey(_) => return Err(ExchangeError::Untrusted),
+        }
+        let (outcome, last) = exchange.finish(&mut self.rng)?;
+        let accepts_at_once = !responder || (outcome.is_with_own_kind() && !self.renaming);
+        let Suite { cipher, hmac, .. } = outcome.suite;
+        let key = Negotiated {
+            key: PrivateKey::agreed(outcome.keys, cipher, hmac, responder),
+            fingerprint: outcome.peer_key.fingerprint(),
+            me: self.peers.get(Peers::ME).client_id(),
+            made: self.clock.seconds(),
+        };
+        if let Some(last) = last {
+            self.send_step(attempt, last);
+        }
+        if accepts_at_once {
+            self.adopt(peer, key, Some(outcome.peer_key));
+        } else {
+            attempt.stage = Stage::Offered(outcome.peer_key);
+            let conversation = self.conversation(peer);
+            conversation.retire_key();
+            conversation.offered = Some(key);
+        }
+        Ok(!accepts_at_once)
+    }
+
+    fn adopt(&mut self, peer: PeerId, key: Negotiated, public: Option<PublicKey>) {
+        let conversation = self.conversation(peer);
+        conversation.retire_key();
+        (conversation.current, conversation.offered) = (Some(key), None);
+        (conversation.wants_secret, conversation.reluctant) = (false, false);
+        (conversation.keyed, conversation.retry_at) = (true, 0);
+        if let Some(public) = public {
+            let news = KeyNews::Negotiated(public);
+            self.backlog.push(Event::PrivateKey { peer, news });
+        }
+    }
+
+    /// Lets the messages that wait for a key go under what there is, or fails them.
+    fn stop_waiting(&mut self, peer: PeerId, news: KeyNews) {
+        let retry_at = self.clock.seconds().saturating_add(RETRY_SECONDS);
+        let conversation = self.conversation(peer);
+        (conversation.reluctant, conversation.retry_at) = (true, retry_at);
+        self.backlog.push(Event::PrivateKey { peer, news });
+        if self.needs_key(peer) && self.sending_key(peer).is_none() && !self.has_shared_key(peer) {
+            self.fail_private_messages(peer, &SendError::NoPrivateKey);
+        }
+    }
+
+    fn send_step(&mut self, attempt: &mut Attempt, packet: Packet) {
+        match self.renaming {
+            true => attempt.unsent = Some(packet),
+            false => _ = self.send_tunnelled(attempt.peer, packet),
+        }
+    }
+
+    /// It passes the outbox, where the messages that wait for it may be ahead of it.
+    fn send_tunnelled(&mut self, peer: PeerId, packet: Packet) -> Option<()> {
+        let sender = self.peer_address(Peers::ME).ok()?;
+        let recipient = self.peer_address(peer).ok().filter(|_| !self.is_ending())?;
+        let packet = tunnel::wrap(packet, sender, recipient, &mut self.rng)?;
+        self.send_packet(packet, Some(recipient)).ok()
+    }
+
+    fn take_attempt(&mut self, peer: PeerId) -> Option<Attempt> {
+        let attempts = &mut self.private.attempts;
+        let attempt = attempts.swap_remove(attempts.iter().position(|it| it.peer == peer)?);
+        attempts.shrink_to(2 * attempts.len());
+        Some(attempt)
+    }
+
+    fn afford(&mut self, peer: PeerId) -> bool {
+        let minute = self.clock.seconds() / 60;
+        self.conversation(peer)
+            .budget
+            .spend(minute, EXCHANGES_FOR_A_PEER)
+            && self.private.budget.spend(minute, EXCHANGES_IN_ALL)
+    }
+}
+
+impl super::PrivateKeys {
+    pub(in crate::client) fn timers(&mut self) -> impl Iterator<Item = &mut Timer> {
+        let attempts = self.attempts.iter_mut();
+        attempts.flat_map(|it| it.hold.iter_mut().chain([&mut it.deadline]))
+    }
+}
+
+impl Budget {
+    fn spend(&mut self, minute: u32, limit: u8) -> bool {
+        if self.minute != minute {
+            (self.minute, self.spent) = (minute, 0);
+        }
+        self.spent = self.spent.saturating_add(1);
+        self.spent <= limit
+    }
+}

@@ -1,0 +1,14 @@
+//! The client library against a server over a socket: ours, or silcd where `SILCD` names it.
+
+mod bot;
+mod channels;
+mod people;
+mod reference;
+mod session;
+
+pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
+    [channels::trials(), people::trials(), reference::trials(), session::trials()]
+        .into_iter()
+        .flatten()
+        .collect()
+}
