@@ -7,8 +7,13 @@ mod reference;
 mod session;
 
 pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
-    [channels::trials(), people::trials(), reference::trials(), session::trials()]
-        .into_iter()
-        .flatten()
-        .collect()
+    [
+        channels::trials(),
+        people::trials(),
+        reference::trials(),
+        session::trials(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }

@@ -22,7 +22,10 @@ fn start(negotiation: Negotiation) -> (Server, Peer, Terminal) {
 #[track_caller]
 fn hear(alice: &Peer, text: &str, expected: Protection) {
     let event = alice.expect(&format!("private carol* :{text}"));
-    assert!(matches!(event, Event::Message { protection, .. } if protection == expected), "{event:?}");
+    assert!(
+        matches!(event, Event::Message { protection, .. } if protection == expected),
+        "{event:?}"
+    );
 }
 
 /// Carol, who has accepted alice's key, speaks first.
@@ -37,7 +40,10 @@ fn converse(alice: &Peer, carol: &Terminal, text: &str, protection: Protection) 
 #[track_caller]
 fn negotiated(alice: &Peer) {
     let proved = KeyNews::Negotiated(key_pair("carol").public().clone());
-    alice.expect_event("a new key", |event| matches!(event, Event::PrivateKey { news, .. } if *news == proved));
+    alice.expect_event(
+        "a new key",
+        |event| matches!(event, Event::PrivateKey { news, .. } if *news == proved),
+    );
 }
 
 fn open(alice: &Peer, carol: &Terminal) {
@@ -52,7 +58,12 @@ fn first_message_of_the_reference_arrives() {
     let (_server, alice, carol) = start(Negotiation::Answer);
     open(&alice, &carol);
     converse(&alice, &carol, "second", Protection::NegotiatedKey);
-    converse(&alice, &carol, &"long".repeat(30), Protection::NegotiatedKey);
+    converse(
+        &alice,
+        &carol,
+        &"long".repeat(30),
+        Protection::NegotiatedKey,
+    );
 }
 
 fn reference_answers_our_exchange_and_its_renewal() {
@@ -83,7 +94,9 @@ fn secret_works_whoever_sets_it_first() {
     let peer = alice.find("carol");
     let share = |secret: &str| {
         let (cipher, hmac) = (PrivateKey::DEFAULT_CIPHER, PrivateKey::DEFAULT_HMAC);
-        alice.with(|it| it.share_secret(peer, secret.as_bytes(), cipher, hmac, false)).unwrap();
+        alice
+            .with(|it| it.share_secret(peer, secret.as_bytes(), cipher, hmac, false))
+            .unwrap();
     };
     carol.enter("/key msg alice set one");
     alice.expect("PrivateKey *SecretSet*");

@@ -41,7 +41,7 @@ impl Pair {
             ends: [0, 1].map(|who| Mock::authenticated(settings(who, negotiation))),
             fingerprints: [0, 1].map(fingerprint),
             wire: Vec::new(),
- logins: 0,
+            logins: 0,
         };
         (0..2).for_each(|who| pair.register(who));
         pair
