@@ -1,0 +1,214 @@
+//! silcbnc with its default settings, and its SILC server in another process.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::rc::Rc;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use silc::KeyPair;
+use store::{Channel, Store};
+use tempfile::TempDir;
+
+use super::{Contender, attach};
+use crate::device::{Device, PASSWORD};
+use crate::peer::{Peer, SilcPeer};
+use crate::process::{Meter, Process, free_port, run};
+
+/// The store indexes and checkpoints within six seconds of a write.
+pub(crate) const DEFERRAL: Duration = Duration::from_millis(6100);
+
+pub(crate) struct Server {
+    process: Process,
+    port: u16,
+    /// The one key pair of all peers.
+    key_pair: KeyPair,
+    home: Home,
+}
+
+impl Server {
+    pub(crate) fn start(program: &Path) -> Result<Rc<Self>> {
+        let port = free_port()?;
+        let settings = format!("server.listen = [\"127.0.0.1:{port}\"]\nirc.listen = []\n");
+        let home = Home::new(program, &settings)?;
+        Ok(Rc::new(Self {
+            process: home.start("server", port)?,
+            port,
+            key_pair: KeyPair::generate(2048, "peer", "localhost", &mut rand::rng())?,
+            home,
+        }))
+    }
+
+    pub(crate) fn meter(&self) -> Meter {
+        self.process.meter()
+    }
+}
+
+pub(crate) struct Silcbnc {
+    process: Process,
+    server: Rc<Server>,
+    port: u16,
+    home: Home,
+}
+
+impl Silcbnc {
+    /// Starts it with users who have no channels yet.
+    pub(crate) fn start(server: &Rc<Server>, users: usize) -> Result<Self> {
+        Self::start_with(server, users, "u", |_| Vec::new())
+    }
+
+    /// Starts it with users whose SILC nicks begin with `prefix`, and who are on these channels.
+    pub(crate) fn start_with(
+        server: &Rc<Server>,
+        users: usize,
+        prefix: &str,
+        channels: impl Fn(usize) -> Vec<String>,
+    ) -> Result<Self> {
+        let port = free_port()?;
+        let settings = format!("server.enabled = false\nirc.listen = [\"127.0.0.1:{port}\"]\n");
+        let home = Home::new(&server.home.program, &settings)?;
+        run(
+            home.command()
+                .args(["user", "add", "u0", "--password-stdin"]),
+            PASSWORD,
+        )?;
+        let address = format!("127.0.0.1:{}", server.port);
+        run(
+            home.command()
+                .args(["network", "add", "u0", "net", &address]),
+            "",
+        )?;
+        copy_user(&home.data_dir(), users, prefix, channels)?;
+        Ok(Self {
+            process: home.start("run", port)?,
+            server: server.clone(),
+            port,
+            home,
+        })
+    }
+
+    /// Stops it cleanly, and returns how long that took.
+    pub(crate) fn stop(&mut self) -> Result<Duration> {
+        self.process.stop()
+    }
+
+    pub(crate) fn run(&mut self) -> Result<()> {
+        self.process = self.home.start("run", self.port)?;
+        Ok(())
+    }
+
+    /// What `status --json` prints.
+    pub(crate) fn status(&self) -> Result<String> {
+        run(self.home.command().args(["status", "--json"]), "")
+    }
+
+    pub(crate) fn data_dir(&self) -> PathBuf {
+        self.home.data_dir()
+    }
+}
+
+impl Contender for Silcbnc {
+    fn meter(&self) -> Meter {
+        self.process.meter()
+    }
+
+    fn device(&self, user: usize, name: &str, caps: &str) -> Result<Device> {
+        attach(self.port, user, name, caps)
+    }
+
+    fn peer(&self, nick: &str) -> Result<Box<dyn Peer>> {
+        Ok(Box::new(SilcPeer::connect(
+            self.server.port,
+            nick,
+            &self.server.key_pair,
+        )?))
+    }
+
+    fn deferral(&self) -> Duration {
+        DEFERRAL
+    }
+}
+
+/// Making a key pair takes about a second, so all users get the first one's, and its password hash.
+fn copy_user(
+    data_dir: &Path,
+    users: usize,
+    prefix: &str,
+    channels: impl Fn(usize) -> Vec<String>,
+) -> Result<()> {
+    let store = Store::open(data_dir, None)?;
+    let first = store
+        .user_by_name("u0")?
+        .context("the user was not added")?;
+    let model = store
+        .networks(first.id)?
+        .pop()
+        .context("the network was not added")?;
+    let key_pair = store.user_key_pair(first.id)?;
+    for number in 0..users {
+        let mut network = model.id;
+        if number > 0 {
+            let user = store.add_user(
+                &format!("u{number}"),
+                &first.password_hash,
+                false,
+                &key_pair,
+            )?;
+            network = store.add_network(user.id, model.settings.clone())?.id;
+        }
+        store.update_network(network, |settings| {
+            settings.nick = format!("{prefix}{number}")
+        })?;
+        for name in channels(number) {
+            store.put_channel(
+                network,
+                &Channel {
+                    name,
+                    joined: true,
+                    ..Channel::default()
+                },
+            )?;
+        }
+    }
+    Ok(())
+}
+
+/// A temporary configuration and data directory.
+struct Home {
+    program: PathBuf,
+    directory: TempDir,
+}
+
+impl Home {
+    fn new(program: &Path, settings: &str) -> Result<Self> {
+        let directory = TempDir::new()?;
+        let settings = format!("{settings}irc.listen_tls = []\nadmin.listen = []\n");
+        fs::write(directory.path().join("silcbnc.toml"), settings)?;
+        Ok(Self {
+            program: program.to_owned(),
+            directory,
+        })
+    }
+
+    fn data_dir(&self) -> PathBuf {
+        self.directory.path().join("data")
+    }
+
+    fn command(&self) -> Command {
+        let mut command = Command::new(&self.program);
+        command
+            .arg("--config")
+            .arg(self.directory.path().join("silcbnc.toml"));
+        command.arg("--data-dir").arg(self.data_dir());
+        command
+    }
+
+    fn start(&self, subcommand: &str, port: u16) -> Result<Process> {
+        Process::start(
+            self.command().arg(subcommand),
+            &self.directory.path().join("log"),
+            port,
+        )
+    }
+}
