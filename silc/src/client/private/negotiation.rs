@@ -221,7 +221,8 @@ impl Client {
     /// A renewal of ours is a whole exchange, which also works with a peer who has lost the key.
     fn propose(&mut self, peer: PeerId, hold: bool) {
         let algorithms = Algorithms {
-            groups: Algorithms::default().groups,
+            // The reference shows an error for each name that it reads and does not know.
+ groups: vec![Group::Modp1536, Group::Modp2048],
             ..SUITE.into()
         };
         let pair = self.config.key_pair.clone();
