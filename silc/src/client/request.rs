@@ -164,6 +164,8 @@ impl Client {
 
     /// Sets a topic. silcd cuts one of more than 256 bytes.
     pub fn set_topic(&mut self, channel: &ChannelName, topic: &str) -> RequestId {
+        // silcd takes an empty argument for a missing one.
+        let topic = if topic.is_empty() { "\0" } else { topic };
         self.on_channel(channel, ChannelRequest::Topic(Some(topic.to_owned())))
     }
 

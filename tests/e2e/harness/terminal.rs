@@ -124,10 +124,12 @@ impl Terminal {
                     (self.screen() != screen).then_some(())
                 });
             }
-            screen
-                .lines()
-                .find(|line| glob(&within, line))
-                .map(str::to_owned)
+            let found = screen.lines().find(|line| glob(&within, line));
+            if found.is_none() && screen.contains("Received client public key") {
+                // After asking about a peer's key, the reference client may stop drawing new lines.
+                self.tmux(&["send-keys", "C-l"]);
+            }
+            found.map(str::to_owned)
         });
         note(&self.name, format_args!("shows {line}"));
         line

@@ -222,7 +222,7 @@ impl Client {
     fn propose(&mut self, peer: PeerId, hold: bool) {
         let algorithms = Algorithms {
             // The reference shows an error for each name that it reads and does not know.
- groups: vec![Group::Modp1536, Group::Modp2048],
+            groups: vec![Group::Modp1536, Group::Modp2048],
             ..SUITE.into()
         };
         let pair = self.config.key_pair.clone();
