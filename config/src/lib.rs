@@ -20,7 +20,7 @@ pub use error::Error;
 pub use files::{Direct, Files};
 pub use listeners::{Admin, Irc, Subnet, Tls};
 pub use sections::{Crypto, History, Limits, Log, LogFormat, LogLevel};
-pub use server::Server;
+pub use server::{Operator, OperatorKey, Server};
 pub use setting::Passphrase;
 
 use setting::{Key, Section};

@@ -1,1 +1,11 @@
 //! A standalone SILC server.
+//!
+//! [`network`] holds the protocol and does no I/O. [`Server`] gives it sockets, a clock and a disk.
+
+mod driver;
+mod error;
+pub mod network;
+
+pub use driver::Server;
+pub use error::Error;
+pub use network::Status;

@@ -287,7 +287,12 @@ impl Argument for String {
     }
 
     fn encode(&self, out: &mut Vec<u8>) -> Result<(), TooLong> {
-        out.extend_from_slice(self.as_bytes());
+        // The reference programs refuse an empty argument.
+        out.extend_from_slice(if self.is_empty() {
+            &[0]
+        } else {
+            self.as_bytes()
+        });
         Ok(())
     }
 

@@ -46,6 +46,6 @@ pub use name::{ChannelName, NameError, Nickname, fold_name};
 pub use notify::{Notify, WatchEvent};
 pub use packet::{Packet, PacketFlags, PacketType};
 pub use payload::{ListChange, ListEntry, Stats};
-pub use reply::{Position, Refusal, Reply};
+pub use reply::{Position, Refusal, Reply, ReplyPayload};
 pub use status::Status;
 pub use wire::{DecodeError, TooLong};

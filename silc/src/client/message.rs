@@ -6,7 +6,7 @@ use super::{
     AttributeQuery, Client, Delivery, Event, Offer, PeerId, Protection, SendError, keyring,
 };
 use crate::command::Command;
-use crate::reply::{Reply, Response};
+use crate::reply::{Reply, ReplyPayload};
 use crate::{ChannelModes, ChannelName, Id, Message, MessageFlags, Packet, PacketType};
 
 /// Something to send, in the caller's terms. It is addressed and sealed when its turn comes.
@@ -233,5 +233,7 @@ fn attribute_reply(query: AttributeQuery, attributes: &[u8]) -> Result<Outgoing,
     let reply = Reply::Attributes {
         attributes: attributes.to_vec(),
     };
-    Ok(Outgoing::Reply(Response::only(query.0, reply).encode()?))
+    Ok(Outgoing::Reply(
+        ReplyPayload::only(query.0, reply).encode()?,
+    ))
 }

@@ -8,7 +8,7 @@ use super::restore::Query;
 use super::timer::Timer;
 use super::{Client, CloseReason, PeerId, RequestError, RequestId};
 use crate::command::Command;
-use crate::reply::{Position, Reply, Response};
+use crate::reply::{Position, Reply, ReplyPayload};
 use crate::{ClientId, Id, PacketType, Status, TooLong};
 
 const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
@@ -93,7 +93,7 @@ impl Client {
     }
 
     pub(super) fn handle_reply(&mut self, payload: &[u8]) {
-        let response = Response::decode(payload);
+        let response = ReplyPayload::decode(payload);
         let identifier = match &response {
             Ok(response) => Some(response.identifier),
             Err(bad) => bad.header.map(|(_, identifier)| identifier),
@@ -103,7 +103,7 @@ impl Client {
             .iter()
             .position(|it| Some(it.identifier) == identifier)
         else {
-            if let Ok(Response {
+            if let Ok(ReplyPayload {
                 result: Ok(reply), ..
             }) = response
             {
@@ -162,7 +162,11 @@ impl Client {
         self.pending.iter().any(|pending| wanted(&pending.purpose))
     }
 
-    fn gather_lookup(&mut self, batch: &mut Vec<(ClientId, PeerId)>, response: Response) -> bool {
+    fn gather_lookup(
+        &mut self,
+        batch: &mut Vec<(ClientId, PeerId)>,
+        response: ReplyPayload,
+    ) -> bool {
         match &response.result {
             Ok(reply) => {
                 if let Some((address, identity)) = lookup::identity(reply) {
@@ -215,7 +219,7 @@ impl Client {
 
 impl Pending {
     /// Returns whether that was the last of it.
-    fn gather(&mut self, response: Response, bytes: usize) -> bool {
+    fn gather(&mut self, response: ReplyPayload, bytes: usize) -> bool {
         self.bytes += bytes;
         match response.result {
             Ok(reply) => self.items.push(reply),

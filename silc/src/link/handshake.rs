@@ -29,6 +29,14 @@ impl Link {
         }
     }
 
+    /// Tells the peer why the connection is about to close. Before the link is established this
+    /// goes in the clear, which lets a full server refuse without the cost of a key exchange.
+    pub fn disconnect(&mut self, reason: &crate::payload::Disconnect) {
+        let mut payload = reason.encode();
+        payload.truncate(1024);
+        self.send_own(Packet::new(PacketType::Disconnect, payload));
+    }
+
     pub(super) fn handle_handshake(
         &mut self,
         packet: Packet,

@@ -1,8 +1,8 @@
 //! Replies to commands.
 
-mod response;
+mod payload;
 
-pub use response::{Position, Refusal, Response};
+pub use payload::{Position, Refusal, ReplyPayload};
 
 use crate::argument::numbered;
 use crate::payload::{ChannelKey, ListEntry, Member, Membership, Stats};

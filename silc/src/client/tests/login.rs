@@ -235,13 +235,13 @@ fn nonsense_from_the_server_is_survived() {
         ),
         (
             PacketType::CommandReply,
-            reply::Response::only(9, join_reply(2, &[3]))
+            reply::ReplyPayload::only(9, join_reply(2, &[3]))
                 .encode()
                 .unwrap(),
         ),
         (
             PacketType::CommandReply,
-            reply::Response::only(3, whois_reply(person(2)))
+            reply::ReplyPayload::only(3, whois_reply(person(2)))
                 .encode()
                 .unwrap(),
         ),

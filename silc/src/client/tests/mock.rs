@@ -11,7 +11,7 @@ use rand::rngs::StdRng;
 use crate::command::Command;
 use crate::notify::Notify;
 use crate::payload::{AuthMethod, AuthRequest, ChannelKey, ConnectionType, Member, NewId};
-use crate::reply::{Position, Refusal, Reply, Response as Answer};
+use crate::reply::{Position, Refusal, Reply, ReplyPayload as Answer};
 use crate::*;
 
 pub(super) static KEYS: LazyLock<[KeyPair; 2]> = LazyLock::new(|| {

@@ -143,7 +143,7 @@ fn attribute_queries_are_answered_at_once_or_left_to_the_caller() {
         clients: Vec::new(),
     };
     let answer = |mock: &mut Mock| {
-        let answer = reply::Response::decode(&mock.packet(PacketType::CommandReply).payload);
+        let answer = reply::ReplyPayload::decode(&mock.packet(PacketType::CommandReply).payload);
         answer.map(|it| (it.identifier, it.result)).unwrap()
     };
     let mut mock = Mock::ready();

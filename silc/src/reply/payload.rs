@@ -10,7 +10,7 @@ use crate::{BadCommand, CommandKind, Id, Status};
 
 /// One packet's worth of answer to a command.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Response {
+pub struct ReplyPayload {
     /// The command answered. silcd sometimes names the wrong one, so match on `identifier`.
     pub kind: CommandKind,
     /// The identifier that the command carried.
@@ -112,7 +112,7 @@ impl fmt::Display for Refusal {
 
 impl std::error::Error for Refusal {}
 
-impl Response {
+impl ReplyPayload {
     /// The one, successful answer to the command that carried `identifier`.
     pub fn only(identifier: u16, reply: Reply) -> Self {
         Self {

@@ -1,0 +1,216 @@
+//! One connection's task: it decrypts into the hub, and encrypts what its outbox holds.
+
+use std::cell::RefCell;
+use std::io::{self, ErrorKind};
+use std::net::IpAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use silc::payload::Disconnect;
+use silc::{Link, LinkEvent, Status};
+use tokio::io::AsyncWriteExt;
+use tokio::net::TcpStream;
+use tokio::time::{Instant, sleep_until, timeout};
+
+use super::admission::Ticket;
+use super::handshake::Handshakes;
+use super::hub::Hub;
+use super::outbox::{Ending, Outbox};
+use crate::network::{Arrival, ConnectionId};
+
+/// How much is read, or encrypted for writing, at a time.
+const CHUNK: usize = 16 << 10;
+/// How far a connection's costs may run ahead of the clock before it is no longer read.
+const CREDIT: Duration = Duration::from_secs(20);
+const REKEY_COST: Duration = Duration::from_secs(1);
+/// A client that takes no byte for this long, while there are some for it, is dropped.
+const STALL_TIME: Duration = Duration::from_secs(120);
+const LINGER_TIME: Duration = Duration::from_secs(5);
+
+pub(super) async fn serve(
+    mut socket: TcpStream,
+    address: IpAddr,
+    mut ticket: Ticket,
+    hub: Arc<Hub>,
+    handshakes: Arc<Handshakes>,
+) {
+    _ = socket.set_nodelay(true);
+    let shaken = tokio::select! {
+        shaken = Box::pin(handshakes.perform(&mut socket)) => shaken,
+        () = hub.stopping() => return,
+    };
+    let link = match shaken {
+        Ok(link) => link,
+        Err(error) => return tracing::debug!(%address, "a SILC key exchange failed: {error}"),
+    };
+    ticket.end_handshake();
+    let (Some(key), Some(suite)) = (link.peer_key().cloned(), link.suite()) else {
+        return;
+    };
+    let (id, outbox) = hub.connect(Arrival {
+        address,
+        key,
+        hash: suite.hash,
+    });
+    let now = Instant::now();
+    let mut connection = Connection {
+        id,
+        hub,
+        outbox,
+        socket,
+        link,
+        unsent: Vec::new(),
+        sent: 0,
+        wrote_at: now,
+        paid_until: now,
+    };
+    match connection.run().await {
+        Ok(ending) => {
+            if ending == Ending::Overflow {
+                tracing::info!(%address, "dropped a SILC client that reads too slowly");
+            }
+            connection.hub.disconnect(id);
+            _ = timeout(LINGER_TIME, Box::pin(connection.finish(ending))).await;
+        }
+        Err(error) => tracing::debug!(%address, "a SILC connection ended: {error}"),
+    }
+}
+
+struct Connection {
+    id: ConnectionId,
+    hub: Arc<Hub>,
+    outbox: Arc<Outbox>,
+    socket: TcpStream,
+    link: Box<Link>,
+    /// Encrypted bytes, of which `sent` have been written.
+    unsent: Vec<u8>,
+    sent: usize,
+    wrote_at: Instant,
+    /// When the clock will have caught up with what the client has cost.
+    paid_until: Instant,
+}
+
+impl Connection {
+    async fn run(&mut self) -> io::Result<Ending> {
+        loop {
+            let resumes_at = self.handle_input().await?;
+            if let Some(ending) = self.outbox.ending() {
+                return Ok(ending);
+            }
+            // A client that has gone may have left a QUIT or a last message behind, so a failed
+            // write ends nothing: the end of its input does.
+            let blocked = self.write().unwrap_or(false);
+            let stalled_at = self.wrote_at + STALL_TIME;
+            tokio::select! {
+                ready = self.socket.readable(), if resumes_at.is_none() => {
+                    ready?;
+                    if read_into(&self.socket, &mut self.link)? {
+                        tokio::task::consume_budget().await;
+                    }
+                }
+                ready = self.socket.writable(), if blocked => ready?,
+                () = self.outbox.changed() => {}
+                () = sleep_until(resumes_at.unwrap_or(stalled_at)), if resumes_at.is_some() => {}
+                () = sleep_until(stalled_at), if blocked => return Ok(Ending::Overflow),
+            }
+        }
+    }
+
+    /// Hands packets to the hub. If the client's credit runs out, returns when it may go on.
+    async fn handle_input(&mut self) -> io::Result<Option<Instant>> {
+        loop {
+            let now = Instant::now();
+            if self.paid_until > now + CREDIT {
+                return Ok(Some(self.paid_until - CREDIT));
+            }
+            let cost = match self.link.poll_event() {
+                Some(LinkEvent::Packet(packet)) => {
+                    let receipt = self.hub.receive(self.id, packet);
+                    if let Some(revision) = receipt.revision {
+                        self.hub.saved(revision).await;
+                    }
+                    receipt.cost
+                }
+                Some(LinkEvent::Failed(error)) => return Err(io::Error::other(error)),
+                Some(_) => REKEY_COST,
+                None => return Ok(None),
+            };
+            self.paid_until = self.paid_until.max(now) + cost;
+            tokio::task::consume_budget().await;
+        }
+    }
+
+    /// Writes until nothing is left or the socket is full, and returns whether it is full.
+    fn write(&mut self) -> io::Result<bool> {
+        loop {
+            if self.sent == self.unsent.len() {
+                for packet in self.outbox.take(CHUNK) {
+                    if let Err(error) = self.link.send(&packet) {
+                        tracing::debug!(?packet, "a SILC packet was not sent: {error}");
+                    }
+                }
+                (self.unsent, self.sent) = (self.link.take_output(), 0);
+                if self.unsent.is_empty() {
+                    return Ok(false);
+                }
+                self.wrote_at = Instant::now();
+            }
+            match self.socket.try_write(&self.unsent[self.sent..]) {
+                Ok(len) => self.sent += len,
+                Err(error) if error.kind() == ErrorKind::WouldBlock => return Ok(true),
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    async fn finish(&mut self, ending: Ending) -> io::Result<()> {
+        self.flush().await?;
+        let reason = match ending {
+            Ending::Done => None,
+            Ending::Stopping => Some((Status::Ok, "the server is stopping")),
+            Ending::Overflow => Some((Status::ResourceLimit, "you are reading too slowly")),
+        };
+        if let Some((status, message)) = reason {
+            self.link.disconnect(&Disconnect {
+                status,
+                message: message.to_owned(),
+            });
+            self.flush().await?;
+        }
+        self.socket.shutdown().await?;
+        // Closing with input unread would reset the connection, and could lose the last packets.
+        tokio::io::copy(&mut self.socket, &mut tokio::io::sink())
+            .await
+            .map(drop)
+    }
+
+    async fn flush(&mut self) -> io::Result<()> {
+        while self.write()? {
+            self.socket.writable().await?;
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Connection {
+    fn drop(&mut self) {
+        self.hub.disconnect(self.id);
+    }
+}
+
+/// Gives the link what the socket has, and returns whether there was any.
+pub(super) fn read_into(socket: &TcpStream, link: &mut Link) -> io::Result<bool> {
+    thread_local! {
+        /// Shared, so that an idle connection holds no buffer.
+        static BUFFER: RefCell<Vec<u8>> = RefCell::new(vec![0; CHUNK]);
+    }
+    BUFFER.with_borrow_mut(|buffer| match socket.try_read(buffer) {
+        Ok(0) => Err(ErrorKind::UnexpectedEof.into()),
+        Ok(len) => {
+            link.handle_input(&buffer[..len]);
+            Ok(true)
+        }
+        Err(error) if error.kind() == ErrorKind::WouldBlock => Ok(false),
+        Err(error) => Err(error),
+    })
+}

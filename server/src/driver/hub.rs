@@ -1,0 +1,197 @@
+//! The network behind its lock, and the outboxes that its packets go to.
+//!
+//! Outputs are queued under the same lock that produced them, so all clients see one order. Key
+//! exchange, encryption and socket calls all happen outside it.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use silc::Packet;
+use tokio::sync::{Notify, watch};
+
+use super::outbox::{Ending, Outbox};
+use crate::Status;
+use crate::network::{Arrival, ConnectionId, Network, Output, Snapshot};
+
+/// What a sender pays for each byte that it adds to a congested outbox: 64 KiB take a second.
+const CONGESTION_COST: Duration = Duration::from_micros(15);
+
+pub(super) struct Hub {
+    state: Mutex<State>,
+    queue_limit: usize,
+    unsaved: Notify,
+    /// The last revision whose write has been tried.
+    saved: watch::Sender<u64>,
+    stopping: watch::Sender<bool>,
+}
+
+struct State {
+    network: Network,
+    outboxes: HashMap<ConnectionId, Arc<Outbox>>,
+    next_connection: u64,
+    /// Counts the changes to founded channels.
+    revision: u64,
+    closed: bool,
+}
+
+/// What a packet means for the connection that sent it.
+#[derive(Default)]
+pub(super) struct Receipt {
+    pub(super) cost: Duration,
+    /// The revision that must be on disk before the reply goes out.
+    pub(super) revision: Option<u64>,
+}
+
+impl Hub {
+    pub(super) fn new(network: Network, queue_limit: u64) -> Self {
+        let state = State {
+            network,
+            outboxes: HashMap::new(),
+            next_connection: 0,
+            revision: 0,
+            closed: false,
+        };
+        Self {
+            state: Mutex::new(state),
+            queue_limit: queue_limit.try_into().unwrap_or(usize::MAX),
+            unsaved: Notify::new(),
+            saved: watch::Sender::new(0),
+            stopping: watch::Sender::new(false),
+        }
+    }
+
+    pub(super) fn connect(&self, arrival: Arrival) -> (ConnectionId, Arc<Outbox>) {
+        let outbox = Arc::new(Outbox::new(self.queue_limit));
+        let mut state = self.lock();
+        state.next_connection += 1;
+        let id = ConnectionId(state.next_connection);
+        if state.closed {
+            outbox.end(Ending::Stopping);
+        } else {
+            state.outboxes.insert(id, outbox.clone());
+            state.network.handle_arrival(id, arrival, Instant::now());
+            self.dispatch(&mut state);
+        }
+        (id, outbox)
+    }
+
+    pub(super) fn receive(&self, from: ConnectionId, packet: Packet) -> Receipt {
+        self.run(|network, now| network.handle_packet(from, packet, now))
+    }
+
+    pub(super) fn disconnect(&self, id: ConnectionId) {
+        self.lock().outboxes.remove(&id);
+        self.run(|network, now| {
+            network.handle_closed(id, now);
+            Duration::ZERO
+        });
+    }
+
+    pub(super) fn tick(&self) {
+        self.run(|network, now| {
+            network.handle_tick(now);
+            Duration::ZERO
+        });
+    }
+
+    pub(super) fn status(&self) -> Status {
+        self.lock().network.status()
+    }
+
+    pub(super) fn founded_channels(&self) -> (u64, Snapshot) {
+        let state = self.lock();
+        (state.revision, state.network.founded_channels())
+    }
+
+    pub(super) async fn unsaved(&self) {
+        self.unsaved.notified().await;
+    }
+
+    pub(super) fn mark_saved(&self, revision: u64) {
+        self.saved.send_replace(revision);
+    }
+
+    pub(super) async fn saved(&self, revision: u64) {
+        _ = self
+            .saved
+            .subscribe()
+            .wait_for(|saved| *saved >= revision)
+            .await;
+    }
+
+    pub(super) fn stop(&self) {
+        self.stopping.send_replace(true);
+    }
+
+    pub(super) async fn stopping(&self) {
+        _ = self
+            .stopping
+            .subscribe()
+            .wait_for(|stopping| *stopping)
+            .await;
+    }
+
+    /// Freezes the network as it is, and ends every connection.
+    pub(super) fn close(&self) -> Snapshot {
+        let mut state = self.lock();
+        state.closed = true;
+        state
+            .outboxes
+            .drain()
+            .for_each(|(_, outbox)| outbox.end(Ending::Stopping));
+        self.mark_saved(u64::MAX);
+        state.network.snapshot()
+    }
+
+    fn run(&self, input: impl FnOnce(&mut Network, Instant) -> Duration) -> Receipt {
+        let mut state = self.lock();
+        if state.closed {
+            return Receipt::default();
+        }
+        let cost = input(&mut state.network, Instant::now());
+        let mut receipt = self.dispatch(&mut state);
+        receipt.cost += cost;
+        receipt
+    }
+
+    fn dispatch(&self, state: &mut State) -> Receipt {
+        let mut receipt = Receipt::default();
+        let mut charged: Option<Arc<Packet>> = None;
+        while let Some(output) = state.network.poll_output() {
+            match output {
+                Output::Send(to, packet) => {
+                    let congested = state
+                        .outboxes
+                        .get(&to)
+                        .and_then(|outbox| outbox.push(&packet));
+                    // A packet to many is paid for once.
+                    if let Some(bytes) = congested
+                        && charged
+                            .as_ref()
+                            .is_none_or(|last| !Arc::ptr_eq(last, &packet))
+                    {
+                        receipt.cost += CONGESTION_COST * bytes as u32;
+                        charged = Some(packet);
+                    }
+                }
+                Output::Close(id) => {
+                    if let Some(outbox) = state.outboxes.remove(&id) {
+                        outbox.end(Ending::Done);
+                    }
+                }
+                Output::Save => {
+                    state.revision += 1;
+                    receipt.revision = Some(state.revision);
+                    self.unsaved.notify_one();
+                }
+                Output::Shutdown => self.stop(),
+            }
+        }
+        receipt
+    }
+
+    fn lock(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

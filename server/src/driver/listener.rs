@@ -1,0 +1,70 @@
+//! Accepts connections, and gives each a task.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::{TcpListener, TcpSocket};
+use tokio::task::JoinSet;
+
+use super::connection;
+use super::handshake::Handshakes;
+use super::hub::Hub;
+use crate::Error;
+
+/// A bouncer that starts connects all its sessions at once.
+const BACKLOG: u32 = 4096;
+const ACCEPT_PAUSE: Duration = Duration::from_secs(1);
+
+pub(super) fn bind(address: SocketAddr) -> Result<(SocketAddr, TcpListener), Error> {
+    let bind = || {
+        let socket = if address.is_ipv4() {
+            TcpSocket::new_v4()
+        } else {
+            TcpSocket::new_v6()
+        }?;
+        socket.set_reuseaddr(cfg!(unix))?;
+        socket.bind(address)?;
+        Ok((socket.local_addr()?, socket.listen(BACKLOG)?))
+    };
+    bind().map_err(|cause| Error::Listen { address, cause })
+}
+
+/// Returns when the server is stopping and the last connection has ended.
+pub(super) async fn serve(listener: TcpListener, hub: Arc<Hub>, handshakes: Arc<Handshakes>) {
+    let mut connections = JoinSet::new();
+    loop {
+        let accepted = tokio::select! {
+            accepted = listener.accept() => accepted,
+            Some(_) = connections.join_next() => continue,
+            () = hub.stopping() => break,
+        };
+        let (socket, from) = match accepted {
+            Ok(accepted) => accepted,
+            Err(error) if error.kind() == std::io::ErrorKind::ConnectionAborted => continue,
+            Err(error) => {
+                tracing::warn!("the SILC server cannot accept a connection: {error}");
+                tokio::time::sleep(ACCEPT_PAUSE).await;
+                continue;
+            }
+        };
+        let address = from.ip().to_canonical();
+        match handshakes.admission.admit(address) {
+            Ok(ticket) => {
+                connections.spawn(connection::serve(
+                    socket,
+                    address,
+                    ticket,
+                    hub.clone(),
+                    handshakes.clone(),
+                ));
+            }
+            Err(reason) => {
+                tracing::debug!(%address, "refused a SILC client: {reason}");
+                handshakes.turn_away(socket, reason);
+            }
+        }
+    }
+    drop(listener);
+    while connections.join_next().await.is_some() {}
+}

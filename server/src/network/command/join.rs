@@ -1,0 +1,237 @@
+//! JOIN and LEAVE.
+
+use silc::auth::AuthPayload;
+use silc::{
+    ChannelId, ChannelModes, ChannelName, Cipher, Hash, Hmac, Id, MemberModes, Notify, PacketType,
+    Position, PublicKey, Refusal, Reply, Secret, Status,
+};
+
+use super::{Call, Outcome, encode};
+use crate::network::channel::Channel;
+use crate::network::client::Client;
+use crate::network::{Handle, Network, limits};
+
+/// What the reference client assumes of a channel after a resume, when nothing tells it.
+const DEFAULTS: (Cipher, Hmac) = (Cipher::Aes256Cbc, Hmac::Sha1_96);
+const OWNER: MemberModes = MemberModes::FOUNDER.union(MemberModes::OPERATOR);
+
+pub(super) struct JoinRequest {
+    pub(super) name: ChannelName,
+    pub(super) passphrase: Option<Secret>,
+    pub(super) cipher: Option<Cipher>,
+    pub(super) hmac: Option<Hmac>,
+    pub(super) founder_auth: Option<AuthPayload>,
+    pub(super) channel_auth: Option<AuthPayload>,
+}
+
+impl Network {
+    pub(super) fn join(&mut self, call: Call, request: JoinRequest) -> Outcome {
+        let existing = self.by_name.get(&request.name).copied();
+        let client = &self.clients[&call.from];
+        let (client_id, fingerprint) = (client.id, client.key.fingerprint());
+        if let Some(id) = existing.filter(|id| client.channels.contains(id)) {
+            return Err(Refusal::about(
+                Status::UserOnChannel,
+                [Id::Client(client_id), Id::Channel(id)],
+            ));
+        }
+        if client.channels.len() >= limits::CHANNELS_PER_CLIENT {
+            return Err(Status::ResourceLimit.into());
+        }
+        let (id, modes) = match existing {
+            Some(id) => {
+                let modes = self.judge(&self.channels[&id], client, &request);
+                (
+                    id,
+                    modes.map_err(|status| Refusal::about(status, [Id::Channel(id)]))?,
+                )
+            }
+            None => (self.open_channel(request)?, OWNER),
+        };
+        self.channel_mut(id).awaited.remove(&fingerprint);
+        if modes.contains(MemberModes::FOUNDER) {
+            self.depose_founder(id, Id::Server(self.id));
+        }
+        // The members get the new key now, and the newcomer in its reply.
+        self.rotate_key(id);
+        self.enter(id, call.from, modes);
+        self.reply_to_join(call, id, existing.is_none());
+        self.notify_members(
+            id,
+            &Notify::Join {
+                client: client_id,
+                channel: id,
+            },
+        );
+        if existing.is_some() && !modes.is_empty() {
+            self.announce_member_modes(id, call.from, Id::Client(client_id));
+        }
+        Ok(())
+    }
+
+    pub(super) fn leave(&mut self, call: Call, id: ChannelId) -> Outcome {
+        self.membership(id, call.from)?;
+        self.reply(call, Reply::Leave { channel: id })?;
+        // The reply is all that the one who leaves is told.
+        self.channel_mut(id).members.remove(&call.from);
+        self.notify_members(
+            id,
+            &Notify::Leave {
+                client: self.clients[&call.from].id,
+            },
+        );
+        self.remove_member(id, call.from);
+        Ok(())
+    }
+
+    fn open_channel(&mut self, request: JoinRequest) -> Result<ChannelId, Refusal> {
+        if self.channels.len() >= self.settings.config.max_channels {
+            return Err(Status::ResourceLimit.into());
+        }
+        self.check_hmac(request.hmac)?;
+        let defaults = (
+            request.cipher.unwrap_or(DEFAULTS.0),
+            request.hmac.unwrap_or(DEFAULTS.1),
+        );
+        Ok(self.create_channel(Channel::new(request.name, defaults, self.now)))
+    }
+
+    /// The modes that the client enters with, or why it may not.
+    fn judge(
+        &self,
+        channel: &Channel,
+        client: &Client,
+        request: &JoinRequest,
+    ) -> Result<MemberModes, Status> {
+        let (rules, server) = (&channel.rules, &self.settings.config.name);
+        let is_founder = proves(
+            request.founder_auth.as_ref(),
+            rules.founder_key.as_ref(),
+            client,
+        );
+        let returning = channel.awaited.get(&client.key.fingerprint()).copied();
+        if !is_founder && returning.is_none() {
+            if channel.has(ChannelModes::INVITE_ONLY) && !channel.invites.matches(client, server) {
+                return Err(Status::NotInvited);
+            }
+            if rules
+                .limit
+                .is_some_and(|limit| channel.members.len() >= limit as usize)
+            {
+                return Err(Status::ChannelIsFull);
+            }
+        }
+        let returns_as_founder =
+            returning.is_some_and(|modes| modes.contains(MemberModes::FOUNDER));
+        if !is_founder && !returns_as_founder && channel.bans.matches(client, server) {
+            return Err(Status::BannedFromChannel);
+        }
+        let given = request.passphrase.as_deref().unwrap_or_default();
+        if rules
+            .passphrase
+            .as_ref()
+            .is_some_and(|wanted| !wanted.matches(given))
+        {
+            return Err(Status::BadPassword);
+        }
+        if channel.has(ChannelModes::CHANNEL_AUTH) && !is_founder && returning.is_none() {
+            let auth = request.channel_auth.as_ref();
+            if !proves(
+                auth,
+                auth.and_then(|auth| named_key(auth, &rules.keys)),
+                client,
+            ) {
+                return Err(Status::PermissionDenied);
+            }
+        }
+        if channel.members.len() >= limits::MEMBERS {
+            return Err(Status::ChannelIsFull);
+        }
+        Ok(match returning.unwrap_or_default() {
+            _ if is_founder => OWNER,
+            modes if channel.founder().is_some() => modes - MemberModes::FOUNDER,
+            modes => modes,
+        })
+    }
+
+    fn reply_to_join(&mut self, call: Call, id: ChannelId, created: bool) {
+        let channel = &self.channels[&id];
+        let reply = |with_lists: bool| Reply::Join {
+            name: channel.name.to_string(),
+            channel: id,
+            client: self.clients[&call.from].id,
+            modes: channel.rules.modes,
+            created,
+            key: channel.key.clone(),
+            bans: channel.bans.entries().filter(|_| with_lists),
+            invites: channel.invites.entries().filter(|_| with_lists),
+            topic: channel.topic.clone(),
+            hmac: Some(channel.hmac()),
+            members: self.members(channel),
+            founder_key: channel.rules.founder_key.clone(),
+            channel_keys: Some(channel.rules.keys.clone())
+                .filter(|keys| with_lists && !keys.is_empty()),
+            limit: channel.rules.limit,
+        };
+        // The members always fit. The lists can be asked for.
+        let payload = [true, false]
+            .into_iter()
+            .find_map(|lists| encode(call, Position::Only, Ok(reply(lists))));
+        self.send(
+            call.from,
+            PacketType::CommandReply,
+            payload.unwrap_or_default(),
+        );
+    }
+
+    /// A channel has one founder at a time.
+    pub(super) fn depose_founder(&mut self, id: ChannelId, by: Id) {
+        let channel = self.channel_mut(id);
+        channel
+            .awaited
+            .values_mut()
+            .for_each(|modes| modes.remove(MemberModes::FOUNDER));
+        if let Some(founder) = channel.founder() {
+            channel
+                .members
+                .entry(founder)
+                .and_modify(|modes| modes.remove(MemberModes::FOUNDER));
+            self.announce_member_modes(id, founder, by);
+        }
+    }
+
+    pub(super) fn announce_member_modes(&mut self, id: ChannelId, member: Handle, by: Id) {
+        let channel = &self.channels[&id];
+        let modes = channel.members[&member];
+        let founder_key = channel
+            .rules
+            .founder_key
+            .clone()
+            .filter(|_| modes.contains(MemberModes::FOUNDER));
+        let client = self.clients[&member].id;
+        self.notify_members(
+            id,
+            &Notify::MemberMode {
+                by,
+                modes,
+                client,
+                founder_key,
+            },
+        );
+    }
+}
+
+/// Whether `auth` is `key`'s signature over the client's ID.
+pub(super) fn proves(auth: Option<&AuthPayload>, key: Option<&PublicKey>, client: &Client) -> bool {
+    auth.zip(key)
+        .is_some_and(|(auth, key)| auth.verify(key, &Id::Client(client.id), Hash::Sha1))
+}
+
+/// The key whose fingerprint opens the signed bytes.
+fn named_key<'a>(auth: &AuthPayload, keys: &'a [PublicKey]) -> Option<&'a PublicKey> {
+    let AuthPayload::Signature { random, .. } = auth else {
+        return None;
+    };
+    keys.iter()
+        .find(|key| random.starts_with(key.fingerprint().as_bytes()))
+}

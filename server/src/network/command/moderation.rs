@@ -1,0 +1,230 @@
+//! TOPIC, INVITE, BAN, KICK and CUMODE.
+
+use silc::auth::AuthPayload;
+use silc::{
+    ChannelId, ChannelModes, ClientId, Id, ListChange, ListEntry, MemberModes, Notify, Refusal,
+    Reply, Status, UserModes,
+};
+
+use super::join::proves;
+use super::{Call, Outcome};
+use crate::network::{Handle, Network, limits};
+
+impl Network {
+    pub(super) fn topic(&mut self, call: Call, id: ChannelId, topic: Option<String>) -> Outcome {
+        self.membership(id, call.from)?;
+        if let Some(topic) = topic {
+            if self.channels[&id].has(ChannelModes::TOPIC_LOCK) {
+                self.privilege(id, call.from)?;
+            }
+            // A topic would be a way to talk.
+            if self.membership(id, call.from)?.contains(MemberModes::QUIET) {
+                return Err(Status::PermissionDenied.into());
+            }
+            if topic.len() > limits::TOPIC_LEN {
+                return Err(Status::ResourceLimit.into());
+            }
+            self.channel_mut(id).topic = Some(topic.clone()).filter(|topic| !topic.is_empty());
+            self.save_if_founded(id);
+            let by = Id::Client(self.clients[&call.from].id);
+            self.notify_members(id, &Notify::TopicSet { by, topic });
+        }
+        self.reply(
+            call,
+            Reply::Topic {
+                channel: id,
+                topic: self.channels[&id].topic.clone(),
+            },
+        )
+    }
+
+    pub(super) fn invite(
+        &mut self,
+        call: Call,
+        id: ChannelId,
+        guest: Option<ClientId>,
+        change: Option<ListChange>,
+    ) -> Outcome {
+        self.membership(id, call.from)?;
+        let closed = self.channels[&id].has(ChannelModes::INVITE_ONLY);
+        if closed || change.is_some() {
+            self.privilege(id, call.from)?;
+        }
+        let guest = guest.map(|guest| self.find_client(guest)).transpose()?;
+        let mut list = self.channels[&id].invites.clone();
+        if let Some(guest) = guest.map(|guest| &self.clients[&guest]) {
+            if guest.channels.contains(&id) {
+                return Err(Refusal::about(
+                    Status::UserOnChannel,
+                    [Id::Client(guest.id), Id::Channel(id)],
+                ));
+            }
+            if closed {
+                list.apply(ListChange::Add(vec![ListEntry::Key(guest.key.clone())]))?;
+            }
+        }
+        if let Some(change) = change {
+            self.check_listed_clients(&change)?;
+            list.apply(change)?;
+        }
+        let entries = list.entries().filter(|_| guest.is_none());
+        if list.0 != self.channels[&id].invites.0 {
+            self.channel_mut(id).invites = list;
+            self.save_if_founded(id);
+        }
+        let listening =
+            guest.filter(|it| !self.clients[it].modes.contains(UserModes::BLOCK_INVITES));
+        let (name, by) = (
+            self.channels[&id].name.to_string(),
+            Some(self.clients[&call.from].id),
+        );
+        self.notify(
+            listening,
+            &Notify::Invite {
+                channel: id,
+                name,
+                by,
+                change: None,
+            },
+        );
+        self.reply(
+            call,
+            Reply::Invite {
+                channel: id,
+                list: entries,
+            },
+        )
+    }
+
+    pub(super) fn ban(&mut self, call: Call, id: ChannelId, change: Option<ListChange>) -> Outcome {
+        self.privilege(id, call.from)?;
+        if let Some(change) = change {
+            self.check_listed_clients(&change)?;
+            self.channel_mut(id).bans.apply(change)?;
+            self.save_if_founded(id);
+        }
+        self.reply(
+            call,
+            Reply::Ban {
+                channel: id,
+                list: self.channels[&id].bans.entries(),
+            },
+        )
+    }
+
+    fn check_listed_clients(&self, change: &ListChange) -> Outcome {
+        let ListChange::Add(entries) = change else {
+            return Ok(());
+        };
+        entries.iter().try_for_each(|entry| match entry {
+            ListEntry::Client(id) => self.find_client(*id).map(drop),
+            _ => Ok(()),
+        })
+    }
+
+    pub(super) fn kick(
+        &mut self,
+        call: Call,
+        id: ChannelId,
+        client: ClientId,
+        comment: Option<String>,
+    ) -> Outcome {
+        self.privilege(id, call.from)?;
+        let (target, modes) = self.find_member(id, client)?;
+        if modes.contains(MemberModes::FOUNDER) {
+            return Err(Refusal::about(
+                Status::NoFounderPrivilege,
+                [Id::Channel(id)],
+            ));
+        }
+        self.reply(
+            call,
+            Reply::Kick {
+                channel: id,
+                client,
+            },
+        )?;
+        let (comment, by) = (limits::comment(comment), self.clients[&call.from].id);
+        self.notify_members(
+            id,
+            &Notify::Kicked {
+                client,
+                comment,
+                by,
+            },
+        );
+        if let Some(channel) = self.channels.get_mut(&id) {
+            channel.invites.forget(&self.clients[&target]);
+        }
+        self.save_if_founded(id);
+        self.remove_member(id, target);
+        Ok(())
+    }
+
+    pub(super) fn member_mode(
+        &mut self,
+        call: Call,
+        id: ChannelId,
+        client: ClientId,
+        modes: MemberModes,
+        founder_auth: Option<&AuthPayload>,
+    ) -> Outcome {
+        let standing = self.membership(id, call.from)?;
+        let (target, old) = self.find_member(id, client)?;
+        let (own, changed, gained) = (target == call.from, old ^ modes, modes - old);
+        let claims = gained.contains(MemberModes::FOUNDER);
+        let sender = &self.clients[&call.from];
+        let founder_key = self.channels[&id].rules.founder_key.as_ref();
+        let refusal = match own {
+            _ if !MemberModes::all().contains(modes) => Some(Status::UnknownMode),
+            _ if changed.is_empty() => None,
+            true if claims && !proves(founder_auth, founder_key, sender) => {
+                Some(Status::AuthFailed)
+            }
+            true if claims => None,
+            true if changed.contains(MemberModes::QUIET) => Some(Status::PermissionDenied),
+            true if gained.contains(MemberModes::OPERATOR) && !standing.is_privileged() => {
+                Some(Status::NoChannelPrivilege)
+            }
+            true => None,
+            false if !standing.is_privileged() => Some(Status::NoChannelPrivilege),
+            false if old.contains(MemberModes::FOUNDER) => Some(Status::NoFounderPrivilege),
+            false if claims || changed.intersects(MemberModes::PERSONAL) => Some(Status::NotYou),
+            false => None,
+        };
+        if let Some(status) = refusal {
+            return Err(Refusal::about(status, [Id::Channel(id)]));
+        }
+        let by = Id::Client(sender.id);
+        if claims {
+            self.depose_founder(id, by);
+        }
+        if !changed.is_empty() {
+            self.channel_mut(id).members.insert(target, modes);
+            self.announce_member_modes(id, target, by);
+        }
+        self.reply(
+            call,
+            Reply::MemberMode {
+                modes,
+                channel: id,
+                client,
+            },
+        )
+    }
+
+    fn find_member(
+        &self,
+        id: ChannelId,
+        client: ClientId,
+    ) -> Result<(Handle, MemberModes), Refusal> {
+        let handle = self.find_client(client)?;
+        let absent = |_| {
+            Refusal::about(
+                Status::UserNotOnChannel,
+                [Id::Client(client), Id::Channel(id)],
+            )
+        };
+        Ok((handle, self.membership(id, handle).map_err(absent)?))
+    }
+}

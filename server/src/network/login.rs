@@ -1,0 +1,191 @@
+//! From the end of the key exchange to a client ID: the passphrase, then registration or resume.
+
+use std::time::Instant;
+
+use silc::payload::{
+    AuthMethod, AuthRequest, ChannelKey, ConnectionAuth, ConnectionType, NewClient, NewId,
+    ResumeClient,
+};
+use silc::{Id, Nickname, Notify, Packet, PacketType, Secret, Status, UserModes, WatchEvent};
+
+use super::client::{Client, Identity};
+use super::{Arrival, ConnectionId, Handle, Network, limits};
+
+pub(super) struct Connection {
+    pub(super) arrival: Arrival,
+    pub(super) stage: Stage,
+    since: Instant,
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Stage {
+    Authenticating,
+    Registering,
+    Registered(Handle),
+}
+
+/// The status and text of a DISCONNECT.
+type Step = Result<(), (Status, String)>;
+
+impl Network {
+    /// Takes a connection whose key exchange is over.
+    pub fn handle_arrival(&mut self, id: ConnectionId, arrival: Arrival, now: Instant) {
+        self.now = now;
+        if arrival.key.as_bytes().len() > limits::KEY_LEN {
+            return self.refuse(
+                id,
+                Status::UnsupportedPublicKey,
+                "the public key is too long",
+            );
+        }
+        self.connections.insert(
+            id,
+            Connection {
+                arrival,
+                stage: Stage::Authenticating,
+                since: now,
+            },
+        );
+    }
+
+    pub(super) fn handle_login(&mut self, id: ConnectionId, packet: &Packet) {
+        let step = match (self.connections[&id].stage, packet.kind) {
+            (_, PacketType::Heartbeat) => Ok(()),
+            (Stage::Authenticating, PacketType::ConnectionAuthRequest) => {
+                return self.name_method(id);
+            }
+            (Stage::Authenticating, PacketType::ConnectionAuth) => {
+                self.authenticate(id, &packet.payload)
+            }
+            (Stage::Authenticating, _) => Err((Status::NotAuthenticated, String::new())),
+            (_, PacketType::NewClient) => self.register(id, &packet.payload),
+            (_, PacketType::ResumeClient) => self.resume(id, &packet.payload),
+            _ => Err((Status::NotRegistered, String::new())),
+        };
+        if let Err((status, message)) = step {
+            self.refuse(id, status, &message);
+        }
+    }
+
+    pub(super) fn expire_logins(&mut self) {
+        let time = self.settings.config.handshake_time;
+        let late = self.connections.iter().filter(|(_, connection)| {
+            !matches!(connection.stage, Stage::Registered(_)) && self.now >= connection.since + time
+        });
+        for id in late.map(|(id, _)| *id).collect::<Vec<_>>() {
+            self.refuse(id, Status::TimedOut, "registration took too long");
+        }
+    }
+
+    fn name_method(&mut self, id: ConnectionId) {
+        let method = match self.settings.config.passphrase {
+            Some(_) => AuthMethod::Passphrase,
+            None => AuthMethod::None,
+        };
+        let answer = AuthRequest {
+            connection: ConnectionType::Client,
+            method,
+        };
+        self.send_unregistered(id, PacketType::ConnectionAuthRequest, answer.encode());
+    }
+
+    fn authenticate(&mut self, id: ConnectionId, payload: &[u8]) -> Step {
+        let auth = ConnectionAuth::decode(payload).map_err(incomplete)?;
+        if auth.connection != ConnectionType::Client {
+            return Err((
+                Status::OperationNotAllowed,
+                "this server links to no others".into(),
+            ));
+        }
+        let wanted = self.settings.config.passphrase.as_ref();
+        if wanted.is_some_and(|wanted| Secret::from(wanted.as_str()) != auth.data) {
+            let address = self.connections[&id].arrival.address;
+            tracing::info!(%address, "a SILC client gave a wrong passphrase");
+            self.send_unregistered(id, PacketType::Failure, 1u32.to_be_bytes().into());
+            return Err((Status::AuthFailed, String::new()));
+        }
+        self.set_stage(id, Stage::Registering);
+        self.send_unregistered(id, PacketType::Success, 0u32.to_be_bytes().into());
+        Ok(())
+    }
+
+    fn register(&mut self, id: ConnectionId, payload: &[u8]) -> Step {
+        let NewClient {
+            user,
+            real_name,
+            nickname,
+        } = NewClient::decode(payload).map_err(incomplete)?;
+        if self.clients.len() >= self.settings.config.max_clients {
+            return Err((Status::ResourceLimit, "the server is full".into()));
+        }
+        // A client may append its own idea of its host, which nothing vouches for.
+        let user = user.split('@').next().unwrap_or_default();
+        let user = Nickname::new(user).map_err(|error| (Status::BadUsername, error.to_string()))?;
+        let nick = nickname.map_or(Ok(user.clone()), |nick| Nickname::new(&nick));
+        let nick = nick.map_err(|error| (Status::BadNickname, error.to_string()))?;
+        // The reference client rejects a WHOIS reply without a real name.
+        let real_name = limits::comment(Some(real_name)).unwrap_or_else(|| user.to_string());
+        let Arrival { address, key, .. } = self.connections[&id].arrival.clone();
+        let client_id = self.new_client_id(&nick);
+        let identity = Identity {
+            nick,
+            user,
+            address,
+            real_name,
+        };
+        let handle = self.admit(Client::new(client_id, identity, key, self.now));
+        self.welcome(id, handle);
+        self.tell_watchers(handle, None);
+        Ok(())
+    }
+
+    fn resume(&mut self, id: ConnectionId, payload: &[u8]) -> Step {
+        let ResumeClient { client, auth } = ResumeClient::decode(payload).map_err(incomplete)?;
+        let Arrival { address, key, hash } = self.connections[&id].arrival.clone();
+        let handle = self.find_client(client).ok().filter(|handle| {
+            let session = &self.clients[handle];
+            session.connection.is_none()
+                && session.key == key
+                && auth.verify(&key, &Id::Client(client), hash)
+        });
+        let handle = handle.ok_or_else(|| incomplete("there is no such detached session"))?;
+        let session = self.client_mut(handle);
+        session.modes.remove(UserModes::DETACHED);
+        (session.expires, session.identity.address) = (None, address);
+        self.welcome(id, handle);
+        let channels = self.clients[&handle].channels.iter();
+        let keys = channels.filter_map(|channel| self.channels[channel].key.as_ref());
+        for payload in keys.flat_map(ChannelKey::encode).collect::<Vec<_>>() {
+            self.send(handle, PacketType::ChannelKey, payload);
+        }
+        self.tell_watchers(handle, Some(WatchEvent::ModeChange));
+        Ok(())
+    }
+
+    fn welcome(&mut self, id: ConnectionId, handle: Handle) {
+        self.set_stage(id, Stage::Registered(handle));
+        let client = self.client_mut(handle);
+        client.connection = Some(id);
+        let (new_id, Identity { nick, address, .. }) = (NewId(client.id), client.identity.clone());
+        tracing::debug!(%nick, %address, "a SILC client is on");
+        self.send(handle, PacketType::NewId, new_id.encode());
+        let text = format!(
+            "Welcome to the SILC network at {}, {nick}",
+            self.settings.config.name
+        );
+        self.notify([handle], &Notify::Text { text });
+        if let Some(text) = self.settings.config.motd.clone() {
+            self.notify([handle], &Notify::Motd { text });
+        }
+    }
+
+    fn set_stage(&mut self, id: ConnectionId, stage: Stage) {
+        self.connections
+            .entry(id)
+            .and_modify(|connection| connection.stage = stage);
+    }
+}
+
+fn incomplete(cause: impl ToString) -> (Status, String) {
+    (Status::IncompleteInformation, cause.to_string())
+}

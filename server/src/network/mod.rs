@@ -1,0 +1,187 @@
+//! The server without I/O: decrypted packets and the time go in, packets and orders come out.
+//!
+//! The maps refer to each other (a member is a client, a client's channel exists), and only
+//! `enter`, `remove_member`, `admit` and `remove_client` change both sides.
+
+mod channel;
+mod client;
+mod command;
+mod departure;
+mod limits;
+mod list;
+mod login;
+mod output;
+mod relay;
+mod snapshot;
+mod status;
+mod watch;
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::net::IpAddr;
+use std::time::{Duration, Instant, SystemTime};
+
+use rand::rngs::StdRng;
+use silc::{
+    ChannelId, ChannelName, ClientId, Hash, Id, Nickname, Packet, PacketType, PublicKey, ServerId,
+};
+
+pub use output::Output;
+pub use snapshot::{BadSnapshot, Snapshot};
+pub use status::Status;
+
+use channel::Channel;
+use client::{Client, Former, Handle};
+use command::AttributeQuery;
+use departure::Departure;
+use login::{Connection, Stage};
+
+/// Names a connection. The caller chooses it, and never uses one twice.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct ConnectionId(pub u64);
+
+/// What a finished key exchange tells about a connection.
+#[derive(Debug, Clone)]
+pub struct Arrival {
+    /// Where it comes from.
+    pub address: IpAddr,
+    /// The key that it has proved.
+    pub key: PublicKey,
+    /// The hash that was agreed.
+    pub hash: Hash,
+}
+
+/// What a [`Network`] is made from.
+#[derive(Debug, Clone)]
+pub struct Settings {
+    /// The name, passphrase, operators and limits.
+    pub config: config::Server,
+    /// Whether a channel may use MD5.
+    pub allow_weak: bool,
+    /// The server's public key.
+    pub key: PublicKey,
+    /// The time of day at the start, for STATS.
+    pub started: SystemTime,
+}
+
+/// The clients and channels of one server.
+pub struct Network {
+    settings: Settings,
+    id: ServerId,
+    rng: StdRng,
+    started: Instant,
+    now: Instant,
+    next_heartbeat: Instant,
+    connections: BTreeMap<ConnectionId, Connection>,
+    next_handle: Handle,
+    clients: BTreeMap<Handle, Client>,
+    by_id: HashMap<ClientId, Handle>,
+    by_nick: HashMap<Nickname, BTreeSet<Handle>>,
+    /// Oldest first.
+    former: VecDeque<Former>,
+    watchers: HashMap<watch::Target, BTreeSet<Handle>>,
+    channels: BTreeMap<ChannelId, Channel>,
+    by_name: BTreeMap<ChannelName, ChannelId>,
+    queries: Vec<AttributeQuery>,
+    next_question: u16,
+    messages: u64,
+    outputs: VecDeque<Output>,
+}
+
+impl Network {
+    /// A network with no clients and no channels.
+    pub fn new(settings: Settings, rng: StdRng, now: Instant) -> Self {
+        // Clients treat IDs as opaque, and this one stays the same when the address changes.
+        let id = ServerId::from_bytes(&settings.key.fingerprint().as_bytes()[..8]);
+        Self {
+            id: id.expect("eight bytes make a server ID"),
+            settings,
+            rng,
+            started: now,
+            now,
+            next_heartbeat: now + limits::HEARTBEAT,
+            connections: BTreeMap::new(),
+            next_handle: Handle::default(),
+            clients: BTreeMap::new(),
+            by_id: HashMap::new(),
+            by_nick: HashMap::new(),
+            former: VecDeque::new(),
+            watchers: HashMap::new(),
+            channels: BTreeMap::new(),
+            by_name: BTreeMap::new(),
+            queries: Vec::new(),
+            next_question: 0,
+            messages: 0,
+            outputs: VecDeque::new(),
+        }
+    }
+
+    /// The server's ID, which the packets of a key exchange carry too.
+    pub fn id(&self) -> ServerId {
+        self.id
+    }
+
+    /// Takes a packet. Returns what it cost the sender, as time: a connection whose costs run far
+    /// ahead of the clock should not be read until the clock has caught up.
+    pub fn handle_packet(&mut self, from: ConnectionId, packet: Packet, now: Instant) -> Duration {
+        self.now = now;
+        let Some(connection) = self.connections.get(&from) else {
+            return Duration::ZERO;
+        };
+        if packet.kind == PacketType::Disconnect {
+            self.handle_closed(from, now);
+            self.outputs.push_back(Output::Close(from));
+            return Duration::ZERO;
+        }
+        let Stage::Registered(sender) = connection.stage else {
+            self.handle_login(from, &packet);
+            return limits::COMMAND_COST;
+        };
+        let client = &self.clients[&sender];
+        match (packet.kind, packet.source) {
+            (PacketType::Heartbeat, _) => {}
+            // What was sent before the reply to NICK came carries the former ID.
+            (PacketType::Command, Some(Id::Client(id))) if client.goes_by(id) => {
+                return self.handle_command(sender, &packet.payload);
+            }
+            (PacketType::CommandReply, Some(Id::Client(id))) if client.goes_by(id) => {
+                self.handle_attributes(sender, &packet.payload);
+            }
+            (_, source) if source == Some(Id::Client(client.id)) => {
+                return self.relay(sender, packet);
+            }
+            (_, source) => self.report(sender, silc::Status::BadClientId, source),
+        }
+        limits::LOOKUP_COST
+    }
+
+    /// Takes the end of a connection. Unless it had detached, its client signs off.
+    pub fn handle_closed(&mut self, id: ConnectionId, now: Instant) {
+        self.now = now;
+        if let Some(Stage::Registered(client)) = self.connections.remove(&id).map(|it| it.stage) {
+            self.client_mut(client).connection = None;
+            self.remove_client(client, Departure::Quit(None));
+        }
+    }
+
+    /// Does what is due. Call it about once a second.
+    pub fn handle_tick(&mut self, now: Instant) {
+        self.now = now;
+        self.expire_logins();
+        self.expire_queries();
+        self.expire_detached();
+        self.tend_channels();
+        if now >= self.next_heartbeat {
+            self.next_heartbeat = now + limits::HEARTBEAT;
+            // A write is what makes TCP notice a peer that has vanished.
+            let everyone: Vec<_> = self.clients.keys().copied().collect();
+            for client in everyone {
+                self.send(client, PacketType::Heartbeat, Vec::new());
+            }
+        }
+    }
+
+    /// The next thing to do. Order matters.
+    pub fn poll_output(&mut self) -> Option<Output> {
+        self.outputs.pop_front()
+    }
+}
