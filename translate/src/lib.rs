@@ -1,22 +1,22 @@
 //! Translation between IRC and SILC, with no I/O.
 //!
-//! A `Gateway` turns IRC commands into SILC requests, and SILC events into [`Record`]s.
+//! A [`Gateway`] turns IRC commands into SILC requests, and SILC events into [`Record`]s.
 //! [`render`] turns a record into the lines for one device, live or from the scrollback.
 
 mod charset;
-#[expect(dead_code)]
+mod gateway;
 mod marks;
-#[expect(dead_code)]
 mod modes;
-#[expect(dead_code)]
 mod names;
 mod record;
 mod render;
 mod stamp;
-#[expect(dead_code)]
 mod text;
 
 pub use charset::Charset;
+pub use gateway::{
+    Change, Gateway, Link, Now, Outgoing, Output, Recipient, Remembered, Service, Settings, Ticket,
+};
 pub use names::{channel_to_irc, channel_to_silc, fold, nick_to_irc, nick_to_silc};
 pub use record::{Flags, Kind, Record};
 pub use render::{Viewer, render};

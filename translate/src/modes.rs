@@ -257,6 +257,11 @@ impl Changes {
         self.letters.is_empty()
     }
 
+    /// The subject of a record, unless nothing has changed.
+    pub(crate) fn into_subject(self) -> Option<String> {
+        (!self.is_empty()).then(|| self.into_params().join(" "))
+    }
+
     /// The letters, then each argument.
     pub(crate) fn into_params(mut self) -> Vec<String> {
         self.arguments.insert(0, self.letters);

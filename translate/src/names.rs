@@ -62,13 +62,22 @@ pub fn nick_to_silc(irc_nick: &str) -> String {
 
 /// A user or host name that is safe in a source. These are only shown, so nothing maps back.
 pub(crate) fn address_part(text: &str, max: usize) -> String {
-    let unsafe_in_source = |c: char| c.is_control() || c.is_whitespace() || "!@,*?".contains(c);
-    match cut(text, max) {
-        "" => "unknown".into(),
-        // `::1` would read as the start of free text in WHO and WHOIS.
-        text if text.starts_with(':') => format!("0{}", text.replace(unsafe_in_source, "_")),
-        text => text.replace(unsafe_in_source, "_"),
-    }
+    let mut part = String::new();
+    push_address_part(&mut part, text, max);
+    part
+}
+
+pub(crate) fn push_address_part(out: &mut String, text: &str, max: usize) {
+    let is_unsafe =
+        |c: char| c.is_control() || c.is_whitespace() || matches!(c, '!' | '@' | ',' | '*' | '?');
+    let text = if text.is_empty() {
+        "unknown"
+    } else {
+        cut(text, max)
+    };
+    // `::1` would read as the start of free text in WHO and WHOIS.
+    out.extend(text.starts_with(':').then_some('0'));
+    out.extend(text.chars().map(|c| if is_unsafe(c) { '_' } else { c }));
 }
 
 /// Whether a nick needs a `_` in front. Looking past underscores keeps `1st` and `_1st` apart.

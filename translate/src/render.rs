@@ -99,7 +99,7 @@ impl<'a> Renderer<'a> {
                 .caps
                 .contains(Caps::SERVER_TIME)
                 .then_some(("time", self.time)),
-            (tagged && first).then_some(("msgid", self.msgid)),
+            (tagged && first && self.stamp.seq != 0).then_some(("msgid", self.msgid)),
             (tagged && self.record.flags.contains(Flags::BOT)).then_some(("bot", "")),
             (tagged && !signature.is_empty()).then_some((marks::SIGNATURE_TAG, signature)),
             (tagged && !key.is_empty()).then_some((marks::KEY_TAG, key)),

@@ -6,7 +6,7 @@ use jiff::tz::Offset;
 /// What is added to a record when it is shown.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Stamp<'a> {
-    /// The record's sequence number, which makes its `msgid`.
+    /// The record's sequence number, which makes its `msgid`. A record that is not stored has 0.
     pub seq: u64,
     /// The batch that the lines belong to.
     pub batch: Option<&'a str>,

@@ -46,6 +46,13 @@ impl Client {
         }
     }
 
+    /// Looks peers up again, many to a command. A change comes as [`Event::UserModes`].
+    pub fn refresh_peers(&mut self, peers: &[PeerId]) {
+        self.clock.behind = true;
+        self.lookups.wanted.extend(peers);
+        self.send_lookups();
+    }
+
     /// The peer who has this ID, who is looked up if need be.
     pub(super) fn meet(&mut self, address: ClientId) -> PeerId {
         let seconds = self.clock.seconds();

@@ -1,0 +1,226 @@
+//! Ban and invite lists. SILC lists keys and Client IDs as well as masks; those are shown as
+//! `$key:FINGERPRINT` and `$id:HEX`.
+
+use irc::mask;
+use irc::numeric::*;
+use silc::{Channel, ChannelName, Client, ListChange, ListEntry, RequestError, Response};
+
+use super::failure::{Failure, Outcome, Subject, ready};
+use super::rooms::State;
+use super::roster::spell;
+use super::waits::Task;
+use super::{Gateway, Link};
+use crate::modes::List;
+use crate::{Kind, fold, nick_to_irc, nick_to_silc};
+
+/// silcd reads a mask as a regular expression, in which these would not stand for themselves.
+const SPECIAL: [char; 12] = ['|', '[', ']', '{', '}', '(', ')', '^', '$', '+', '\\', ','];
+
+pub(super) struct ListEdit {
+    list: List,
+    add: bool,
+    /// `None` while the key that is to be listed is being fetched.
+    entry: Option<ListEntry>,
+    /// How devices are told of it.
+    shown: String,
+}
+
+impl Gateway {
+    pub(super) fn ask_list(&mut self, client: Link, name: &ChannelName, list: List) -> Outcome {
+        // Clients ask for the bans once on attaching, which memory answers. A device that asks
+        // again wants to know of changes, which SILC tells only to operators who ask.
+        let device = self.call.ticket.map_or(0, |ticket| ticket.device);
+        let mut fresh = list == List::Invites;
+        if let Some(room) = self.rooms.get_mut(name).filter(|_| list == List::Bans) {
+            fresh = room.ban_readers.contains(&device);
+            room.ban_readers.extend((!fresh).then_some(device));
+        }
+        let may_ask = |client: &&mut Client| {
+            let rank = client.channel(name).and_then(|it| it.member(client.me()));
+            fresh && client.is_ready() && rank.is_some_and(|rank| rank.is_privileged())
+        };
+        match client {
+            Some(client) if may_ask(&client) => {
+                let id = request(client, name, list, None);
+                self.expect(id, Some(name), Task::ShowList(list));
+                Ok(())
+            }
+            client => self.show_list(client.as_deref(), name, list),
+        }
+    }
+
+    pub(super) fn show_list(
+        &mut self,
+        client: Option<&Client>,
+        name: &ChannelName,
+        list: List,
+    ) -> Outcome {
+        let live = client.and_then(|client| Some((client, client.channel(name)?)));
+        let masks = match (live, self.rooms.get(name).map(|room| &room.state)) {
+            (Some((client, channel)), _) => self.masks(client, entries(channel, list)),
+            (_, Some(State::Stale(picture))) if list == List::Bans => picture.bans.clone(),
+            _ => Vec::new(),
+        };
+        let (item, end, text) = match list {
+            List::Bans => (RPL_BANLIST, RPL_ENDOFBANLIST, "End of channel ban list"),
+            List::Invites => (
+                RPL_INVEXLIST,
+                RPL_ENDOFINVEXLIST,
+                "End of channel invite list",
+            ),
+        };
+        let channel = self.rooms.label(name);
+        for mask in masks {
+            self.reply_line(self.numeric(item).params([&channel, &mask]));
+        }
+        self.reply(end, &[&channel], text);
+        Ok(())
+    }
+
+    pub(super) fn edit_list(
+        &mut self,
+        client: &mut Client,
+        name: &ChannelName,
+        list: List,
+        add: bool,
+        typed: &str,
+    ) -> Outcome {
+        let mut edit = ListEdit {
+            list,
+            add,
+            entry: None,
+            shown: String::new(),
+        };
+        let wanted = match typed.starts_with('$') {
+            true => fold(typed),
+            false => fold(&mask::complete(typed)),
+        };
+        let listed = client.channel(name).map_or(&[][..], |it| entries(it, list));
+        let listed = listed
+            .iter()
+            .find(|it| fold(&self.mask(client, it)) == wanted);
+        let entry = match (listed, typed.strip_prefix("$key:")) {
+            (Some(entry), _) => entry.clone(),
+            (None, Some(nick)) => {
+                let peer = self.peer_of(client, nick);
+                let id = client.get_key(peer.ok_or_else(|| Failure::no_such_nick(nick))?);
+                edit.shown = nick.into();
+                self.expect(id, Some(name), Task::EditList(edit.into()));
+                return Ok(());
+            }
+            (None, None) => self.entry(client, &mask::complete(typed)),
+        };
+        self.send_edit(client, name, edit, entry);
+        Ok(())
+    }
+
+    pub(super) fn list_edited(
+        &mut self,
+        client: Link,
+        name: &ChannelName,
+        edit: ListEdit,
+        result: Result<&Response, &RequestError>,
+    ) -> Outcome {
+        let subject = Subject {
+            channel: Some(name),
+            nick: &edit.shown,
+        };
+        match result.map_err(|error| self.refusal(error, subject))? {
+            Response::Key(Some(key)) => {
+                self.send_edit(ready(client)?, name, edit, ListEntry::Key(key.clone()));
+            }
+            Response::Key(None) => {
+                let text = format!("The server has no key for {}", edit.shown);
+                return Err(Failure::Other("UNKNOWN_ERROR", text));
+            }
+            // SILC tells no member of the change, so our devices hear of it from us.
+            _ if edit.entry.is_some() => {
+                let sign = if edit.add { '+' } else { '-' };
+                let letter = if edit.list == List::Bans { 'b' } else { 'I' };
+                let record = self.own_record(Kind::Mode, self.rooms.label(name));
+                self.publish(record.subject(format!("{sign}{letter} {}", edit.shown)));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub(super) fn masks(&self, client: &Client, entries: &[ListEntry]) -> Vec<String> {
+        entries.iter().map(|it| self.mask(client, it)).collect()
+    }
+
+    fn send_edit(
+        &mut self,
+        client: &mut Client,
+        name: &ChannelName,
+        mut edit: ListEdit,
+        entry: ListEntry,
+    ) {
+        let change = match edit.add {
+            true => ListChange::Add(vec![entry.clone()]),
+            false => ListChange::Remove(vec![entry.clone()]),
+        };
+        (edit.shown, edit.entry) = (self.mask(client, &entry), Some(entry));
+        let id = request(client, name, edit.list, Some(change));
+        self.expect(id, Some(name), Task::EditList(edit.into()));
+    }
+
+    /// The entry for a complete mask. `bob|2` means nothing to the server, so that is an ID.
+    fn entry(&self, client: &Client, mask: &str) -> ListEntry {
+        let (nick, rest) = mask.split_once('!').unwrap_or((mask, "*@*"));
+        let numbered = self.roster.find(client, nick).map(|peer| client.peer(peer));
+        let numbered = numbered.filter(|peer| fold(&spell(peer.nick(), 1)) != fold(nick));
+        match numbered.and_then(|peer| peer.client_id()) {
+            Some(id) => ListEntry::Client(id),
+            None => ListEntry::Mask(format!("{}!{rest}", nick_to_silc(nick)).replace(SPECIAL, "?")),
+        }
+    }
+
+    fn mask(&self, client: &Client, entry: &ListEntry) -> String {
+        let hex = |bytes: &[u8]| {
+            bytes
+                .iter()
+                .map(|it| format!("{it:02X}"))
+                .collect::<String>()
+        };
+        match entry {
+            ListEntry::Mask(mask) => {
+                let (nick, rest) = mask.split_at(mask.find('!').unwrap_or(mask.len()));
+                let nick = match nick.contains(['*', '?', '@']) {
+                    true => nick.to_owned(),
+                    false => nick_to_irc(nick),
+                };
+                let rest = if rest.is_empty() { "!*@*" } else { rest };
+                (nick + rest).replace(|c: char| c.is_control() || c == ' ', "?")
+            }
+            ListEntry::Key(key) => format!("$key:{}", hex(key.fingerprint().as_bytes())),
+            ListEntry::Client(id) => {
+                let mut peers = self.roster.peers();
+                match peers.find(|&peer| client.peer(peer).client_id() == Some(*id)) {
+                    Some(peer) => format!("{}!*@*", self.roster.label(client, peer)),
+                    None => format!("$id:{}", hex(id.as_bytes())),
+                }
+            }
+            _ => "$unknown".into(),
+        }
+    }
+}
+
+fn entries(channel: &Channel, list: List) -> &[ListEntry] {
+    match list {
+        List::Bans => channel.bans(),
+        List::Invites => channel.invites(),
+    }
+}
+
+fn request(
+    client: &mut Client,
+    name: &ChannelName,
+    list: List,
+    change: Option<ListChange>,
+) -> silc::RequestId {
+    match list {
+        List::Bans => client.ban_list(name, change),
+        List::Invites => client.invite_list(name, change),
+    }
+}

@@ -1,0 +1,392 @@
+//! PRIVMSG and NOTICE, both ways.
+
+use irc::numeric::*;
+use irc::{Caps, Message};
+use silc::{ChannelName, Client, Delivery, MessageFlags, MessageId, Peer, PeerId};
+use silc::{Protection, SendError, UserModes};
+
+use super::failure::{Failure, OFFLINE, Outcome, ready, sentence};
+use super::lookup::Then;
+use super::roster::Notes;
+use super::waits::{Call, Key, Task};
+use super::{Gateway, Link, Now, Outgoing, Output, Recipient, ctcp};
+use crate::{Flags, Kind, MAX_TEXT, marks};
+
+/// What a device wants to say.
+pub(super) struct Draft {
+    kind: Kind,
+    text: String,
+}
+
+/// A message that the client has, and what to record once it has left.
+pub(super) struct Sending {
+    to: Recipient,
+    target: String,
+    kind: Kind,
+    text: Option<String>,
+    flags: Flags,
+}
+
+/// What someone said.
+pub(super) struct Incoming {
+    pub(super) from: PeerId,
+    pub(super) channel: Option<ChannelName>,
+    pub(super) kind: MessageFlags,
+    pub(super) text: String,
+    pub(super) flags: Flags,
+}
+
+impl Sending {
+    pub(super) fn failure(&self, error: &impl ToString) -> Failure {
+        cannot_send(&self.target, &sentence(error))
+    }
+}
+
+pub(super) fn cannot_send(target: &str, reason: &str) -> Failure {
+    Failure::new(
+        ERR_CANNOTSENDTOCHAN,
+        &[target],
+        format!("Not sent: {reason}"),
+    )
+}
+
+/// Whether the server would drop messages to a peer, if their modes are still these.
+pub(super) fn may_be_deaf(peer: &Peer) -> bool {
+    (peer.modes()).intersects(UserModes::DETACHED | UserModes::BLOCK_PRIVATE_MESSAGES)
+}
+
+impl Gateway {
+    /// Sends a message from [`Output::Outgoing`], or one of the session's own making. Its ticket
+    /// gets the record or an error, and in the end [`Output::Done`].
+    pub fn send(&mut self, mut client: Link, outgoing: Outgoing, now: Now) {
+        self.begin(now);
+        let outcome = match (self.reclaim(&outgoing), ready(client.as_deref_mut())) {
+            (true, Ok(client)) => self.transmit(client, outgoing),
+            _ => Err(cannot_send(
+                &self.recipient_label(None, &outgoing.to),
+                OFFLINE,
+            )),
+        };
+        if let Err(failure) = outcome {
+            self.fail(failure);
+        }
+        self.move_on(client);
+    }
+
+    /// Drops a message from [`Output::Outgoing`], and tells its sender why.
+    pub fn refuse(&mut self, client: Link, outgoing: Outgoing, reason: &str, now: Now) {
+        self.begin(now);
+        let is_current = self.reclaim(&outgoing);
+        let target = self.recipient_label(client.as_deref().filter(|_| is_current), &outgoing.to);
+        self.fail(cannot_send(&target, reason));
+        self.move_on(client);
+    }
+
+    pub(super) fn privmsg(&mut self, client: Link, line: &Message) -> Outcome {
+        let Some(target) = line.get(0).filter(|target| !target.is_empty()) else {
+            let text = format!("No recipient given ({})", line.command);
+            return Err(Failure::new(ERR_NORECIPIENT, &[], text));
+        };
+        let Some(text) = line.get(1).filter(|text| !text.is_empty()) else {
+            return Err(Failure::new(ERR_NOTEXTTOSEND, &[], "No text to send"));
+        };
+        if text.len() > MAX_TEXT {
+            let text = format!("Not sent: a message holds at most {MAX_TEXT} bytes");
+            return Err(Failure::new(ERR_INPUTTOOLONG, &[], text));
+        }
+        let client = ready(client).map_err(|failure| match self.call.patient {
+            true => failure,
+            false => cannot_send(target, OFFLINE),
+        })?;
+        let (kind, text) = match (line.command.as_str(), ctcp::parse(text)) {
+            ("NOTICE", _) => (Kind::Notice, text),
+            (_, Some(("ACTION", action))) => (Kind::Action, action),
+            _ => (Kind::Privmsg, text),
+        };
+        let draft = Draft {
+            kind,
+            text: text.to_owned(),
+        };
+        if !target.starts_with('#') {
+            return self.with_peer(client, target, Then::Say(draft));
+        }
+        let name = self.rooms.parse(target);
+        let name = name.ok_or_else(|| Failure::no_such_channel(target))?;
+        self.hand_over(client, Recipient::Channel(name), draft);
+        Ok(())
+    }
+
+    pub(super) fn say_to(&mut self, client: &Client, peer: PeerId, draft: Draft) -> Outcome {
+        if peer != client.me() && client.peer(peer).modes().contains(UserModes::DETACHED) {
+            let reason = "They are detached, and the server keeps no messages for them";
+            return Err(cannot_send(&self.nick_of(client, peer), reason));
+        }
+        self.hand_over(client, Recipient::Peer(peer), draft);
+        Ok(())
+    }
+
+    pub(super) fn sent(
+        &mut self,
+        client: &mut Client,
+        id: MessageId,
+        result: Result<Protection, SendError>,
+    ) {
+        let Some(wait) = self.waits.take(|wait| wait.key == Key::Message(id)) else {
+            return;
+        };
+        self.call = wait.call;
+        if let Task::Send(sending) = wait.task
+            && let Err(failure) = self.conclude(client, *sending, result)
+        {
+            self.fail(failure);
+        }
+        self.move_on(Some(client));
+    }
+
+    pub(super) fn receive(&mut self, client: &Client, mut incoming: Incoming) {
+        let from = incoming.from;
+        let target = match &incoming.channel {
+            Some(name) => self.rooms.live_label(name),
+            None => Some(self.nick_of(client, from)),
+        };
+        let Some(target) = target else { return };
+        self.roster.confirm(from);
+        let is_automatic = MessageFlags::NOTICE | MessageFlags::AUTOREPLY;
+        let mut kind = match incoming.kind {
+            flags if flags.contains(MessageFlags::ACTION) => Kind::Action,
+            flags if flags.intersects(is_automatic) => Kind::Notice,
+            _ => Kind::Privmsg,
+        };
+        match ctcp::parse(&incoming.text) {
+            Some(("ACTION", action)) if kind == Kind::Privmsg => {
+                (kind, incoming.text) = (Kind::Action, action.to_owned());
+            }
+            Some(_) if kind == Kind::Privmsg => return self.answer_ctcp(client, &incoming),
+            Some(_) if kind == Kind::Notice && self.relay_ctcp(client, &incoming) => return,
+            _ => {}
+        }
+        let is_private = incoming.channel.is_none();
+        if is_private && self.show_away_reply(&target, &incoming) {
+            return;
+        }
+        let mut flags = incoming.flags;
+        flags.set(
+            Flags::BOT,
+            client.peer(from).modes().contains(UserModes::ROBOT),
+        );
+        flags.set(Flags::IMITATION, marks::imitates(&incoming.text));
+        let mut record = self.record(client, kind, from, target).text(incoming.text);
+        record.flags = flags;
+        self.publish(record);
+        if is_private {
+            self.roster.note(from, Notes::TALKED);
+            if kind != Kind::Notice && !incoming.kind.contains(MessageFlags::NOREPLY) {
+                self.tell_away(client, from);
+            }
+        }
+    }
+
+    /// Sends a message that nobody typed, and that is not to be answered.
+    pub(super) fn auto_reply(&mut self, peer: PeerId, text: &str, flags: MessageFlags) {
+        let mut message = silc::Message::text(text);
+        message.flags |= flags | MessageFlags::AUTOREPLY | MessageFlags::NOREPLY;
+        self.out.push_back(Output::Outgoing(Outgoing {
+            ticket: None,
+            to: Recipient::Peer(peer),
+            message,
+            kind: Kind::Notice,
+            text: None,
+            flags: Flags::empty(),
+        }));
+    }
+
+    fn tell_away(&mut self, client: &Client, peer: PeerId) {
+        if peer != client.me()
+            && !self.roster.has(peer, Notes::TOLD_AWAY)
+            && let Some(text) = self.away().map(str::to_owned)
+        {
+            self.roster.note(peer, Notes::TOLD_AWAY);
+            self.auto_reply(peer, &text, MessageFlags::empty());
+        }
+    }
+
+    /// Shows a partner's short automatic reply as IRC's away message, and tells whether it was one.
+    fn show_away_reply(&mut self, nick: &str, incoming: &Incoming) -> bool {
+        let kinds = MessageFlags::AUTOREPLY | MessageFlags::NOTICE | MessageFlags::ACTION;
+        let is_away = incoming.kind & kinds == MessageFlags::AUTOREPLY
+            && self.roster.has(incoming.from, Notes::TALKED)
+            && (incoming.flags - Flags::SEALED - Flags::SIGNATURE_VERIFIED).is_empty()
+            && incoming.text.len() <= super::own::MAX_AWAY;
+        if is_away {
+            let line = self.numeric(RPL_AWAY).param(nick).text(&incoming.text);
+            self.broadcast(Caps::empty(), line);
+        }
+        is_away
+    }
+
+    /// Gives a message to the session, which may sign or refuse it.
+    fn hand_over(&mut self, client: &Client, to: Recipient, draft: Draft) {
+        let Draft { kind, text } = draft;
+        let mut message = silc::Message::text(&text);
+        message
+            .flags
+            .set(MessageFlags::ACTION, kind == Kind::Action);
+        message
+            .flags
+            .set(MessageFlags::NOTICE, kind == Kind::Notice);
+        let is_ctcp = kind != Kind::Action && ctcp::parse(&text).is_some();
+        let is_to_me = to == Recipient::Peer(client.me());
+        // Neither gets a record here: one is never kept, and the other is when it comes back.
+        let text = if is_ctcp || is_to_me {
+            self.echo(&self.recipient_label(Some(client), &to), &text, kind);
+            if is_ctcp && kind == Kind::Privmsg {
+                self.expect_ctcp_reply(&to);
+            }
+            None
+        } else {
+            Some(text)
+        };
+        let key = Key::Session { current: true };
+        self.wait(key, to.channel(), Task::Held);
+        self.out.push_back(Output::Outgoing(Outgoing {
+            ticket: self.call.ticket,
+            to,
+            message,
+            kind,
+            text,
+            flags: Flags::empty(),
+        }));
+    }
+
+    fn echo(&mut self, target: &str, text: &str, kind: Kind) {
+        if self.call.caps.contains(Caps::ECHO_MESSAGE) {
+            let line = Message::new(self.call.verb)
+                .source(&self.own.source)
+                .param(target);
+            self.reply_line(match kind {
+                Kind::Action => line.text(format!("\x01ACTION {text}\x01")),
+                _ => line.text(text),
+            });
+        }
+    }
+
+    /// Takes a message back from the session. Returns `false` if it is from an earlier client,
+    /// whose handle for a peer would now name someone else.
+    fn reclaim(&mut self, outgoing: &Outgoing) -> bool {
+        let Some(ticket) = outgoing.ticket else {
+            return true;
+        };
+        let held = self.waits.take(|wait| {
+            matches!(wait.task, Task::Held)
+                && wait.call.ticket == Some(ticket)
+                && wait.channel.as_ref() == outgoing.to.channel()
+        });
+        let Some(held) = held else {
+            self.open(ticket, self.waits.caps(ticket).unwrap_or_default());
+            self.call.verb = "PRIVMSG";
+            return true;
+        };
+        self.call = Call {
+            patient: false,
+            ..held.call
+        };
+        held.key == Key::Session { current: true } || held.channel.is_some()
+    }
+
+    fn transmit(&mut self, client: &mut Client, outgoing: Outgoing) -> Outcome {
+        let delivery = match &outgoing.to {
+            Recipient::Channel(name) => client.send_channel(name, outgoing.message),
+            Recipient::Peer(peer) => client.send_private(*peer, outgoing.message),
+        };
+        let sending = Sending {
+            target: self.recipient_label(Some(client), &outgoing.to),
+            to: outgoing.to,
+            kind: outgoing.kind,
+            text: outgoing.text,
+            flags: outgoing.flags,
+        };
+        match delivery {
+            Ok(Delivery::Queued(id)) => {
+                let channel = sending.to.channel().cloned();
+                self.wait(
+                    Key::Message(id),
+                    channel.as_ref(),
+                    Task::Send(sending.into()),
+                );
+                Ok(())
+            }
+            Ok(Delivery::Sent(protection)) => self.conclude(client, sending, Ok(protection)),
+            Err(error) => self.conclude(client, sending, Err(error)),
+        }
+    }
+
+    fn conclude(
+        &mut self,
+        client: &Client,
+        sending: Sending,
+        result: Result<Protection, SendError>,
+    ) -> Outcome {
+        let protection = result.map_err(|error| match error {
+            SendError::PeerGone => Failure::no_such_nick(&sending.target),
+            error => sending.failure(&error),
+        })?;
+        let mut target = sending.target;
+        match &sending.to {
+            Recipient::Channel(name) => {
+                // A message that waited for its JOIN was addressed before the spelling was known.
+                if let Some(room) = self.rooms.get(name) {
+                    target.clone_from(&room.irc_name);
+                }
+            }
+            &Recipient::Peer(peer) => {
+                let modes = client.peer(peer).modes();
+                if modes.contains(UserModes::BLOCK_PRIVATE_MESSAGES) && !protection.is_end_to_end()
+                {
+                    return Err(cannot_send(
+                        &target,
+                        "They take only messages under a private key",
+                    ));
+                }
+                if sending.text.is_some() {
+                    self.roster.note(peer, Notes::TALKED);
+                }
+            }
+        }
+        if let Some(text) = sending.text {
+            let mut flags = sending.flags;
+            flags |= sealed(protection);
+            flags.set(Flags::BOT, self.own.shown_modes.contains(UserModes::ROBOT));
+            self.publish(
+                self.own_record(sending.kind, target)
+                    .text(text)
+                    .flags(flags),
+            );
+        }
+        Ok(())
+    }
+
+    fn recipient_label(&self, client: Option<&Client>, to: &Recipient) -> String {
+        match (to, client) {
+            (Recipient::Channel(name), _) => self.rooms.label(name),
+            (&Recipient::Peer(peer), Some(client)) if peer == client.me() => self.own.nick.clone(),
+            (&Recipient::Peer(peer), Some(client)) => self.roster.label(client, peer),
+            (Recipient::Peer(_), None) => "*".into(),
+        }
+    }
+}
+
+impl Recipient {
+    fn channel(&self) -> Option<&ChannelName> {
+        match self {
+            Self::Channel(name) => Some(name),
+            Self::Peer(_) => None,
+        }
+    }
+}
+
+pub(super) fn sealed(protection: Protection) -> Flags {
+    match protection.is_end_to_end() {
+        true => Flags::SEALED,
+        false => Flags::empty(),
+    }
+}

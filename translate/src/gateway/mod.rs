@@ -1,0 +1,282 @@
+//! The gateway: one session's translator, which outlives its connections.
+//!
+//! A command either is answered from memory or leaves [`Wait`](waits::Wait)s behind, and is done
+//! when it has none left. What devices have been told of each channel is kept while the link is
+//! down, so that they can be told the difference afterwards.
+
+mod burst;
+mod channel_modes;
+mod channels;
+mod ctcp;
+mod events;
+mod failure;
+mod interface;
+mod lists;
+mod lookup;
+mod messages;
+mod monitor;
+mod own;
+mod people;
+mod picture;
+mod restore;
+mod rooms;
+mod roster;
+mod server;
+mod service;
+mod verbs;
+mod waits;
+mod who;
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use irc::{Caps, Message};
+use silc::{Client, Event, Fingerprint, Nickname, PeerId};
+
+pub use self::interface::{
+    Change, Link, Now, Outgoing, Output, Recipient, Remembered, Service, Settings, Ticket,
+};
+use self::waits::Call;
+use crate::{Flags, Kind, Record};
+
+/// Translates between one user's IRC devices and their SILC client.
+///
+/// After each call that takes `&mut self`, drain [`poll_output`](Self::poll_output) before passing
+/// the next command or event.
+pub struct Gateway {
+    settings: Settings,
+    own: own::Own,
+    roster: roster::Roster,
+    rooms: rooms::Rooms,
+    waits: waits::Waits,
+    monitor: monitor::Monitor,
+    ctcp: ctcp::Ctcp,
+    /// The start of the server's message of the day.
+    motd: Option<Box<str>>,
+    out: VecDeque<Output>,
+    /// The command being worked on, which gets the replies.
+    call: Call,
+    clock: Option<Instant>,
+    unix_ms: i64,
+}
+
+impl Gateway {
+    /// A gateway that is off the network, and on the remembered channels as far as devices know.
+    pub fn new(settings: Settings, remembered: Remembered) -> Self {
+        Self {
+            own: own::Own::new(&settings, &remembered.preferences),
+            monitor: monitor::Monitor::new(&remembered.preferences),
+            rooms: rooms::Rooms::new(remembered),
+            settings,
+            roster: roster::Roster::default(),
+            waits: waits::Waits::default(),
+            ctcp: ctcp::Ctcp::default(),
+            motd: None,
+            out: VecDeque::new(),
+            call: Call::default(),
+            clock: None,
+            unix_ms: 0,
+        }
+    }
+
+    /// Carries out a device's command, which ends in one [`Output::Done`].
+    pub fn command(
+        &mut self,
+        mut client: Link,
+        ticket: Ticket,
+        caps: Caps,
+        line: &Message,
+        now: Now,
+    ) {
+        self.begin(now);
+        self.open(ticket, caps);
+        self.dispatch(client.as_deref_mut(), line);
+        self.settle(client, ticket);
+    }
+
+    /// Sends a `draft/multiline` batch, whose lines have been joined, as one message.
+    #[expect(clippy::too_many_arguments, reason = "a command, in parts")]
+    pub fn multiline(
+        &mut self,
+        client: Link,
+        ticket: Ticket,
+        caps: Caps,
+        notice: bool,
+        target: &str,
+        text: &str,
+        now: Now,
+    ) {
+        let line = Message::new(if notice { "NOTICE" } else { "PRIVMSG" });
+        self.command(client, ticket, caps, &line.param(target).text(text), now);
+    }
+
+    /// Takes an event of the client. Replies to requests that others made are ignored.
+    pub fn event(&mut self, client: &mut Client, event: Event, now: Now) {
+        self.show(client, event, Flags::empty(), None, now);
+    }
+
+    /// Like [`event`](Self::event), and shows a message with further flags or other text.
+    pub fn show(
+        &mut self,
+        client: &mut Client,
+        event: Event,
+        flags: Flags,
+        text: Option<String>,
+        now: Now,
+    ) {
+        self.begin(now);
+        self.translate(client, event, flags, text);
+    }
+
+    /// Takes note that the client is about to be dropped. [`Event::Closed`] does the same.
+    pub fn link_lost(&mut self, client: &Client, now: Now) {
+        self.begin(now);
+        self.lose_link(client);
+    }
+
+    /// When [`handle_timeout`](Self::handle_timeout) is next due.
+    pub fn poll_timeout(&self) -> Option<Instant> {
+        let due = [self.waits.due(), self.monitor.due(), self.rooms.retry_at];
+        due.into_iter().flatten().min()
+    }
+
+    /// Does whatever is due. Calling it early does no harm.
+    pub fn handle_timeout(&mut self, mut client: Link, now: Now) {
+        self.begin(now);
+        if self.is_due(self.rooms.retry_at) {
+            self.rooms.retry_at = None;
+            if let Ok(client) = failure::ready(client.as_deref_mut()) {
+                self.rejoin(client);
+            }
+        }
+        self.poll_people(client.as_deref_mut());
+        if self.is_due(self.waits.due()) {
+            self.unpark(client);
+        }
+    }
+
+    /// The next thing for the session to do.
+    pub fn poll_output(&mut self) -> Option<Output> {
+        let output = self.out.pop_front();
+        if output.is_none() {
+            self.out.shrink_to(4);
+        }
+        output
+    }
+
+    /// Our IRC nick.
+    pub fn nick(&self) -> &str {
+        &self.own.nick
+    }
+
+    /// Our `nick!user@host`.
+    pub fn source(&self) -> &str {
+        &self.own.source
+    }
+
+    /// The nick to log in with.
+    pub fn silc_nick(&self) -> &Nickname {
+        &self.settings.nick
+    }
+
+    /// A peer's IRC nick, which they are given now if they have none.
+    pub fn nick_of(&mut self, client: &Client, peer: PeerId) -> String {
+        match peer == client.me() {
+            true => self.own.nick.clone(),
+            false => self.roster.name(client, peer, &self.own.nick),
+        }
+    }
+
+    /// A peer's `nick!user@host`.
+    pub fn source_of(&mut self, client: &Client, peer: PeerId) -> String {
+        let known = client.peer(peer);
+        picture::source(self.nick_of(client, peer), known.user(), known.host())
+    }
+
+    /// The peer in sight who has this IRC nick.
+    pub fn peer_of(&self, client: &Client, nick: &str) -> Option<PeerId> {
+        match self.is_me(nick) {
+            true => Some(client.me()),
+            false => self.roster.find(client, nick),
+        }
+    }
+
+    /// From now on gives this IRC nick only to the holder of `key`, or with `None` to anyone again.
+    /// Whoever has it keeps it.
+    pub fn reserve(&mut self, nick: &str, key: Option<Fingerprint>) {
+        self.roster.reserve(nick, key);
+    }
+
+    fn begin(&mut self, now: Now) {
+        (self.clock, self.unix_ms) = (Some(now.instant), now.unix_ms);
+        self.roster.set_time(now.unix_ms);
+        self.call = Call::default();
+    }
+
+    fn after(&self, delay: Duration) -> Option<Instant> {
+        self.clock?.checked_add(delay)
+    }
+
+    fn is_due(&self, deadline: Option<Instant>) -> bool {
+        deadline.is_some() && deadline <= self.clock
+    }
+
+    /// Starts a line from the server to us.
+    fn numeric(&self, code: &str) -> Message {
+        Message::new(code)
+            .source(&self.settings.server_name)
+            .param(&self.own.nick)
+    }
+
+    fn reply(&mut self, code: &str, params: &[&str], text: &str) {
+        self.reply_line(self.numeric(code).params(params.iter().copied()).text(text));
+    }
+
+    fn reply_line(&mut self, line: Message) {
+        if let Some(ticket) = self.call.ticket {
+            self.out.push_back(Output::Reply(ticket, line));
+        }
+    }
+
+    /// Sends a line to every device with `caps`; to the caller's as a reply.
+    fn broadcast(&mut self, caps: Caps, line: Message) {
+        let except = self.call.ticket;
+        if except.is_some() && self.call.caps.contains(caps) {
+            self.reply_line(line.clone());
+        }
+        self.out.push_back(Output::Broadcast { caps, except, line });
+    }
+
+    fn notice(&mut self, text: impl Into<String>) {
+        self.out
+            .push_back(Output::Notice(self.call.ticket, text.into()));
+    }
+
+    fn remember(&mut self, change: Change) {
+        self.out.push_back(Output::Remember(change));
+    }
+
+    /// A record of something that a peer, or we, did just now.
+    fn record(&mut self, client: &Client, kind: Kind, by: PeerId, target: String) -> Record {
+        match by == client.me() {
+            true => self.own_record(kind, target),
+            false => Record::new(self.unix_ms, kind, self.source_of(client, by), target),
+        }
+    }
+
+    fn own_record(&self, kind: Kind, target: String) -> Record {
+        Record::new(self.unix_ms, kind, &self.own.source, target).flags(Flags::OWN)
+    }
+
+    fn publish(&mut self, record: Record) {
+        self.out.push_back(Output::Record(record, self.call.ticket));
+    }
+}
+
+impl std::fmt::Debug for Gateway {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Gateway")
+            .field("nick", &self.own.nick)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,165 @@
+//! WHO and WHOX, which SILC lacks, from what the client knows.
+
+use irc::numeric::*;
+use irc::{Caps, Message, mask};
+use silc::{ChannelName, Client, MemberModes, RequestError, Response, UserModes};
+
+use super::failure::{Outcome, ready};
+use super::lookup::{Then, is_member};
+use super::picture::{Person, away_reason};
+use super::waits::Task;
+use super::{Gateway, Link};
+use crate::{fold, modes};
+
+/// What the second parameter asks for.
+pub(super) struct WhoFormat {
+    /// The WHOX fields, or `None` for a 352.
+    fields: Option<String>,
+    token: String,
+    operators_only: bool,
+}
+
+impl WhoFormat {
+    fn parse(text: &str) -> Self {
+        let (flags, whox) = text
+            .split_once('%')
+            .map_or((text, None), |(a, b)| (a, Some(b)));
+        let (fields, token) = whox
+            .map(|it| it.split_once(',').unwrap_or((it, "")))
+            .unzip();
+        let is_token =
+            |it: &&str| (1..=3).contains(&it.len()) && it.bytes().all(|b| b.is_ascii_digit());
+        Self {
+            fields: fields.map(str::to_owned),
+            token: token.filter(is_token).unwrap_or("0").into(),
+            operators_only: flags.contains('o'),
+        }
+    }
+}
+
+impl Gateway {
+    pub(super) fn who(&mut self, client: Link, line: &Message) -> Outcome {
+        let target = line
+            .get(0)
+            .filter(|it| !matches!(*it, "" | "0"))
+            .unwrap_or("*");
+        let format = WhoFormat::parse(line.get(1).unwrap_or_default());
+        if let Some(room) = self.rooms.shown(target) {
+            let (channel, members) = (room.irc_name.clone(), self.members(client.as_deref(), room));
+            self.who_lines(&channel, &members, &format);
+        } else if target.starts_with('#') {
+            if let Some(name) = self.rooms.parse(target) {
+                self.expect(
+                    ready(client)?.users(&name),
+                    Some(&name),
+                    Task::Who(format.into()),
+                );
+            }
+        } else if target.contains(['*', '?', '.']) || self.is_me(target) || client.is_none() {
+            let (mask, mut people) = (fold(target), self.in_sight(client.as_deref()));
+            let has_wildcards = target.contains(['*', '?', '.']);
+            people.retain(|it| match has_wildcards {
+                true => [&it.nick, &it.host, &it.source()]
+                    .iter()
+                    .any(|it| mask::matches(&mask, &fold(it))),
+                false => fold(&it.nick) == mask,
+            });
+            self.who_lines("*", &people, &format);
+        } else {
+            let client = ready(client)?;
+            match self
+                .peer_of(client, target)
+                .filter(|&peer| is_member(client, peer))
+            {
+                Some(_) => self.who_nick(client, target, &format),
+                // A nick that SILC does not allow matches nobody.
+                None => _ = self.look_up(client, target, Then::Who(format)),
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn who_ended(
+        &mut self,
+        client: Link,
+        name: &ChannelName,
+        format: &WhoFormat,
+        result: Result<&Response, &RequestError>,
+    ) -> Outcome {
+        let members = self.outsiders(client.as_deref(), result)?;
+        self.who_lines(&self.rooms.label(name), &members, format);
+        Ok(())
+    }
+
+    pub(super) fn who_nick(&mut self, client: &Client, nick: &str, format: &WhoFormat) {
+        let holders = self.holders(client, nick).into_iter();
+        let people: Vec<_> = holders
+            .map(|it| self.person(client, it, MemberModes::empty()))
+            .collect();
+        self.who_lines("*", &people, format);
+    }
+
+    /// Everyone on our channels, once each, ourselves first.
+    pub(super) fn in_sight(&self, client: Option<&Client>) -> Vec<Person> {
+        let mut people = vec![self.own_person(MemberModes::empty())];
+        let mut seen = std::collections::HashSet::from([self.own.nick.clone()]);
+        for room in self.rooms.all.iter().filter(|room| room.is_shown()) {
+            let members = self.members(client, room).into_iter();
+            let rank = MemberModes::empty();
+            let fresh = members.filter(|member| seen.insert(member.nick.clone()));
+            people.extend(fresh.map(|member| Person { rank, ..member }));
+        }
+        people
+    }
+
+    fn who_lines(&mut self, channel: &str, people: &[Person], format: &WhoFormat) {
+        let server = self.settings.server_name.clone();
+        for person in people {
+            let is_operator = person.modes.intersects(UserModes::OPERATORS);
+            if format.operators_only && !is_operator {
+                continue;
+            }
+            let mut flags = String::from(away_reason(person.modes).map_or("H", |_| "G"));
+            flags.extend(is_operator.then_some('*'));
+            flags += &modes::prefixes(person.rank, self.call.caps.contains(Caps::MULTI_PREFIX));
+            flags.extend(person.modes.contains(UserModes::ROBOT).then_some('B'));
+            let Person {
+                nick,
+                user,
+                host,
+                real_name,
+                ..
+            } = person;
+            let Some(fields) = &format.fields else {
+                let params = [channel, user, host, &server, nick, &flags];
+                self.reply(RPL_WHOREPLY, &params, &format!("0 {real_name}"));
+                continue;
+            };
+            let values = [
+                ('t', format.token.as_str()),
+                ('c', channel),
+                ('u', user),
+                ('i', "255.255.255.255"),
+                ('h', host),
+                ('s', &server),
+                ('n', nick),
+                ('f', &flags),
+                ('d', "0"),
+                ('l', "0"),
+                ('a', "0"),
+                ('o', "n/a"),
+            ];
+            let values = values
+                .into_iter()
+                .filter(|(field, _)| fields.contains(*field));
+            let line = self
+                .numeric(RPL_WHOSPCRPL)
+                .params(values.map(|(_, value)| value));
+            self.reply_line(if fields.contains('r') {
+                line.text(real_name)
+            } else {
+                line
+            });
+        }
+    }
+}
