@@ -14,7 +14,7 @@ use crate::{Error, Result};
 const MIGRATIONS: &[M<'_>] = &[M::up(include_str!("schema/1.sql"))];
 
 /// Raised whenever the index's tables, runs or words change. The index is then rebuilt.
-const INDEX_VERSION: u32 = 1;
+const INDEX_VERSION: u32 = 2;
 
 const KEY_CHECK: Cell<'_> = Cell("meta.key_check", 0, &[]);
 
@@ -104,7 +104,7 @@ pub(crate) fn open_index(path: &Path, main: &Connection) -> Result<Connection> {
     set_file_modes(&connection, 0)?;
     let transaction = connection.transaction()?;
     transaction.execute_batch(include_str!("schema/index.sql"))?;
-    transaction.execute("INSERT INTO state VALUES (?, 0)", [epoch])?;
+    transaction.execute("INSERT INTO state (epoch) VALUES (?)", [epoch])?;
     transaction.pragma_update(None, "user_version", INDEX_VERSION)?;
     transaction.commit()?;
     Ok(connection)

@@ -11,6 +11,7 @@ mod purge;
 mod retention;
 mod run;
 mod search;
+mod segment;
 mod view;
 mod words;
 

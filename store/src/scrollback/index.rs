@@ -2,13 +2,12 @@
 
 use std::collections::HashMap;
 
-use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OptionalExtension};
 
 use super::WHOLE_NETWORK;
 use super::entry::{names, text_of};
 use super::run::{self, Item, Run};
-use super::words::{self, Scope};
+use super::segment;
 use crate::database::{Database, atomically, execute, number, select};
 use crate::{NetworkId, Result, lock};
 
@@ -20,7 +19,14 @@ impl Database {
     pub(crate) fn catch_up(&self) -> Result<()> {
         while !self.is_stopping() {
             let index = lock(&self.index);
-            if atomically(&index, || self.read(|main| add_batch(main, &index)))? < BATCH {
+            let count = atomically(&index, || {
+                self.read(|main| {
+                    let count = add_batch(main, &index)?;
+                    segment::add_due(main, &index)?;
+                    Ok(count)
+                })
+            })?;
+            if count < BATCH {
                 break;
             }
         }
@@ -47,14 +53,12 @@ pub(super) fn find_stream(
 
 fn add_batch(main: &Connection, index: &Connection) -> Result<usize> {
     let mut source = main.prepare_cached(
-        "SELECT seq, network, time, is_message, conversations, source, text FROM scrollback
-         WHERE seq > ? ORDER BY seq",
+        "SELECT seq, network, time, is_message, conversations, octet_length(text)
+         FROM scrollback WHERE seq > ? ORDER BY seq",
     )?;
     let mut rows = source.query([indexed(index)?])?;
-    let mut add_words = index.prepare_cached("INSERT INTO words (rowid, terms) VALUES (?, ?)")?;
     let mut streams = Streams::default();
-    let mut terms = String::new();
-    let (mut count, mut last) = (0, 0);
+    let (mut count, mut last, mut weight) = (0, 0, 0);
     while count < BATCH
         && let Some(row) = rows.next()?
     {
@@ -64,25 +68,18 @@ fn add_batch(main: &Connection, index: &Connection) -> Result<usize> {
             is_message: row.get(3)?,
         };
         let network = NetworkId(row.get(1)?);
-        terms.clear();
         for name in [WHOLE_NETWORK].into_iter().chain(names(text_of(row, 4)?)) {
-            Scope::Stream(streams.add(index, network, name, item)?).write(&mut terms);
+            streams.add(index, network, name, item)?;
         }
-        if item.is_message {
-            Scope::Sender(text_of(row, 5)?).write(&mut terms);
-            match row.get_ref(6)? {
-                ValueRef::Blob(_) => Scope::Sealed.write(&mut terms),
-                _ => words::split(text_of(row, 6)?, &mut terms),
-            }
-            add_words.execute((item.seq, &terms))?;
-        }
+        weight += segment::weight(row.get(5)?);
         (count, last) = (count + 1, item.seq);
     }
     for (id, items) in &streams.items {
         extend(index, *id, items)?;
     }
     if count > 0 {
-        execute(index, "UPDATE state SET indexed = ?", [last])?;
+        let sql = "UPDATE state SET indexed = ?, weight = weight + ?";
+        execute(index, sql, [last, weight])?;
     }
     Ok(count)
 }
@@ -95,22 +92,21 @@ struct Streams {
 }
 
 impl Streams {
-    /// Returns the stream's id.
     fn add(
         &mut self,
         index: &Connection,
         network: NetworkId,
         name: &str,
         item: Item,
-    ) -> Result<i64> {
+    ) -> Result<()> {
         let positions = self.positions.entry(network).or_default();
         if let Some(&position) = positions.get(name) {
-            let (id, items) = &mut self.items[position];
+            let (_, items) = &mut self.items[position];
             // An entry may name a conversation twice.
             if items.last() != Some(&item) {
                 items.push(item);
             }
-            return Ok(*id);
+            return Ok(());
         }
         let id = match find_stream(index, network, name)? {
             Some(id) => id,
@@ -125,7 +121,7 @@ impl Streams {
         };
         positions.insert(name.to_owned(), self.items.len());
         self.items.push((id, vec![item]));
-        Ok(id)
+        Ok(())
     }
 }
 

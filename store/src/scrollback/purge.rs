@@ -4,7 +4,7 @@ use rusqlite::Connection;
 
 use super::run::{self, Run};
 use super::view::{Span, gather};
-use super::{End, Stored, WHOLE_NETWORK, index, signed};
+use super::{End, Stored, WHOLE_NETWORK, index, segment, signed};
 use crate::database::{Database, atomically, execute, number, select};
 use crate::maintenance::checkpoint;
 use crate::{NetworkId, Result, Store, lock};
@@ -45,18 +45,17 @@ impl Database {
             return Ok(0);
         };
         let mut count = 0;
-        let mut was_indexed = false;
         for (_, network, stream, before) in purges {
             let network = NetworkId(network);
-            was_indexed |= index::find_stream(index, network, &stream)?.is_some();
             count += self.purge(index, network, &stream, before)?;
             if self.is_stopping() {
                 return Ok(count);
             }
             atomically(index, || forget_runs(index, network, &stream, before))?;
         }
-        if was_indexed {
-            rewrite_words(index)?;
+        self.rebuild_stale_segments(index)?;
+        if self.is_stopping() {
+            return Ok(count);
         }
         self.writer
             .write(|main| execute(main, "DELETE FROM purges WHERE id <= ?", [last]))?;
@@ -105,15 +104,14 @@ impl Database {
         Ok(count)
     }
 
-    /// The words go first: after a crash in between, the entries are still there to be found again.
+    /// Deletes entries, given in ascending order. Their words stay until the segments are rebuilt.
     pub(super) fn delete_entries(&self, index: &Connection, seqs: &[i64]) -> Result<()> {
-        let delete = |connection: &Connection, sql| {
+        segment::mark_stale(index, seqs)?;
+        let sql = "DELETE FROM scrollback WHERE seq = ?";
+        self.writer.write(|main| {
             seqs.iter()
-                .try_for_each(|seq| execute(connection, sql, [seq]).map(drop))
-        };
-        atomically(index, || delete(index, "DELETE FROM words WHERE rowid = ?"))?;
-        self.writer
-            .write(|main| delete(main, "DELETE FROM scrollback WHERE seq = ?"))?;
+                .try_for_each(|seq| execute(main, sql, [seq]).map(drop))
+        })?;
         self.writer.backlog.add_pages(seqs.len() / 8);
         Ok(())
     }
@@ -127,11 +125,6 @@ impl Database {
         checkpoint(index, "TRUNCATE")?;
         self.truncate_log()
     }
-}
-
-/// Deleting a message only marks its words as dead. This drops them, by rewriting the rest.
-pub(super) fn rewrite_words(index: &Connection) -> Result<()> {
-    execute(index, "INSERT INTO words (words) VALUES ('optimize')", []).map(drop)
 }
 
 /// Removes streams, and with them the names of conversations, that have no entries left.

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use rusqlite::Connection;
 
-use super::purge::{SLICE, forget_empty_streams, rewrite_words};
+use super::purge::{SLICE, forget_empty_streams};
 use crate::database::{Database, atomically, execute, number, select};
 use crate::{Result, Store, lock};
 
@@ -67,13 +67,7 @@ impl Database {
             }
         }
         if count > 0 {
-            self.forget_old_runs(index)?;
-            // This rewrites only those parts of the index in which a tenth has died.
-            execute(
-                index,
-                "INSERT INTO words (words, rank) VALUES ('merge', 1000000)",
-                [],
-            )?;
+            self.forget_deleted(index)?;
         }
         Ok(count)
     }
@@ -84,7 +78,7 @@ impl Database {
         if total <= max_size {
             return Ok(0);
         }
-        // The index shrinks in proportion, but only once it is rewritten.
+        // The index shrinks in proportion, but only once its segments are rebuilt.
         let goal = (main as f64 * 0.9 * max_size as f64 / total as f64) as u64;
         let mut count = 0;
         while !self.is_stopping() && main_size()? > goal {
@@ -101,8 +95,7 @@ impl Database {
             }
         }
         if count > 0 {
-            self.forget_old_runs(index)?;
-            rewrite_words(index)?;
+            self.forget_deleted(index)?;
         }
         Ok(count)
     }
@@ -114,7 +107,8 @@ impl Database {
         self.read(|main| select(main, &sql, [after], |row| Ok(row.try_into()?)))
     }
 
-    fn forget_old_runs(&self, index: &Connection) -> Result<()> {
+    fn forget_deleted(&self, index: &Connection) -> Result<()> {
+        self.rebuild_stale_segments(index)?;
         let first = self.oldest(0)?.first().map_or(i64::MAX, |(seq, _)| *seq);
         atomically(index, || {
             execute(index, "DELETE FROM runs WHERE last < ?", [first])?;

@@ -1,8 +1,10 @@
 //! Finds messages by their words.
 
-use super::view::{Flow, Span, View, Visitor, gather};
-use super::words::{self, Scope};
-use super::{End, Entry, Stored, WHOLE_NETWORK, index};
+use std::collections::BTreeSet;
+
+use super::segment::{self, Term, Terms};
+use super::view::{Flow, Span, gather};
+use super::{End, Entry, Stored, WHOLE_NETWORK, words};
 use crate::{NetworkId, Result, Store};
 
 /// Further words are checked in each message, but not looked up.
@@ -30,8 +32,10 @@ pub struct Search {
 impl Store {
     /// The messages that match, oldest first. Sealed ones are opened and read one by one.
     pub fn search(&self, network: NetworkId, query: &Search) -> Result<Vec<Stored>> {
-        let mut wanted = String::new();
-        words::split(&query.text, &mut wanted);
+        let mut wanted = BTreeSet::new();
+        words::split(&query.text, |word| {
+            wanted.insert(word.to_vec());
+        });
         let only_punctuation = wanted.is_empty() && !query.text.trim().is_empty();
         if only_punctuation || query.conversation.as_deref() == Some(WHOLE_NETWORK) {
             return Ok(Vec::new());
@@ -43,14 +47,30 @@ impl Store {
             ..Span::all(query.from, false)
         };
 
-        let mut present = String::new();
+        let term = |term| segment::hash(network, term);
+        let scope = [
+            query.conversation.as_deref().map(Term::Conversation),
+            query.sender.as_deref().map(Term::Sender),
+        ];
+        let words = wanted.iter().take(MAX_TERMS);
+        let terms = Terms {
+            scope: scope.into_iter().flatten().map(term).collect(),
+            words: words.map(|word| term(Term::Word(word))).collect(),
+        };
+
+        // With each word goes the number of the last message that had it.
+        let mut wanted: Vec<_> = wanted.into_iter().map(|word| (word, 0_usize)).collect();
+        let mut number = 0;
         let mut matches = |entry: &Entry| {
             let is_sender = |nick: &str| words::nick(nick).eq(words::nick(&entry.source));
-            span.holds_time(entry.time) && query.sender.as_deref().is_none_or(is_sender) && {
-                present.clear();
-                words::split(&entry.text, &mut present);
-                let is_present = |word| present.split(' ').any(|found| found == word);
-                wanted.split_terminator(' ').all(is_present)
+            query.sender.as_deref().is_none_or(is_sender) && {
+                number += 1;
+                words::split(&entry.text, |word| {
+                    if let Ok(at) = wanted.binary_search_by(|(other, _)| other[..].cmp(word)) {
+                        wanted[at].1 = number;
+                    }
+                });
+                wanted.iter().all(|(_, last)| *last == number)
             }
         };
         self.db.view(network, |view| {
@@ -62,71 +82,14 @@ impl Store {
                         Flow::Continue(())
                     }
                 };
-                view.walk_with(stream, &span, &mut check, |visit| {
-                    walk_candidates(view, stream, &span, query.sender.as_deref(), &wanted, visit)
+                if terms.words.is_empty() && query.sender.is_none() {
+                    return view.walk(stream, &span, &mut check);
+                }
+                let segmented = segment::segmented(view.index)?;
+                view.walk_with(stream, &span, segmented, &mut check, |visit| {
+                    segment::walk_candidates(view, stream, &span, &terms, visit)
                 })
             })
         })
     }
-}
-
-/// Visits the indexed messages that have the words or are sealed.
-fn walk_candidates(
-    view: &View<'_>,
-    stream: &str,
-    span: &Span,
-    sender: Option<&str>,
-    wanted: &str,
-    visit: Visitor<'_>,
-) -> Result<Flow> {
-    let Some(id) = index::find_stream(view.index, view.network, stream)? else {
-        return Ok(Flow::Continue(()));
-    };
-    let Some((first, last)) = seq_range(view, id, span)? else {
-        return Ok(Flow::Continue(()));
-    };
-
-    // Terms side by side must all occur.
-    let mut expression = String::new();
-    Scope::Stream(id).write(&mut expression);
-    if let Some(sender) = sender {
-        Scope::Sender(sender).write(&mut expression);
-    }
-    if !wanted.is_empty() {
-        expression.push_str("AND (");
-        Scope::Sealed.write(&mut expression);
-        expression.push_str("OR (");
-        for word in wanted.split_terminator(' ').take(MAX_TERMS) {
-            expression.extend(["\"", word, "\" "]);
-        }
-        expression.push_str("))");
-    }
-
-    let mut statement = view.index.prepare_cached(&format!(
-        "SELECT rowid FROM words WHERE words MATCH ? AND rowid BETWEEN ? AND ? ORDER BY rowid {}",
-        span.order()
-    ))?;
-    let mut rows = statement.query((expression, first, last))?;
-    let mut fetcher = view.fetcher()?;
-    while let Some(row) = rows.next()? {
-        if fetcher.visit(row.get(0)?, stream, visit)?.is_break() {
-            return Ok(Flow::Break(()));
-        }
-    }
-    Ok(Flow::Continue(()))
-}
-
-/// The sequence numbers between which a stream's entries of the span's times lie.
-fn seq_range(view: &View<'_>, stream: i64, span: &Span) -> Result<Option<(i64, i64)>> {
-    let mut statement = view.index.prepare_cached(
-        "SELECT (SELECT first FROM runs WHERE stream = ?1 AND latest > ?2 AND earliest < ?3
-                 ORDER BY first LIMIT 1),
-                (SELECT last FROM runs WHERE stream = ?1 AND latest > ?2 AND earliest < ?3
-                 ORDER BY first DESC LIMIT 1)",
-    )?;
-    let (first, last): (Option<i64>, Option<i64>) = statement
-        .query_row([stream, span.after_time, span.before_time], |row| {
-            row.try_into()
-        })?;
-    Ok(first.zip(last))
 }

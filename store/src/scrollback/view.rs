@@ -90,31 +90,37 @@ impl Database {
 impl View<'_> {
     /// Visits the entries of a conversation, or of [`WHOLE_NETWORK`].
     pub(super) fn walk(&self, stream: &str, span: &Span, visit: Visitor<'_>) -> Result<()> {
-        self.walk_with(stream, span, visit, |visit| {
+        self.walk_with(stream, span, self.indexed, visit, |visit| {
             self.walk_indexed(stream, span, visit)
         })
     }
 
-    /// Scans the entries that are not indexed, and leaves the others to `indexed`.
+    /// Scans the entries that follow `boundary`, and leaves the others to `indexed`.
     pub(super) fn walk_with(
         &self,
         stream: &str,
         span: &Span,
+        boundary: i64,
         visit: Visitor<'_>,
         indexed: impl FnOnce(Visitor<'_>) -> Result<Flow>,
     ) -> Result<()> {
         let _ = match span.from {
             End::Oldest => {
-                indexed(visit)?.is_break() || self.walk_tail(stream, span, visit)?.is_break()
+                indexed(visit)?.is_break() || self.scan(stream, span, boundary, visit)?.is_break()
             }
             End::Newest => {
-                self.walk_tail(stream, span, visit)?.is_break() || indexed(visit)?.is_break()
+                self.scan(stream, span, boundary, visit)?.is_break() || indexed(visit)?.is_break()
             }
         };
         Ok(())
     }
 
+    /// Visits the entries that are not indexed.
     pub(super) fn walk_tail(&self, stream: &str, span: &Span, visit: Visitor<'_>) -> Result<Flow> {
+        self.scan(stream, span, self.indexed, visit)
+    }
+
+    fn scan(&self, stream: &str, span: &Span, after: i64, visit: Visitor<'_>) -> Result<Flow> {
         let mut statement = self.main.prepare_cached(&format!(
             "SELECT {COLUMNS} FROM scrollback
              WHERE seq > ? AND seq < ? AND network = ? AND time > ? AND time < ?
@@ -123,7 +129,7 @@ impl View<'_> {
             span.order()
         ))?;
         let mut rows = statement.query((
-            span.after_seq.max(self.indexed),
+            span.after_seq.max(after),
             span.before_seq,
             self.network.0,
             span.after_time,

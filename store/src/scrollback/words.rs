@@ -1,7 +1,6 @@
 //! Splits text into the words that search compares.
 //!
-//! SQLite's tokenizers know nothing of IRC formatting, and cannot be applied to sealed or
-//! unindexed messages. With the one splitter here, all three kinds are found alike.
+//! Indexed, unindexed and sealed messages all go through this splitter, and so are found alike.
 
 use std::iter::Peekable;
 use std::str::Chars;
@@ -11,12 +10,12 @@ use unicode_normalization::char::decompose_compatible;
 /// Longer words are cut, in bytes.
 const MAX_WORD: usize = 64;
 
-/// Appends the words of `text`, each followed by a space, in lower case and without accents.
-/// They hold no ASCII but letters and digits, so none can be an operator or a scope term.
-pub(super) fn split(text: &str, out: &mut String) {
+/// Calls `each` with the words of `text`, in lower case and without accents.
+pub(super) fn split(text: &str, each: impl FnMut(&[u8])) {
     let mut words = Words {
-        start: out.len(),
-        out,
+        word: [0; MAX_WORD + 3],
+        len: 0,
+        each,
     };
     let mut chars = text.chars().peekable();
     while let Some(c) = chars.next() {
@@ -35,12 +34,14 @@ pub(super) fn split(text: &str, out: &mut String) {
     words.end();
 }
 
-struct Words<'a> {
-    out: &'a mut String,
-    start: usize,
+struct Words<F> {
+    /// Has room for a character that begins just below the limit.
+    word: [u8; MAX_WORD + 3],
+    len: usize,
+    each: F,
 }
 
-impl Words<'_> {
+impl<F: FnMut(&[u8])> Words<F> {
     fn push_folded(&mut self, c: char) {
         match c {
             // Accents, and what only steers the display.
@@ -62,8 +63,8 @@ impl Words<'_> {
     }
 
     fn push(&mut self, c: char) {
-        if self.out.len() - self.start < MAX_WORD {
-            self.out.push(c);
+        if self.len < MAX_WORD {
+            self.len += c.encode_utf8(&mut self.word[self.len..]).len();
         }
     }
 
@@ -74,9 +75,9 @@ impl Words<'_> {
     }
 
     fn end(&mut self) {
-        if self.out.len() > self.start {
-            self.out.push(' ');
-            self.start = self.out.len();
+        if self.len > 0 {
+            (self.each)(&self.word[..self.len]);
+            self.len = 0;
         }
     }
 }
@@ -104,37 +105,6 @@ pub(super) fn nick(source: &str) -> impl Iterator<Item = char> {
         .flat_map(char::to_lowercase)
 }
 
-/// A term that says where a message belongs, indexed along with its words.
-#[derive(Clone, Copy)]
-pub(super) enum Scope<'a> {
-    /// A network or a conversation.
-    Stream(i64),
-    Sender(&'a str),
-    /// Stands in for all the words of a sealed message.
-    Sealed,
-}
-
-impl Scope<'_> {
-    /// Appends the term and a space.
-    pub(super) fn write(self, out: &mut String) {
-        let (prefix, mut number) = match self {
-            Self::Stream(id) => ("_c", id as u64),
-            // FNV-1a. A collision costs only time, since every match is checked.
-            Self::Sender(source) => {
-                let mix = |hash: u32, c| (hash ^ u32::from(c)).wrapping_mul(0x0100_0193);
-                ("_f", nick(source).fold(0x811c_9dc5, mix).into())
-            }
-            Self::Sealed => ("_s", 0),
-        };
-        out.push_str(prefix);
-        while number > 0 {
-            out.push(char::from(b'a' + (number % 16) as u8));
-            number /= 16;
-        }
-        out.push(' ');
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -156,7 +126,9 @@ mod tests {
             (":-)", ""),
         ] {
             let mut words = String::new();
-            split(text, &mut words);
+            split(text, |word| {
+                words.extend([str::from_utf8(word).unwrap(), " "])
+            });
             assert_eq!(words, expected);
         }
     }

@@ -86,6 +86,22 @@ fn deleted_conversation_leaves_no_text_behind() {
 }
 
 #[test]
+fn deleted_messages_leave_nothing_in_the_word_index() {
+    let (_dir, store) = open();
+    let network = add_session(&store, "alice").id;
+    let rows = || {
+        let sql = "SELECT (SELECT count(*) FROM postings) + (SELECT count(*) FROM members)";
+        database::number(&lock(&store.db.index), sql, []).unwrap()
+    };
+    fill(&store, network, 1, "xylophone", 1000);
+    assert!(rows() > 0);
+    store.delete_history(network, Some("#c")).unwrap();
+    assert_eq!(rows(), 0);
+    fill(&store, network, 1, "later", 1000);
+    assert_eq!(find(&store, network, "later").len(), 1000);
+}
+
+#[test]
 fn deletion_that_was_cut_short_is_finished_at_the_next_start() {
     let (dir, store) = open();
     let network = add_session(&store, "alice").id;
@@ -112,7 +128,7 @@ fn search_text_is_never_an_operator() {
         network,
         ["cats or dogs", "cats", "dogs NOT near"].map(|t| message("#c", 1, t)),
     );
-    store.db.catch_up().unwrap();
+    fill(&store, network, 1, "padding", 400);
     for (query, expected) in [
         ("cats OR dogs", &["cats or dogs"][..]),
         ("dogs NOT", &["dogs NOT near"]),
