@@ -35,9 +35,7 @@ impl PublicKey {
 
     /// The contents of a public key file.
     pub fn to_file(&self) -> Vec<u8> {
-        let text = STANDARD.encode(self.as_bytes());
-        let lines: Vec<_> = text.as_bytes().chunks(COLUMNS).collect();
-        wrap(&lines.join(&b'\n'), PUBLIC)
+        wrap(&to_base64(self.as_bytes()), PUBLIC)
     }
 }
 
@@ -60,6 +58,15 @@ impl KeyPair {
 
     /// The contents of a private key file, which is binary. An empty passphrase is allowed.
     pub fn to_private_file(&self, passphrase: &[u8], rng: &mut impl CryptoRng) -> Vec<u8> {
+        wrap(&self.private_body(passphrase, rng), PRIVATE)
+    }
+
+    /// The same file in base64, which the reference programs read as well.
+    pub fn to_private_text(&self, passphrase: &[u8], rng: &mut impl CryptoRng) -> Vec<u8> {
+        wrap(&to_base64(&self.private_body(passphrase, rng)), PRIVATE)
+    }
+
+    fn private_body(&self, passphrase: &[u8], rng: &mut impl CryptoRng) -> Vec<u8> {
         let key = self.encode_private();
         let padding = Secret::random(2 * BLOCK - (4 + key.len()) % BLOCK, rng);
         let mut body = Vec::with_capacity(key.len() + 4 * BLOCK);
@@ -70,7 +77,7 @@ impl KeyPair {
         let (cipher, mac) = file_keys(passphrase);
         cipher.encrypt(&mut [0; BLOCK], &mut body[MAGIC.len()..]);
         mac.append(&[], &mut body, 0, [&[], &[]]);
-        wrap(&body, PRIVATE)
+        body
     }
 }
 
@@ -96,6 +103,12 @@ fn unwrap<'a>(file: &'a [u8], [begin, end]: [&str; 2]) -> Option<&'a [u8]> {
         .strip_suffix(end.as_bytes())?;
     let inner = inner.strip_prefix(b"\n").unwrap_or(inner);
     Some(inner.strip_suffix(b"\n").unwrap_or(inner))
+}
+
+fn to_base64(body: &[u8]) -> Vec<u8> {
+    let text = STANDARD.encode(body);
+    let lines: Vec<_> = text.as_bytes().chunks(COLUMNS).collect();
+    lines.join(&b'\n')
 }
 
 fn from_base64(body: &[u8]) -> Option<Vec<u8>> {

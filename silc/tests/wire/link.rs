@@ -92,7 +92,8 @@ fn the_strongest_algorithms_are_agreed_and_both_keys_proved() {
 
 #[test]
 fn weak_algorithms_need_asking_for() {
-    let narrowings: [(fn(&mut Algorithms), u32); 3] = [
+    type Narrowing = fn(&mut Algorithms);
+    let narrowings: [(Narrowing, u32); 3] = [
         (|only| only.groups = vec![Group::Modp1024], 3),
         (|only| only.hashes = vec![Hash::Md5], 6),
         (|only| only.hmacs = vec![Hmac::Md5_96], 7),

@@ -89,6 +89,17 @@ impl Keyed {
 }
 
 impl Client {
+    /// What a private message to a peer would travel under if it left now; `None` if it could not.
+    pub fn private_protection(&self, peer: PeerId) -> Option<Protection> {
+        if self.has_shared_key(peer) {
+            Some(Protection::PrivateKey)
+        } else if self.sending_key(peer).is_some() {
+            Some(Protection::NegotiatedKey)
+        } else {
+            (!self.needs_key(peer)).then_some(Protection::Session)
+        }
+    }
+
     pub(super) fn transmit_private(
         &mut self,
         peer: PeerId,

@@ -357,7 +357,7 @@ impl Client {
         let conversation = self.conversation(peer);
         (conversation.reluctant, conversation.retry_at) = (true, retry_at);
         self.backlog.push(Event::PrivateKey { peer, news });
-        if self.needs_key(peer) && self.sending_key(peer).is_none() && !self.has_shared_key(peer) {
+        if self.private_protection(peer).is_none() {
             self.fail_private_messages(peer, &SendError::NoPrivateKey);
         }
     }
