@@ -1,0 +1,6 @@
+//! Gateways, their clients and the built-in server in memory, on a clock that the test turns.
+
+mod device;
+mod random;
+mod timing;
+mod world;
