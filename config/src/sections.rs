@@ -124,6 +124,8 @@ pub struct Limits {
     pub pending_commands: usize,
     /// Bytes waiting for one device before it counts as stalled.
     pub device_queue: u64,
+    /// How often a SILC server is pinged, and how long it may then stay silent.
+    pub server_silence: Duration,
 }
 
 impl Default for Limits {
@@ -136,6 +138,7 @@ impl Default for Limits {
             channels_per_session: 500,
             pending_commands: 256,
             device_queue: 4 << 20,
+            server_silence: 45 * SECOND,
         }
     }
 }
@@ -153,6 +156,7 @@ impl Section for Limits {
             ("channels_per_session", &mut self.channels_per_session),
             ("pending_commands", &mut self.pending_commands),
             ("device_queue", &mut self.device_queue),
+            ("server_silence", &mut self.server_silence),
         ]
     }
 
@@ -172,6 +176,11 @@ impl Section for Limits {
         require(
             "limits.registration_time",
             self.registration_time >= SECOND,
+            "at least 1s",
+        )?;
+        require(
+            "limits.server_silence",
+            self.server_silence >= SECOND,
             "at least 1s",
         )?;
         let queue = (16 << 10..=1 << 30).contains(&self.device_queue);

@@ -1,0 +1,120 @@
+//! The `AUTHENTICATE` exchange, for PLAIN and EXTERNAL.
+
+use base64::Engine;
+use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
+use zeroize::Zeroizing;
+
+use super::identity::Identity;
+use crate::Password;
+
+const CHUNK: usize = 400;
+const MAX_PAYLOAD: usize = 4000;
+const BASE64: GeneralPurpose = GeneralPurpose::new(
+    &base64::alphabet::STANDARD,
+    GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
+);
+
+#[derive(Default)]
+pub(super) struct Sasl {
+    mechanism: Option<Mechanism>,
+    payload: Zeroizing<String>,
+}
+
+#[derive(Clone, Copy)]
+enum Mechanism {
+    Plain,
+    External,
+}
+
+/// What an `AUTHENTICATE` line calls for.
+#[derive(Debug, PartialEq)]
+pub(super) enum Step {
+    Challenge,
+    Wait,
+    Plain(Identity, Password),
+    /// The identity may name only a network or device, or nothing.
+    External(Identity),
+    UnknownMechanism,
+    Malformed,
+    TooLong,
+    Aborted,
+}
+
+impl Sasl {
+    pub(super) fn take(&mut self, word: &str) -> Step {
+        if word == "*" {
+            *self = Self::default();
+            return Step::Aborted;
+        }
+        let Some(mechanism) = self.mechanism else {
+            self.mechanism = match word.to_ascii_uppercase().as_str() {
+                "PLAIN" => Some(Mechanism::Plain),
+                "EXTERNAL" => Some(Mechanism::External),
+                _ => return Step::UnknownMechanism,
+            };
+            return Step::Challenge;
+        };
+        if word != "+" {
+            self.payload.push_str(word);
+        }
+        // A chunk longer than the specification allows is taken as the last.
+        if word.len() == CHUNK && self.payload.len() <= MAX_PAYLOAD {
+            return Step::Wait;
+        }
+        let Self { payload, .. } = std::mem::take(self);
+        if payload.len() > MAX_PAYLOAD {
+            return Step::TooLong;
+        }
+        read(mechanism, &payload).unwrap_or(Step::Malformed)
+    }
+
+    /// Ends the exchange, and tells whether one was under way.
+    pub(super) fn abort(&mut self) -> bool {
+        std::mem::take(self).mechanism.is_some()
+    }
+}
+
+fn read(mechanism: Mechanism, payload: &str) -> Option<Step> {
+    let bytes = Zeroizing::new(BASE64.decode(payload).ok()?);
+    let text = std::str::from_utf8(&bytes).ok()?;
+    if let Mechanism::External = mechanism {
+        return Some(Step::External(Identity::parse(text)));
+    }
+    let mut fields = text.splitn(3, '\0');
+    let (acting, account, password) = (fields.next()?, fields.next()?, fields.next()?);
+    let (acting, mut identity) = (Identity::parse(acting), Identity::parse(account));
+    if !acting.user.is_empty() && !acting.is_of(&identity.user) {
+        return None;
+    }
+    identity.fill_from(acting);
+    Some(Step::Plain(identity, password.into()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_payload_ends_with_a_short_chunk_or_a_plus() {
+        for length in [295, 296, 297] {
+            let password = "p".repeat(length);
+            let payload = BASE64.encode(format!("\0me\0{password}"));
+            let mut sasl = Sasl::default();
+            assert_eq!(sasl.take("plain"), Step::Challenge);
+            assert_eq!(sasl.take(&payload[..CHUNK]), Step::Wait);
+            let rest = Some(&payload[CHUNK..]).filter(|rest| !rest.is_empty());
+            let login = Step::Plain(Identity::parse("me"), password.into());
+            assert_eq!(sasl.take(rest.unwrap_or("+")), login);
+        }
+    }
+
+    #[test]
+    fn nobody_acts_as_another_and_payloads_are_bounded() {
+        let mut sasl = Sasl::default();
+        sasl.take("PLAIN");
+        assert_eq!(sasl.take(&BASE64.encode("admin\0me\0pw")), Step::Malformed);
+        sasl.take("PLAIN");
+        let steps: Vec<_> = (0..11).map(|_| sasl.take(&"A".repeat(CHUNK))).collect();
+        assert_eq!(steps[9..], [Step::Wait, Step::TooLong]);
+    }
+}

@@ -1,0 +1,209 @@
+//! The changes that the command line, the `*silc` service and the admin page can make.
+
+mod export;
+mod network;
+mod user;
+mod validate;
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+pub use self::export::Export;
+pub use self::network::NetworkChange;
+pub(crate) use self::validate::BUILT_IN;
+use crate::{Bouncer, Password, Status, UserStatus};
+
+/// A request to the bouncer. Whoever passes it on has checked the asker's rights.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each variant's text covers its fields")]
+pub enum Operation {
+    /// Creates an account with a new key pair, and its `local` network if the built-in server is
+    /// enabled.
+    AddUser {
+        name: String,
+        password: Password,
+        admin: bool,
+    },
+    /// Removes an account and all that is theirs.
+    RemoveUser { user: String },
+    /// Sets a password and closes the user's devices.
+    SetPassword { user: String, password: Password },
+    /// Refuses a user's logins and takes them off their networks, or lets them back.
+    SetDisabled { user: String, disabled: bool },
+    /// Sets whether a user's scrollback is kept.
+    SetHistory { user: String, history: bool },
+    /// Lets the client certificate with this SHA-256 fingerprint log a user in.
+    AddCertificate { user: String, fingerprint: String },
+    /// Undoes [`Self::AddCertificate`].
+    RemoveCertificate { user: String, fingerprint: String },
+    /// Adds a network, which connects at once.
+    AddNetwork {
+        user: String,
+        name: String,
+        settings: NetworkChange,
+    },
+    /// Changes a network.
+    ChangeNetwork {
+        user: String,
+        network: String,
+        change: NetworkChange,
+    },
+    /// Removes a network with its scrollback and keys.
+    RemoveNetwork { user: String, network: String },
+    /// Takes a session on or off the network.
+    Control {
+        user: String,
+        network: String,
+        action: Control,
+    },
+    /// Gives [`Outcome::User`].
+    ShowUser { user: String },
+    /// Gives [`Outcome::Status`].
+    Status,
+    /// Writes a consistent copy of the store to a new file.
+    Backup { path: PathBuf },
+    /// Writes a network's scrollback to a new file.
+    Export {
+        user: String,
+        network: String,
+        export: Export,
+        path: PathBuf,
+    },
+}
+
+/// What to do with a session's connection.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Control {
+    /// Connect now, resuming a detached session.
+    Connect,
+    /// Quit and log in afresh.
+    Reconnect,
+    /// Leave the session on the server and stay away, also across restarts.
+    Detach,
+    /// Quit and stay away, also across restarts.
+    Disconnect,
+}
+
+/// The result of an [`Operation`].
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Outcome {
+    /// It is done, as this sentence says.
+    Done(String),
+    /// One user.
+    User(Box<UserStatus>),
+    /// Everything.
+    Status(Box<Status>),
+}
+
+/// Why an [`Operation`] failed. Each holds a sentence for the user.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum OperationError {
+    /// A value is not acceptable.
+    #[error("{reason}")]
+    Invalid {
+        /// Which one, as [`NetworkChange`] or the operation names it.
+        field: String,
+        /// What is wrong with it.
+        reason: String,
+    },
+    /// There is no such user, network or certificate.
+    #[error("{0}")]
+    NotFound(String),
+    /// It cannot be done.
+    #[error("{0}")]
+    Failed(String),
+}
+
+type Result<T> = std::result::Result<T, OperationError>;
+
+impl From<store::Error> for OperationError {
+    fn from(error: store::Error) -> Self {
+        match error {
+            store::Error::NotFound(_) => Self::NotFound(error.to_string()),
+            _ => Self::Failed(error.to_string()),
+        }
+    }
+}
+
+impl Bouncer {
+    /// Carries out an operation. On a running bouncer it takes effect at once.
+    pub async fn execute(&self, operation: Operation) -> Result<Outcome> {
+        // In a task of its own, so that a caller who hangs up cannot leave it half done.
+        let bouncer = self.clone();
+        let outcome = tokio::spawn(async move { bouncer.carry_out(operation).await }).await;
+        outcome.unwrap_or_else(|error| Err(OperationError::Failed(error.to_string())))
+    }
+
+    async fn carry_out(&self, operation: Operation) -> Result<Outcome> {
+        use Operation as Op;
+        let done = match operation {
+            Op::AddUser {
+                name,
+                password,
+                admin,
+            } => self.add_user(name, password, admin).await,
+            Op::RemoveUser { user } => self.remove_user(&user).await,
+            Op::SetPassword { user, password } => self.set_password(&user, password).await,
+            Op::SetDisabled { user, disabled } => self.set_disabled(&user, disabled).await,
+            Op::SetHistory { user, history } => self.set_history(&user, history).await,
+            Op::AddCertificate { user, fingerprint } => {
+                self.add_certificate(&user, &fingerprint).await
+            }
+            Op::RemoveCertificate { user, fingerprint } => {
+                self.remove_certificate(&user, &fingerprint).await
+            }
+            Op::AddNetwork {
+                user,
+                name,
+                settings,
+            } => {
+                self.add_network(&self.user(&user).await?, name, settings)
+                    .await
+            }
+            Op::ChangeNetwork {
+                user,
+                network,
+                change,
+            } => self.change_network(&user, &network, change).await,
+            Op::RemoveNetwork { user, network } => self.remove_network(&user, &network).await,
+            Op::Control {
+                user,
+                network,
+                action,
+            } => self.control(&user, &network, action).await,
+            Op::ShowUser { user } => return Ok(Outcome::User(self.show_user(&user).await?.into())),
+            Op::Status => return Ok(Outcome::Status(self.status().await?.into())),
+            Op::Backup { path } => self.backup(path).await,
+            Op::Export {
+                user,
+                network,
+                export,
+                path,
+            } => self.export(&user, &network, export, path).await,
+        }?;
+        if self.is_running() {
+            self.0.journal.info("change", &done);
+        }
+        Ok(Outcome::Done(done))
+    }
+
+    async fn backup(&self, path: PathBuf) -> Result<String> {
+        let done = format!(
+            "Wrote {}. It cannot be opened without the master key, which it does not hold: keep \
+             a copy of {} somewhere else.",
+            path.display(),
+            self.0.store.master_key_path().display(),
+        );
+        self.stored_bulk(move |store| store.backup(&path)).await?;
+        Ok(done)
+    }
+}

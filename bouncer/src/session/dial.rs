@@ -1,0 +1,100 @@
+//! Opens a connection to a SILC server and runs the key exchange, outside the session's task.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use silc::{Client, ClientConfig, CloseReason, Event};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio::sync::Semaphore;
+use tokio::time::timeout;
+
+use crate::Bouncer;
+
+/// Well under the 64 connections that silcd lets wait.
+const AT_ONCE: usize = 16;
+const CONNECT_TIME: Duration = Duration::from_secs(10);
+const ANSWER_TIME: Duration = Duration::from_secs(15);
+/// A key exchange takes a few small packets.
+const MAX_HANDSHAKE: usize = 256 * 1024;
+
+/// Makes the sessions that dial one server take turns.
+#[derive(Default)]
+pub(crate) struct Dialer(Mutex<HashMap<String, Weak<Semaphore>>>);
+
+/// A connection whose server has proved its key. Nothing secret has been written to it.
+pub(super) struct Secured {
+    pub(super) socket: TcpStream,
+    pub(super) client: Client,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Failure {
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+    #[error("the connection timed out")]
+    Unreachable,
+    #[error("it does not answer the key exchange: it is stuck, or not a SILC server")]
+    Silent,
+    #[error("it closed the connection during the key exchange: it is busy, or not a SILC server")]
+    HungUp,
+    #[error(transparent)]
+    Closed(CloseReason),
+}
+
+impl Dialer {
+    fn turns(&self, address: &str) -> Arc<Semaphore> {
+        let mut servers = self.0.lock();
+        servers
+            .get(address)
+            .and_then(Weak::upgrade)
+            .unwrap_or_else(|| {
+                let turns = Arc::new(Semaphore::new(AT_ONCE));
+                servers.retain(|_, turns| turns.strong_count() > 0);
+                servers.insert(address.to_owned(), Arc::downgrade(&turns));
+                turns
+            })
+    }
+}
+
+pub(super) async fn dial(
+    bouncer: Bouncer,
+    address: String,
+    config: ClientConfig,
+) -> Result<Box<Secured>, Failure> {
+    let _turn = bouncer.0.dialer.turns(&address).acquire_owned().await;
+    let socket = timeout(CONNECT_TIME, TcpStream::connect(&address)).await;
+    let socket = socket.or(Err(Failure::Unreachable))??;
+    socket.set_nodelay(true)?;
+    let client = Client::new(config, rand::make_rng(), Instant::now());
+    let mut link = Box::new(Secured { socket, client });
+    let mut patience = ANSWER_TIME;
+    let mut received = 0;
+    while received < MAX_HANDSHAKE {
+        let (started, mut input) = (Instant::now(), Vec::with_capacity(4096));
+        let exchange = async {
+            link.socket.write_all(&link.client.take_output()).await?;
+            link.socket.read_buf(&mut input).await
+        };
+        match timeout(patience, exchange).await.or(Err(Failure::Silent))? {
+            Ok(0) | Err(_) => return Err(Failure::HungUp),
+            Ok(count) => received += count,
+        }
+        patience = patience.saturating_sub(started.elapsed());
+        let compute = move || {
+            link.client.handle_input(&input, Instant::now());
+            link
+        };
+        link = bouncer.0.work.handshakes.run(compute).await;
+        while let Some(event) = link.client.poll_event(Instant::now()) {
+            match event {
+                Event::Secured => return Ok(link),
+                Event::Closed(reason) => return Err(Failure::Closed(reason)),
+                _ => {}
+            }
+        }
+    }
+    Err(Failure::Closed(CloseReason::NotSilc))
+}

@@ -1,0 +1,122 @@
+//! Passes the client's events to the gateway, and acts on what the gateway gives back.
+
+use silc::Event;
+use translate::{Change, Outgoing, Output};
+
+use super::Session;
+use super::delivery::Item;
+
+impl Session {
+    /// Runs the client and the gateway until neither has more to say.
+    pub(crate) fn pump(&mut self) {
+        loop {
+            if let Some(output) = self.gateway.poll_output() {
+                self.output(output);
+            } else if let Some(event) = self
+                .upstream
+                .client()
+                .and_then(|client| client.poll_event(self.now.instant))
+            {
+                self.event(event);
+            } else {
+                return;
+            }
+        }
+    }
+
+    fn event(&mut self, event: Event) {
+        match event {
+            Event::Reply { id, result } => match self.waiting.take_reply(id) {
+                Some(then) => then(self, result),
+                None => self.translate(Event::Reply { id, result }),
+            },
+            Event::Ready { resumed } => {
+                self.translate(event);
+                self.ready(resumed);
+            }
+            Event::Detached(record) => self.detached(record),
+            Event::Closed(reason) => {
+                self.translate(Event::Closed(reason.clone()));
+                self.closed(reason);
+            }
+            Event::Message { .. } => {
+                self.bouncer.0.counters.messages_in.add(1);
+                self.translate(event);
+            }
+            _ => self.translate(event),
+        }
+    }
+
+    /// Gives an event to the gateway, and acts on the result.
+    pub(crate) fn translate(&mut self, event: Event) {
+        if let Some(client) = self.upstream.client() {
+            self.gateway.event(client, event, self.now);
+        }
+        while let Some(output) = self.gateway.poll_output() {
+            self.output(output);
+        }
+    }
+
+    fn output(&mut self, output: Output) {
+        match output {
+            Output::Reply(ticket, line) => self.reply(ticket, line),
+            Output::Done(ticket) => self.done(ticket),
+            Output::Record(record, ticket) => self.record(record, ticket),
+            Output::Passing(record) => self.show(record, 0, false, None),
+            Output::Entered(channel, ticket) => self.entered(&channel, ticket),
+            Output::Broadcast { caps, except, line } => {
+                self.stage(
+                    None,
+                    Item::Broadcast {
+                        caps,
+                        except: except.map(|t| t.device),
+                        line,
+                    },
+                );
+            }
+            Output::Direct(device, line) => self.stage(None, Item::Direct(device, line)),
+            Output::Notice(Some(ticket), text) => self.say(ticket, &text),
+            Output::Notice(None, text) => self.news(text),
+            Output::Remember(change) => self.remember(change),
+            Output::Outgoing(outgoing) => self.outgoing(outgoing),
+            Output::Resolved(ticket, result) => {
+                if let Some(then) = self.waiting.take_resolved(ticket) {
+                    then(self, result);
+                }
+            }
+        }
+    }
+
+    fn outgoing(&mut self, outgoing: Outgoing) {
+        if self
+            .upstream
+            .pause_end()
+            .is_some_and(|end| end <= self.now.instant)
+        {
+            let reason = "The SILC server is not taking messages";
+            return self
+                .gateway
+                .refuse(self.upstream.client(), outgoing, reason, self.now);
+        }
+        self.bouncer.0.counters.messages_out.add(1);
+        self.gateway
+            .send(self.upstream.client(), outgoing, self.now);
+    }
+
+    fn remember(&mut self, change: Change) {
+        match change {
+            Change::Nick(nick) => {
+                self.update_network(move |settings| settings.nick = nick.as_str().to_owned());
+                self.bouncer.networks_changed(self.user.id);
+            }
+            Change::Channel { name, passphrase } => self.update_channel(&name, |channel| {
+                channel.joined = true;
+                channel.passphrase = passphrase.map(|secret| secret.as_bytes().into());
+            }),
+            Change::Left(name) => self.update_channel(&name, |channel| {
+                (channel.joined, channel.passphrase) = (false, None);
+            }),
+            Change::Preference(key, value) => self.set_preference(&key, value),
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! The socket to the SILC server, and the client that speaks on it.
+
+use std::io::ErrorKind;
+use std::mem::MaybeUninit;
+use std::net::SocketAddr;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::{Duration, Instant};
+
+use silc::Client;
+use tokio::io::{AsyncRead, ReadBuf};
+use tokio::task::JoinHandle;
+
+use super::dial::{Failure, Secured};
+
+/// With this much unsent, devices are not read for [`PAUSE`], and after that messages are refused.
+const CONGESTED: usize = 256 * 1024;
+const PAUSE: Duration = Duration::from_secs(2);
+/// A server that lets this much pile up, while it goes on asking for more, is dropped.
+const MAX_UNSENT: usize = 8 << 20;
+
+#[derive(Default)]
+pub(crate) struct Upstream(State);
+
+#[derive(Default)]
+enum State {
+    #[default]
+    Idle,
+    Dialing(Dial),
+    Linked(Link),
+}
+
+struct Dial(JoinHandle<Result<Box<Secured>, Failure>>);
+
+struct Link {
+    secured: Box<Secured>,
+    unsent: Vec<u8>,
+    congested_since: Option<Instant>,
+}
+
+pub(super) enum Progress {
+    Dialed(Result<Box<Secured>, Failure>),
+    /// The client has taken this many bytes, or the end of the connection.
+    Read(usize),
+    Writable,
+}
+
+impl Upstream {
+    /// The client, from the end of the key exchange until the connection has closed.
+    pub(crate) fn client(&mut self) -> Option<&mut Client> {
+        match &mut self.0 {
+            State::Linked(link) => Some(&mut link.secured.client),
+            _ => None,
+        }
+    }
+
+    /// Like [`Self::client`], to read from.
+    pub(crate) fn view(&self) -> Option<&Client> {
+        self.link().map(|link| &link.secured.client)
+    }
+
+    /// Our end of the connection.
+    pub(crate) fn local_address(&self) -> Option<SocketAddr> {
+        self.link()?.secured.socket.local_addr().ok()
+    }
+
+    pub(super) fn is_idle(&self) -> bool {
+        matches!(self.0, State::Idle)
+    }
+
+    pub(super) fn dial(
+        &mut self,
+        dial: impl Future<Output = Result<Box<Secured>, Failure>> + Send + 'static,
+    ) {
+        self.0 = State::Dialing(Dial(tokio::spawn(dial)));
+    }
+
+    pub(super) fn adopt(&mut self, secured: Box<Secured>) {
+        self.0 = State::Linked(Link {
+            secured,
+            unsent: Vec::new(),
+            congested_since: None,
+        });
+    }
+
+    pub(super) fn close(&mut self) {
+        self.0 = State::Idle;
+    }
+
+    pub(super) fn poll_timeout(&self) -> Option<Instant> {
+        self.view()?.poll_timeout()
+    }
+
+    /// While the server is far behind: the time until which devices should wait for it.
+    pub(super) fn pause_end(&self) -> Option<Instant> {
+        Some(self.link()?.congested_since? + PAUSE)
+    }
+
+    pub(super) fn poll(&mut self, context: &mut Context) -> Poll<Progress> {
+        match &mut self.0 {
+            State::Idle => Poll::Pending,
+            State::Dialing(dial) => {
+                let result = ready!(Pin::new(&mut dial.0).poll(context));
+                self.close();
+                Poll::Ready(Progress::Dialed(
+                    result.unwrap_or_else(|e| Err(Failure::Io(e.into()))),
+                ))
+            }
+            State::Linked(link) => link.poll(context),
+        }
+    }
+
+    /// Writes what the socket takes now, and returns the count.
+    pub(super) fn write(&mut self, now: Instant) -> usize {
+        let State::Linked(link) = &mut self.0 else {
+            return 0;
+        };
+        let Secured { socket, client } = &mut *link.secured;
+        match link.unsent.is_empty() {
+            true => link.unsent = client.take_output(),
+            false => link.unsent.append(&mut client.take_output()),
+        }
+        if link.unsent.is_empty() {
+            return 0;
+        }
+        let written = match socket.try_write(&link.unsent) {
+            Ok(count) => count,
+            Err(error) if error.kind() == ErrorKind::WouldBlock => 0,
+            // Reading finds the end, after whatever the server said last.
+            Err(_) => link.unsent.len(),
+        };
+        link.unsent.drain(..written);
+        if link.unsent.is_empty() {
+            link.unsent = Vec::new();
+        }
+        let congested = link.unsent.len() > CONGESTED;
+        link.congested_since = congested.then(|| link.congested_since.unwrap_or(now));
+        written
+    }
+
+    fn link(&self) -> Option<&Link> {
+        match &self.0 {
+            State::Linked(link) => Some(link),
+            _ => None,
+        }
+    }
+}
+
+impl Link {
+    fn poll(&mut self, context: &mut Context) -> Poll<Progress> {
+        let Secured { socket, client } = &mut *self.secured;
+        // On the stack, so that an idle session holds no buffer.
+        let mut space = [MaybeUninit::uninit(); 32 * 1024];
+        let mut buffer = ReadBuf::uninit(&mut space);
+        if Pin::new(&mut *socket)
+            .poll_read(context, &mut buffer)
+            .is_ready()
+        {
+            match buffer.filled() {
+                bytes if bytes.is_empty() || self.unsent.len() > MAX_UNSENT => {
+                    client.handle_eof(Instant::now())
+                }
+                bytes => client.handle_input(bytes, Instant::now()),
+            }
+            return Poll::Ready(Progress::Read(buffer.filled().len()));
+        }
+        match !self.unsent.is_empty() && socket.poll_write_ready(context).is_ready() {
+            true => Poll::Ready(Progress::Writable),
+            false => Poll::Pending,
+        }
+    }
+}
+
+impl Drop for Dial {
+    fn drop(&mut self) {
+        self.0.abort();
+    }
+}
