@@ -196,6 +196,10 @@ impl Client {
             Reply::Users { members, .. } => self.meet_members(members),
             _ => Vec::new(),
         };
+        // We were kicked while detached, and this server tells outsiders the modes too.
+        if matches!(reply, Reply::Users { .. }) && members.iter().all(|it| it.0 != Peers::ME) {
+            self.routes.retain(|route| route.name != *name);
+        }
         let Phase::Restoring(restore) = &mut self.phase else {
             return None;
         };

@@ -76,12 +76,12 @@ fn whisper(world: &mut World, user: usize, rng: &mut StdRng) {
 }
 
 fn check(world: &mut World) {
-    for user in 0..world.users.len() {
-        world.users[user].frozen = false;
-        world.settle();
-        world.connect(user);
+    world.users.iter_mut().for_each(|user| user.frozen = false);
+    // A resume can be refused, and then takes a second login.
+    for _ in 0..3 {
+        (0..world.users.len()).for_each(|user| world.connect(user));
+        world.wait(1);
     }
-    world.settle();
     for (index, user) in world.users.iter().enumerate() {
         assert!(user.open.is_empty(), "a command hangs");
         assert_eq!(user.device.channels, user.newcomer().channels);
@@ -138,11 +138,12 @@ fn run(seed: u64) {
     }
 }
 
-/// `SEEDS` sets how many runs there are.
+/// `SEEDS=100..200` chooses other runs.
 #[test]
 fn devices_keep_a_true_picture_and_every_command_ends() {
-    let seeds = std::env::var("SEEDS").map_or(6, |it| it.parse().expect("a number"));
-    for seed in 0..seeds {
+    let seeds = std::env::var("SEEDS").unwrap_or_else(|_| "0..6".into());
+    let (first, end) = seeds.split_once("..").expect("a range");
+    for seed in first.parse().expect("a number")..end.parse().expect("a number") {
         println!("seed {seed}");
         run(seed);
     }

@@ -88,7 +88,7 @@ impl World {
         );
         if user.client.is_none() {
             let mut config = ClientConfig::new(key_pair(index), user.gateway.silc_nick().clone());
-            (config.user, config.resume) = (format!("u{index}"), user.resume.take());
+            (config.user, config.resume) = (format!("u{index}"), user.resume.clone());
             user.client = Some(Client::new(config, rng(), self.now.instant));
             let mut link = Link::responder(LinkConfig::new(key_pair(KEYS - 1)), rng());
             link.set_ids(Some(Id::Server(self.network.id())), None);
@@ -119,6 +119,7 @@ impl World {
             device: 0,
             serial: self.serial,
         };
+        println!("{index} > {line}");
         let (user, line) = (
             &mut self.users[index],
             Message::parse(line).expect("a line"),
@@ -276,9 +277,14 @@ impl User {
             let Some(event) = client.poll_event(now.instant) else {
                 return;
             };
+            println!("{} {event:?}", self.gateway.source());
             let is_last = matches!(event, Event::Closed(_));
-            if let Event::Detached(record) = &event {
-                self.resume = Some(record.clone());
+            match &event {
+                Event::Detached(record) => self.resume = Some(record.clone()),
+                Event::Ready { .. } | Event::Closed(silc::CloseReason::ResumeRefused(_)) => {
+                    self.resume = None
+                }
+                _ => {}
             }
             self.gateway.event(client, event, now);
             if is_last {
