@@ -1,3 +1,56 @@
-//! The `silcbnc` binary.
+//! The `silcbnc` command: the daemon, and the commands that manage it.
 
-fn main() {}
+mod cli;
+mod console;
+mod control;
+mod daemon;
+mod listen;
+mod manage;
+mod manual;
+mod private_file;
+mod tls;
+
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::Parser;
+use config::Config;
+
+use crate::cli::{Cli, Command};
+
+fn main() -> ExitCode {
+    match run(Cli::parse()) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            console::complain(format_args!("{error:#}"));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(cli: Cli) -> Result<()> {
+    let config = || -> Result<Config> {
+        let mut config = Config::load(cli.config.as_deref())?;
+        if let Some(dir) = &cli.data_dir {
+            config.data_dir.clone_from(dir);
+        }
+        Ok(config)
+    };
+    match cli.command.unwrap_or(Command::Run) {
+        Command::Run => block_on(daemon::run(config()?)),
+        Command::Server => block_on(daemon::run_server(config()?)),
+        Command::Manage(command) => block_on(manage::run(command, config()?)),
+        Command::ExampleConfig => console::print(config::EXAMPLE.trim_end()),
+        Command::Completions { shell } => console::print(manual::completions(shell)),
+        Command::Man => console::print(manual::page()?),
+    }
+}
+
+fn block_on(work: impl Future<Output = Result<()>>) -> Result<()> {
+    let runtime = tokio::runtime::Runtime::new().context("cannot start threads")?;
+    let result = runtime.block_on(work);
+    // A name lookup that hangs must not hold up the exit.
+    runtime.shutdown_timeout(Duration::from_secs(1));
+    result
+}

@@ -12,6 +12,7 @@ mod server;
 mod setting;
 mod text;
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use etcetera::BaseStrategy;
@@ -22,6 +23,7 @@ pub use listeners::{Admin, Irc, Subnet, Tls};
 pub use sections::{Crypto, History, Limits, Log, LogFormat, LogLevel};
 pub use server::{Operator, OperatorKey, Server};
 pub use setting::Passphrase;
+pub use text::decode;
 
 use setting::{Key, Section};
 
@@ -80,6 +82,22 @@ impl Default for Config {
 }
 
 impl Config {
+    /// Every address to listen on, with the key that names it.
+    pub fn listeners(&self) -> Vec<(&'static str, SocketAddr)> {
+        [
+            ("irc.listen", &self.irc.listen),
+            ("irc.listen_tls", &self.irc.listen_tls),
+            ("irc.listen_websocket", &self.irc.listen_websocket),
+            ("irc.listen_websocket_tls", &self.irc.listen_websocket_tls),
+            ("admin.listen", &self.admin.listen),
+            ("admin.listen_tls", &self.admin.listen_tls),
+            ("server.listen", &self.server.listen),
+        ]
+        .into_iter()
+        .flat_map(|(key, addresses)| addresses.iter().map(move |address| (key, *address)))
+        .collect()
+    }
+
     /// Every key under its full name, such as `irc.listen`.
     fn keys(&mut self) -> Vec<(String, &mut dyn setting::Setting)> {
         let sections: [(&str, Vec<Key<'_>>); 11] = [
@@ -113,6 +131,32 @@ impl Config {
         self.history.check()?;
         self.files.check()?;
         self.direct.check()?;
-        self.limits.check()
+        self.limits.check()?;
+        self.check_ports()
+    }
+
+    fn check_ports(&self) -> Result<(), setting::Refusal> {
+        let mut all = self.listeners();
+        all.retain(|(key, address)| {
+            address.port() != 0 && (self.server.enabled || *key != "server.listen")
+        });
+        for (index, (key, address)) in all.iter().enumerate() {
+            let overlaps = |other: &SocketAddr| {
+                let wild = address.ip().is_unspecified() || other.ip().is_unspecified();
+                other == address
+                    || (wild
+                        && other.port() == address.port()
+                        && other.is_ipv4() == address.is_ipv4())
+            };
+            if let Some((first, _)) = all[..index].iter().find(|(_, other)| overlaps(other)) {
+                return Err((
+                    key,
+                    format!(
+                        "{address} is already taken by {first} (give each listener a port of its own)"
+                    ),
+                ));
+            }
+        }
+        Ok(())
     }
 }

@@ -12,10 +12,11 @@ use crate::setting::Value;
 use crate::{Config, text};
 
 const PREFIX: &str = "SILCBNC_";
+const SYSTEM_FILE: &str = "/etc/silcbnc/silcbnc.toml";
 
 impl Config {
     /// Reads the given file, or else `silcbnc/silcbnc.toml` in the platform's configuration
-    /// directory if it exists, and applies the `SILCBNC_*` environment variables.
+    /// directory or in `/etc` if it exists, and applies the `SILCBNC_*` environment variables.
     pub fn load(path: Option<&Path>) -> Result<Self, Error> {
         let path = path.map(Path::to_owned).or_else(default_file);
         Self::load_with(path.as_deref(), std::env::vars_os())
@@ -47,8 +48,12 @@ impl Config {
 }
 
 fn default_file() -> Option<PathBuf> {
-    let dirs = etcetera::base_strategy::choose_native_strategy().ok()?;
-    Some(dirs.config_dir().join("silcbnc/silcbnc.toml")).filter(|path| path.exists())
+    let dirs = etcetera::base_strategy::choose_native_strategy().ok();
+    let own = dirs.map(|dirs| dirs.config_dir().join("silcbnc/silcbnc.toml"));
+    // The system's file is for the service and for root. Other accounts cannot read it, and run
+    // a bouncer of their own.
+    let system = || Some(SYSTEM_FILE.into()).filter(|path| std::fs::File::open(path).is_ok());
+    own.filter(|path| path.exists()).or_else(system)
 }
 
 #[derive(Default)]
@@ -159,6 +164,8 @@ fn syntax_hint(text: &str, offset: usize) -> &'static str {
         " (the line has curly quotes: use straight ones)"
     } else if line.contains(['\u{a0}', '\u{200b}', '\u{feff}']) {
         " (the line has a no-break or invisible space: type it again)"
+    } else if line.trim_start().starts_with("```") {
+        " (the line is a Markdown fence: delete it)"
     } else {
         ""
     }

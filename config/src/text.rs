@@ -21,8 +21,17 @@ pub(crate) fn read(path: &Path) -> Result<String, Error> {
         return Err(place.error("this is over 1 MiB, too large for a configuration file"));
     }
 
-    // A TOML file starts with an ASCII character, which gives away unmarked UTF-16.
-    let (encoding, mark) = Encoding::for_bom(&bytes).unwrap_or(match bytes[..] {
+    decode(&bytes).map_err(|line| {
+        Place::Line(Some(path.to_owned()), line)
+            .error("this is neither UTF-8 nor UTF-16 text (save the file as UTF-8)")
+    })
+}
+
+/// Text as editors save it, with `\n` for every line ending. The error is the number of the first
+/// line that is neither UTF-8 nor UTF-16.
+pub fn decode(bytes: &[u8]) -> Result<String, usize> {
+    // An ASCII character at the start gives away unmarked UTF-16.
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or(match bytes {
         [0, _, ..] => (UTF_16BE, 0),
         [_, 0, ..] => (UTF_16LE, 0),
         _ => (UTF_8, 0),
@@ -33,9 +42,7 @@ pub(crate) fn read(path: &Path) -> Result<String, Error> {
         .decode_to_string_without_replacement(&bytes[mark..], &mut text, true);
     let text = text.replace("\r\n", "\n").replace('\r', "\n");
     if result != DecoderResult::InputEmpty || text.contains('\0') {
-        let good = text.find('\0').unwrap_or(text.len());
-        return Err(Place::Line(Some(path.to_owned()), line_at(&text, good))
-            .error("this is neither UTF-8 nor UTF-16 text (save the file as UTF-8)"));
+        return Err(line_at(&text, text.find('\0').unwrap_or(text.len())));
     }
     Ok(text)
 }

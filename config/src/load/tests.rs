@@ -119,6 +119,11 @@ fn mistakes_are_named_with_line_key_and_fix() {
             "expected an ASCII-compatible encoding",
         ),
         ("[log]\nlevel = “info”", "curly quotes"),
+        ("```toml\n[log]", "Markdown fence"),
+        (
+            "admin.listen = ['127.0.0.1:6667']",
+            "already taken by irc.listen",
+        ),
         (
             "[log]\nlevel = 'info'\nlevel = 'warn'",
             "line 3: invalid TOML: duplicate key",

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::home::Home;
 use super::process::{Log, Process};
-use super::{Device, Port};
+use super::{Device, Port, glob};
 
 /// The password of every user that [`Bouncer::add_user`] makes.
 pub(crate) const PASSWORD: &str = "correct-horse";
@@ -14,6 +14,7 @@ pub(crate) struct Bouncer {
     home: Home,
     port: Port,
     server_port: Option<Port>,
+    other_ports: Vec<Port>,
     log: Log,
 }
 
@@ -40,6 +41,7 @@ impl Bouncer {
             home,
             port,
             server_port: None,
+            other_ports: Vec::new(),
             log: Log::default(),
         }
     }
@@ -49,6 +51,7 @@ impl Bouncer {
         let (mut bouncer, port) = (Self::new(), Port::reserve());
         bouncer.set("server.enabled", "true");
         bouncer.set("server.listen", &port.listen());
+        bouncer.home.give_server_a_key();
         bouncer.server_port = Some(port);
         bouncer
     }
@@ -56,6 +59,18 @@ impl Bouncer {
     /// Sets a dotted key of the configuration to a TOML value, from the next run on.
     pub(crate) fn set(&mut self, key: &str, value: &str) {
         self.home.set(key, value);
+    }
+
+    /// Gives a key such as `admin.listen` a port, from the next run on.
+    pub(crate) fn listen(&mut self, key: &str) -> u16 {
+        let port = Port::reserve();
+        self.set(key, &port.listen());
+        self.other_ports.push_mut(port).number()
+    }
+
+    /// The path of a file of the test's own, beside the configuration.
+    pub(crate) fn file(&self, name: &str) -> String {
+        self.home.path().join(name).display().to_string()
     }
 
     /// Adds what [`start`](Self::start) does, and runs.
@@ -80,6 +95,30 @@ impl Bouncer {
     pub(crate) fn add_network(&self, user: &str, name: &str, server: &str) {
         let outcome = self.cli(&["network", "add", user, name, server], "");
         assert!(outcome.success, "{outcome:?}");
+    }
+
+    /// Runs a command that must succeed, and returns what it printed.
+    #[track_caller]
+    pub(crate) fn manage(&self, arguments: &[&str]) -> String {
+        let outcome = self.cli(arguments, "");
+        assert!(outcome.success, "{outcome:?}");
+        outcome.text
+    }
+
+    /// Runs a command that must fail with a message that matches.
+    #[track_caller]
+    pub(crate) fn refuses(&self, arguments: &[&str], pattern: &str) {
+        let outcome = self.cli(arguments, "");
+        assert!(
+            !outcome.success && glob(pattern, &outcome.text),
+            "expected `{pattern}`: {outcome:?}"
+        );
+    }
+
+    /// What `status --json` prints.
+    #[track_caller]
+    pub(crate) fn status(&self) -> serde_json::Value {
+        serde_json::from_str(&self.manage(&["status", "--json"])).expect("JSON")
     }
 
     /// Runs a command to its end.
@@ -112,6 +151,13 @@ impl Bouncer {
         process.signal(signal);
         let status = process.wait();
         assert!(status.success(), "the bouncer ended with {status}");
+    }
+
+    pub(crate) fn signal(&self, signal: &str) {
+        self.process
+            .as_ref()
+            .expect("a running bouncer")
+            .signal(signal);
     }
 
     /// `kill -9`.

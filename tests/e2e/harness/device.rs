@@ -1,29 +1,48 @@
 //! An IRC client. It reads, and answers PINGs, only while a test waits on it, so a device that is
 //! left alone is a stalled one.
 
-use std::io::{BufRead, BufReader, ErrorKind, Write};
+use std::io::{BufRead, BufReader, ErrorKind, Read, Write};
 use std::net::{Ipv4Addr, TcpStream};
 use std::time::Instant;
 
 use super::{Line, Lines, PASSWORD, PATIENCE, note};
 
+/// A socket, or a layer over one.
+pub(crate) trait Transport: Read + Write + Send {}
+
+impl<T: Read + Write + Send> Transport for T {}
+
 pub(crate) struct Device {
     name: String,
-    socket: BufReader<TcpStream>,
+    socket: TcpStream,
+    stream: BufReader<Box<dyn Transport>>,
     seen: Vec<Line>,
     fences: u32,
 }
 
 impl Device {
     pub(crate) fn connect(port: u16, name: &str) -> Self {
+        Self::over(port, name, |socket| socket)
+    }
+
+    /// Connects through a layer such as TLS.
+    pub(crate) fn over<T: Transport + 'static>(
+        port: u16,
+        name: &str,
+        layer: impl FnOnce(TcpStream) -> T,
+    ) -> Self {
         let socket = TcpStream::connect((Ipv4Addr::LOCALHOST, port)).expect("a listening bouncer");
         socket.set_nodelay(true).expect("an open socket");
         socket
             .set_write_timeout(Some(PATIENCE))
             .expect("an open socket");
+        socket
+            .set_read_timeout(Some(PATIENCE))
+            .expect("an open socket");
         Self {
             name: name.to_owned(),
-            socket: BufReader::new(socket),
+            socket: socket.try_clone().expect("a second handle"),
+            stream: BufReader::new(Box::new(layer(socket))),
             seen: Vec::new(),
             fences: 0,
         }
@@ -54,7 +73,7 @@ impl Device {
     /// A failed write is left for the next read to report, after the lines that tell why.
     pub(crate) fn send_raw(&mut self, bytes: &[u8]) {
         note(&format!("{} >", self.name), String::from_utf8_lossy(bytes));
-        let _ = self.socket.get_mut().write_all(bytes);
+        let _ = self.stream.get_mut().write_all(bytes);
     }
 
     /// Skips to the next line that matches.
@@ -155,10 +174,10 @@ impl Device {
     fn read(&mut self, deadline: Instant, awaited: &str) -> Option<Line> {
         let mut bytes = Vec::new();
         let left = deadline.saturating_duration_since(Instant::now());
-        let result = match self.socket.get_ref().set_read_timeout(Some(left)) {
+        let result = match self.socket.set_read_timeout(Some(left)) {
             Err(_) if left.is_zero() => Err(ErrorKind::TimedOut),
             _ => self
-                .socket
+                .stream
                 .read_until(b'\n', &mut bytes)
                 .map_err(|error| error.kind()),
         };

@@ -19,7 +19,12 @@ impl Home {
             directory: TempDir::new().expect("a temporary directory"),
             settings: BTreeMap::new(),
         };
-        for key in ["irc.listen", "irc.listen_tls", "admin.listen"] {
+        for key in [
+            "irc.listen",
+            "irc.listen_tls",
+            "admin.listen",
+            "files.listen",
+        ] {
             home.set(key, "[]");
         }
         home.set("server.enabled", "false");
@@ -33,6 +38,13 @@ impl Home {
         let line = |(key, value)| format!("{key} = {value}\n");
         let text: String = self.settings.iter().map(line).collect();
         fs::write(self.config(), text).expect("a writable directory");
+    }
+
+    /// Saves the built-in server the time to make one.
+    pub(super) fn give_server_a_key(&self) {
+        let directory = self.data_dir().join("server");
+        fs::create_dir_all(&directory).expect("a writable directory");
+        super::server::write_key_files("silcd", &directory);
     }
 
     pub(super) fn path(&self) -> &Path {

@@ -6,8 +6,10 @@
 mod runner;
 
 mod bouncer;
+mod browser;
 mod device;
 mod home;
+mod http;
 mod ii;
 mod line;
 mod peer;
@@ -17,11 +19,14 @@ mod relay;
 mod scene;
 mod server;
 mod terminal;
+mod tls;
 mod transcript;
 mod wait;
 
 pub(crate) use bouncer::{Bouncer, PASSWORD};
+pub(crate) use browser::Browser;
 pub(crate) use device::Device;
+pub(crate) use http::{Http, Response};
 pub(crate) use ii::Ii;
 pub(crate) use line::{Line, Lines, glob};
 pub(crate) use peer::{Peer, channel, key_pair, nickname};
@@ -31,5 +36,6 @@ pub(crate) use runner::{Need, run, trial};
 pub(crate) use scene::Scene;
 pub(crate) use server::{OPERATOR, OPERATOR_PASSPHRASE, Server};
 pub(crate) use terminal::Terminal;
+pub(crate) use tls::Certificate;
 pub(crate) use transcript::note;
 pub(crate) use wait::{PATIENCE, wait_for};

@@ -140,7 +140,12 @@ impl Options {
         let options = self
             .set("server.enabled", "true")
             .set("server.name", &format!("{NAME:?}"))
+            .set(
+                "server.operators",
+                &format!("['{OPERATOR}:{OPERATOR_PASSPHRASE}']"),
+            )
             .set("server.listen", &port.listen());
+        options.home.give_server_a_key();
         let mut server = Server {
             process: None,
             options,

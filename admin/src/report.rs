@@ -1,0 +1,79 @@
+//! The state of the whole process, and what in it needs attention.
+
+use bouncer::{NetworkStatus, OperationError, SessionState, Status};
+use serde::{Deserialize, Serialize};
+
+use crate::Services;
+
+/// A server that goes down fails all its sessions at once.
+const MAX_PROBLEMS: usize = 10;
+
+/// What `/api/status` and `silcbnc status --json` give. It holds no message text and no secret.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The version of silcbnc.
+    pub version: String,
+    /// Whether it is running and its store is saving, as `/healthz` tells.
+    pub healthy: bool,
+    /// What needs attention, a sentence each. They may quote a server, so escape them.
+    pub problems: Vec<String>,
+    /// Users, sessions, traffic and events.
+    #[serde(flatten)]
+    pub bouncer: Status,
+    /// The built-in server, if it runs.
+    pub server: Option<server::Status>,
+}
+
+impl Services {
+    /// A snapshot of everything.
+    pub async fn report(&self) -> Result<Report, OperationError> {
+        let status = self.bouncer.status().await?;
+        Ok(Report {
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            healthy: self.bouncer.is_healthy(),
+            problems: problems(&status),
+            bouncer: status,
+            server: self.server.as_ref().map(|server| server.status()),
+        })
+    }
+}
+
+/// Whether a session is off the network against its user's will.
+pub(crate) fn is_failing(network: &NetworkStatus) -> bool {
+    match network.session.state {
+        SessionState::Retrying | SessionState::Blocked => true,
+        SessionState::Connecting => network.session.last_error.is_some(),
+        _ => false,
+    }
+}
+
+fn problems(status: &Status) -> Vec<String> {
+    let store = status
+        .store_error
+        .iter()
+        .map(|error| format!("Scrollback is not being saved: {error}"));
+    let sessions = status.users.iter().flat_map(|user| {
+        user.networks
+            .iter()
+            .filter(|network| is_failing(network))
+            .map(|network| {
+                let cause = network
+                    .session
+                    .last_error
+                    .as_deref()
+                    .unwrap_or("no cause is known");
+                format!(
+                    "{}/{} is {}: {cause}",
+                    user.name, network.name, network.session.state
+                )
+            })
+    });
+    let mut all = store.chain(sessions);
+    let mut problems: Vec<_> = all.by_ref().take(MAX_PROBLEMS).collect();
+    match all.count() {
+        0 => {}
+        more => problems.push(format!("Further sessions that are failing: {more}")),
+    }
+    problems
+}

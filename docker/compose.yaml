@@ -1,0 +1,25 @@
+# `docker compose up` in this directory builds silcbnc, starts it and prints how to connect.
+name: silcbnc
+
+services:
+  silcbnc:
+    build:
+      context: ..
+      dockerfile: docker/Dockerfile
+    image: silcbnc
+    restart: unless-stopped
+    ports:
+      - "6697:6697"
+      # Remove "127.0.0.1:" to open the admin page, or the SILC server, to other machines.
+      - "127.0.0.1:8706:8706"
+      - "127.0.0.1:7060:7060"
+    volumes:
+      - data:/data
+    # On SIGTERM every session detaches, which takes 10 s at most.
+    stop_grace_period: 20s
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]
+
+volumes:
+  data:

@@ -1,0 +1,1 @@
+silcbnc completions fish | source

@@ -1,0 +1,3 @@
+#compdef silcbnc
+eval "$(silcbnc completions zsh)"
+_silcbnc "$@"

@@ -1,0 +1,230 @@
+//! The command line. Its doc comments are the text of `--help` and of the man page.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueHint};
+
+const EXAMPLES: &str = "\
+Examples:
+  silcbnc                     Start; the first time, print how to connect
+  silcbnc user add ann        Add an account
+  silcbnc network add ann work silc.example.org
+                              Give it a network; log in as ann/work
+  silcbnc status              See whether anything is wrong";
+
+/// An IRC-to-SILC bouncer with a built-in SILC server
+///
+/// silcbnc lets any IRC client use SILC. It holds each user's SILC sessions open, translates both
+/// ways, and keeps keys and scrollback. Management commands work whether it is running or not, and
+/// take effect at once.
+#[derive(Parser)]
+#[command(name = "silcbnc", version, max_term_width = 100, after_help = EXAMPLES)]
+pub(crate) struct Cli {
+    /// The configuration file [default: ~/.config/silcbnc/silcbnc.toml or
+    /// /etc/silcbnc/silcbnc.toml, if there is one]
+    #[arg(
+        short,
+        long,
+        global = true,
+        value_name = "FILE",
+        env = "SILCBNC_CONFIG",
+        help_heading = "Global options"
+    )]
+    pub(crate) config: Option<PathBuf>,
+
+    /// Where the database and keys live [default: data_dir in the configuration, or
+    /// ~/.local/share/silcbnc]
+    #[arg(short, long, global = true, value_name = "DIR", value_hint = ValueHint::DirPath, help_heading = "Global options")]
+    pub(crate) data_dir: Option<PathBuf>,
+
+    #[command(subcommand)]
+    pub(crate) command: Option<Command>,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Run the bouncer, the built-in server and the admin page (the default)
+    Run,
+    /// Run the built-in SILC server alone
+    Server,
+    #[command(flatten)]
+    Manage(Manage),
+    /// Print an annotated configuration file with every default
+    ExampleConfig,
+    /// Print a script that completes commands in a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+    /// Print the man page, in roff
+    Man,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Manage {
+    /// Manage accounts
+    #[command(subcommand)]
+    User(User),
+    /// Manage a user's SILC networks
+    #[command(subcommand)]
+    Network(Network),
+    /// Show sessions, devices and whatever is wrong
+    Status {
+        /// Print what /api/status gives
+        #[arg(long)]
+        json: bool,
+    },
+    /// Check the configuration and the files that it names
+    CheckConfig,
+    /// Exit with 0 if the daemon is running and saving, and else with 1
+    Healthcheck,
+    /// Write a consistent copy of the store, also while running
+    ///
+    /// The copy does not hold the master key, and is useless without it. Keep both, apart.
+    Backup {
+        /// A file that does not exist yet
+        file: PathBuf,
+    },
+    /// Put a backup into a data directory that has no database
+    Restore {
+        /// A file that `silcbnc backup` wrote
+        file: PathBuf,
+        /// The master key of the store that was backed up, to copy in as well
+        #[arg(long, value_name = "FILE")]
+        master_key: Option<PathBuf>,
+    },
+}
+
+#[derive(Subcommand)]
+pub(crate) enum User {
+    /// Add an account, with a new key pair
+    Add {
+        /// Up to 32 letters, digits, '-', '_' or '.'
+        name: String,
+        /// Let it use the admin page
+        #[arg(long)]
+        admin: bool,
+        #[command(flatten)]
+        password: PasswordSource,
+    },
+    /// List the accounts
+    List,
+    /// Set a password, and close that user's connections
+    Passwd {
+        /// The account
+        name: String,
+        #[command(flatten)]
+        password: PasswordSource,
+    },
+    /// Remove an account with its networks, keys and scrollback
+    Remove {
+        /// The account
+        name: String,
+    },
+    /// Refuse a user's logins and take them off their networks
+    Disable {
+        /// The account
+        name: String,
+    },
+    /// Undo `disable`
+    Enable {
+        /// The account
+        name: String,
+    },
+    /// Manage the TLS client certificates that log a user in with SASL EXTERNAL
+    #[command(subcommand)]
+    Cert(Certificate),
+}
+
+#[derive(Args)]
+pub(crate) struct PasswordSource {
+    /// Read the password from standard input. Otherwise it is asked for, or without a terminal
+    /// made up and printed
+    #[arg(long)]
+    pub(crate) password_stdin: bool,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Certificate {
+    /// Let a certificate log a user in
+    Add(UserCertificate),
+    /// List the fingerprints of a user's certificates
+    List {
+        /// The account
+        user: String,
+    },
+    /// Undo `add`
+    Remove(UserCertificate),
+}
+
+#[derive(Args)]
+pub(crate) struct UserCertificate {
+    /// The account
+    pub(crate) user: String,
+    /// A PEM file, or the certificate's SHA-256 fingerprint
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub(crate) certificate: String,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Network {
+    /// Add a network, which connects at once
+    Add {
+        #[command(flatten)]
+        network: UserNetwork,
+        /// The servers to try in order. The port is 706 unless given; `built-in` is our own server
+        #[arg(required = true, value_name = "HOST[:PORT]")]
+        servers: Vec<String>,
+        #[command(flatten)]
+        settings: NetworkSettings,
+    },
+    /// List networks and the state of their sessions
+    List {
+        /// Only those of this account
+        user: Option<String>,
+    },
+    /// Change a network
+    Set {
+        #[command(flatten)]
+        network: UserNetwork,
+        /// Replace the servers; repeat it for several
+        #[arg(long = "server", value_name = "HOST[:PORT]")]
+        servers: Vec<String>,
+        #[command(flatten)]
+        settings: NetworkSettings,
+    },
+    /// Remove a network with its keys and scrollback
+    Remove(UserNetwork),
+    /// Connect now, resuming a detached session
+    Connect(UserNetwork),
+    /// Quit the network and log in afresh
+    Reconnect(UserNetwork),
+    /// Leave the session on its server, and stay away until `connect`
+    Detach(UserNetwork),
+    /// Quit the network, and stay away until `connect`
+    Disconnect(UserNetwork),
+}
+
+#[derive(Args)]
+pub(crate) struct UserNetwork {
+    /// The account
+    pub(crate) user: String,
+    /// The network's name, as in the login USER/NAME
+    pub(crate) name: String,
+}
+
+#[derive(Args)]
+pub(crate) struct NetworkSettings {
+    /// The SILC nick, which starts as the user's name
+    #[arg(long)]
+    pub(crate) nick: Option<String>,
+    /// The real name that WHOIS shows
+    #[arg(long, value_name = "TEXT")]
+    pub(crate) real_name: Option<String>,
+    /// The key that the first server must have. Without one, the first key seen is pinned
+    #[arg(long)]
+    pub(crate) fingerprint: Option<String>,
+    /// Read the server's connection passphrase from standard input
+    #[arg(long)]
+    pub(crate) passphrase_stdin: bool,
+}

@@ -1,0 +1,225 @@
+//! The private socket through which management commands reach a running daemon.
+//!
+//! A connection carries one request and one reply, each a JSON value that ends with the stream.
+
+use std::fs::{self, File, Permissions};
+use std::io::{self, ErrorKind};
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use admin::{Report, Services};
+use anyhow::{Context, Result, bail, ensure};
+use bouncer::{Operation, OperationError, Outcome};
+use config::Config;
+use serde::{Deserialize, Serialize};
+use store::Store;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{UnixListener, UnixStream};
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep, timeout};
+
+/// The socket of `silcbnc run`.
+pub(crate) const BOUNCER: &str = "control.sock";
+/// The socket of `silcbnc server`, which only tells that it is alive.
+pub(crate) const SERVER: &str = "server.sock";
+
+const MAX_REQUEST: u64 = 1 << 20;
+const MAX_CLIENTS: usize = 64;
+const REQUEST_TIME: Duration = Duration::from_secs(10);
+/// Longer than a daemon takes to start or stop, during which it holds the store and has no socket.
+const BUSY_TIME: Duration = Duration::from_secs(30);
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Request {
+    Execute(Operation),
+    Report,
+    Health,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Reply {
+    Outcome(Outcome),
+    Report(Box<Report>),
+    Health(bool),
+    Failed(OperationError),
+}
+
+impl Request {
+    pub(crate) async fn answer(self, services: &Services) -> Reply {
+        let reply = match self {
+            Self::Execute(operation) => services
+                .bouncer
+                .execute(operation)
+                .await
+                .map(Reply::Outcome),
+            Self::Report => services
+                .report()
+                .await
+                .map(|report| Reply::Report(report.into())),
+            Self::Health => Ok(Reply::Health(services.bouncer.is_healthy())),
+        };
+        reply.unwrap_or_else(Reply::Failed)
+    }
+
+    pub(crate) async fn send(&self, mut daemon: UnixStream) -> Result<Reply> {
+        let mut reply = Vec::new();
+        let exchange = async {
+            daemon.write_all(&serde_json::to_vec(self)?).await?;
+            daemon.shutdown().await?;
+            daemon.read_to_end(&mut reply).await
+        };
+        let size = exchange
+            .await
+            .context("lost the connection to the daemon")?;
+        ensure!(
+            size > 0,
+            "the daemon hung up without an answer (see its log)"
+        );
+        serde_json::from_slice(&reply)
+            .context("cannot read the daemon's answer (is it another version?)")
+    }
+}
+
+/// The way into a data directory.
+pub(crate) enum Access {
+    /// A daemon has it.
+    Daemon(UnixStream),
+    /// We have it.
+    Store(Store),
+}
+
+impl Access {
+    /// Waits out another command, or a daemon that is starting or stopping.
+    pub(crate) async fn gain(config: &Config) -> Result<Self> {
+        let (dir, deadline) = (&config.data_dir, Instant::now() + BUSY_TIME);
+        loop {
+            if let Some(daemon) = connect(dir, BOUNCER).await? {
+                return Ok(Self::Daemon(daemon));
+            }
+            check_owner(dir)?;
+            match Store::open(dir, config.crypto.master_key_file.as_deref()) {
+                Err(store::Error::InUse(_)) if Instant::now() < deadline => {}
+                opened => return Ok(Self::Store(opened?)),
+            }
+            sleep(Duration::from_millis(50)).await;
+        }
+    }
+}
+
+/// Files that root made in another account's data directory would lock that account out.
+fn check_owner(dir: &Path) -> Result<()> {
+    let owner = fs::metadata(dir.join("silcbnc.db")).map_or(0, |database| database.uid());
+    if owner != 0 && rustix::process::geteuid().is_root() {
+        bail!(
+            "{} belongs to another account (run this as its owner: sudo -u '#{owner}' silcbnc ...)",
+            dir.display()
+        );
+    }
+    Ok(())
+}
+
+/// `None` if no daemon is there.
+pub(crate) async fn connect(dir: &Path, name: &str) -> Result<Option<UnixStream>> {
+    let attempt = async { UnixStream::connect(&ShortPath::new(dir, name)?.path).await };
+    match attempt.await {
+        Ok(stream) => Ok(Some(stream)),
+        Err(error) => match error.kind() {
+            ErrorKind::NotFound | ErrorKind::ConnectionRefused | ErrorKind::NotADirectory => {
+                Ok(None)
+            }
+            ErrorKind::PermissionDenied => bail!(
+                "cannot use {}: permission denied (run this as its owner)",
+                dir.display()
+            ),
+            _ => Err(error).with_context(|| format!("cannot reach {}", dir.join(name).display())),
+        },
+    }
+}
+
+/// A listening socket, which is removed when this is dropped.
+pub(crate) struct Socket {
+    listener: UnixListener,
+    path: PathBuf,
+}
+
+impl Socket {
+    /// The caller holds the directory's lock, so any socket there is left over from a crash.
+    pub(crate) fn bind(dir: &Path, name: &str) -> Result<Self> {
+        let path = dir.join(name);
+        let _ = fs::remove_file(&path);
+        let bind = || -> io::Result<_> {
+            let listener = UnixListener::bind(&ShortPath::new(dir, name)?.path)?;
+            fs::set_permissions(&path, Permissions::from_mode(0o600))?;
+            Ok(listener)
+        };
+        let listener = bind().with_context(|| format!("cannot create {}", path.display()))?;
+        Ok(Self { listener, path })
+    }
+
+    /// Without services, only health is answered.
+    pub(crate) async fn serve(self, services: Option<Services>) {
+        let mut clients = JoinSet::new();
+        loop {
+            tokio::select! {
+                Some(_) = clients.join_next() => {}
+                accepted = self.listener.accept(), if clients.len() < MAX_CLIENTS => match accepted {
+                    Ok((stream, _)) => drop(clients.spawn(serve_client(stream, services.clone()))),
+                    Err(_) => sleep(Duration::from_millis(100)).await,
+                },
+            }
+        }
+    }
+}
+
+impl Drop for Socket {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.path);
+    }
+}
+
+async fn serve_client(mut stream: UnixStream, services: Option<Services>) -> io::Result<()> {
+    // The socket's mode says the same, but only from a moment after it is bound.
+    let uid = stream.peer_cred()?.uid();
+    if uid != 0 && uid != rustix::process::geteuid().as_raw() {
+        return Ok(());
+    }
+    let mut request = Vec::new();
+    timeout(
+        REQUEST_TIME,
+        (&mut stream).take(MAX_REQUEST).read_to_end(&mut request),
+    )
+    .await??;
+    let reply = match (serde_json::from_slice::<Request>(&request), services) {
+        (Ok(request), Some(services)) => request.answer(&services).await,
+        (Ok(Request::Health), None) => Reply::Health(true),
+        _ => Reply::Failed(OperationError::Failed(
+            "the daemon does not know this request (restart it after an upgrade)".to_owned(),
+        )),
+    };
+    timeout(REQUEST_TIME, stream.write_all(&serde_json::to_vec(&reply)?)).await?
+}
+
+/// A name for a socket that fits in the hundred or so bytes which the system allows.
+struct ShortPath {
+    path: PathBuf,
+    _dir: Option<File>,
+}
+
+impl ShortPath {
+    fn new(dir: &Path, name: &str) -> io::Result<Self> {
+        let path = dir.join(name);
+        if path.as_os_str().len() < 100 || !cfg!(target_os = "linux") {
+            return Ok(Self { path, _dir: None });
+        }
+        let dir = File::open(dir)?;
+        let path = format!("/proc/self/fd/{}/{name}", dir.as_raw_fd()).into();
+        Ok(Self {
+            path,
+            _dir: Some(dir),
+        })
+    }
+}

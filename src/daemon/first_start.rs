@@ -1,0 +1,138 @@
+//! Creates the first account, and tells how to connect with it.
+
+use std::net::SocketAddr;
+
+use anyhow::{Context, Result};
+use bouncer::{Bouncer, Operation, Password};
+
+use crate::console;
+use crate::listen::{Listeners, reachable};
+use crate::manage::password;
+use crate::tls::Identity;
+
+const NAME: &str = "admin";
+
+/// The lines to print. They hold the password, so they stay out of the log.
+pub(super) struct Welcome(Vec<String>);
+
+impl Welcome {
+    pub(super) async fn create_admin(
+        bouncer: &Bouncer,
+        listeners: &Listeners,
+        identity: Option<&Identity>,
+    ) -> Result<Self> {
+        let config = bouncer.config();
+        let file = config.admin.password_file.as_deref();
+        let password = file.map_or_else(|| Ok(Password::random()), password::from_file)?;
+        let (told, typed) = match file {
+            Some(path) => (format!("as in {}", path.display()), "PASSWORD".to_owned()),
+            None => (password.as_str().to_owned(), password.as_str().to_owned()),
+        };
+        let add = Operation::AddUser {
+            name: NAME.to_owned(),
+            password,
+            admin: true,
+        };
+        bouncer
+            .execute(add)
+            .await
+            .context("cannot create the first account")?;
+
+        let mut welcome = Self(vec![
+            "\nWelcome to silcbnc. This is your account; it is shown only once.\n".to_owned(),
+        ]);
+        welcome.row("User", NAME);
+        welcome.row("Password", &told);
+        welcome.0.push(String::new());
+        let first = |key| listeners.address(key).map(reachable);
+        if let Some(address) = first("irc.listen") {
+            welcome.plain(address, &typed);
+        }
+        if let (Some(address), Some(identity)) = (first("irc.listen_tls"), identity) {
+            welcome.secure(
+                address,
+                &typed,
+                config.tls.cert.is_none().then(|| identity.fingerprint()),
+            );
+        }
+        for (key, scheme) in [("admin.listen", "http"), ("admin.listen_tls", "https")] {
+            if let Some(address) = first(key) {
+                welcome.row("Admin page", &format!("{scheme}://{address}/"));
+            }
+        }
+        if let Some(identity) = identity {
+            welcome.row("TLS SHA-256", &identity.fingerprint());
+        }
+        welcome.0.push(match config.server.enabled {
+            true => "\nThen /join #lobby. Add people with: silcbnc user add NAME\n".to_owned(),
+            false => {
+                format!("\nFirst add a SILC network: silcbnc network add {NAME} NAME HOST[:PORT]\n")
+            }
+        });
+        Ok(welcome)
+    }
+
+    pub(super) fn print(self) -> Result<()> {
+        console::print(self.0.join("\n"))
+            .context("set the first password with: silcbnc user passwd admin")
+    }
+
+    fn plain(&mut self, address: SocketAddr, password: &str) {
+        let (host, port) = (address.ip(), address.port());
+        self.row(
+            "Irssi",
+            &format!("/connect {host} {port} {NAME}:{password}"),
+        );
+        // This is "notls" from WeeChat 4 on, where TLS is the default, and older ones ignore it.
+        self.row(
+            "WeeChat",
+            &format!("/server add silc {host}/{port} -notls -password={NAME}:{password}"),
+        );
+        self.row("", "/connect silc");
+        self.0.push(String::new());
+    }
+
+    /// A self-signed certificate is pinned by its fingerprint.
+    fn secure(&mut self, address: SocketAddr, password: &str, pin: Option<String>) {
+        let port = address.port();
+        let (host, irssi, weechat) = match pin {
+            None => ("HOST".to_owned(), String::new(), String::new()),
+            Some(pin) => {
+                let upper = pin.to_ascii_uppercase();
+                let pairs: Vec<_> = upper
+                    .as_bytes()
+                    .chunks(2)
+                    .map(String::from_utf8_lossy)
+                    .collect();
+                let irssi = format!(" -notls_verify -tls_pinned_cert {}", pairs.join(":"));
+                (
+                    address.ip().to_string(),
+                    irssi,
+                    format!(" -tls_fingerprint={pin}"),
+                )
+            }
+        };
+        self.row(
+            "Irssi, TLS",
+            &format!("/connect -tls{irssi} {host} {port} {NAME}:{password}"),
+        );
+        self.row(
+            "WeeChat, TLS",
+            &format!("/server add silcs {host}/{port} -tls{weechat} -password={NAME}:{password}"),
+        );
+        self.row(
+            "",
+            "/connect silcs   (before WeeChat 4, write ssl for each tls)",
+        );
+        self.0.push(String::new());
+    }
+
+    fn row(&mut self, label: &str, text: &str) {
+        let label = if label.is_empty() {
+            String::new()
+        } else {
+            format!("{label}:")
+        };
+        self.0.push(format!("  {label:14}{text}"));
+    }
+}

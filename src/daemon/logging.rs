@@ -1,0 +1,33 @@
+//! The log, which goes to standard error.
+
+use std::env;
+use std::io::{self, IsTerminal};
+
+use config::{Log, LogFormat};
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+
+pub(super) fn start(log: &Log) {
+    let level = log.level.as_str().parse().unwrap_or(LevelFilter::INFO);
+    // A library's detail could show what passes through it, passwords included.
+    let filter = Targets::new()
+        .with_default(level.min(LevelFilter::WARN))
+        .with_target("silcbnc", level);
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(io::stderr)
+        .with_target(false)
+        .log_internal_errors(false)
+        .with_ansi(io::stderr().is_terminal() && env::var_os("NO_COLOR").is_none());
+    let lines = match log.format {
+        LogFormat::Json => lines.json().flatten_event(true).boxed(),
+        // systemd's journal has the time already.
+        _ if env::var_os("JOURNAL_STREAM").is_some() && !io::stderr().is_terminal() => {
+            lines.without_time().boxed()
+        }
+        _ => lines.boxed(),
+    };
+    tracing_subscriber::registry()
+        .with(lines.with_filter(filter))
+        .init();
+}

@@ -1,0 +1,113 @@
+//! Hands IRC connections to the bouncer, once their PROXY header and handshakes are done.
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use bouncer::{Admission, Bouncer, Origin};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Semaphore;
+use tokio::time::timeout;
+use tokio_rustls::TlsAcceptor;
+
+use super::proxy::{self, Client};
+use super::{Stream, accept, speaks_tls, turn_away, websocket};
+use crate::tls;
+
+const BUSY: &str = "ERROR :Too many connections are logging in; try again shortly\r\n";
+
+struct Entrance {
+    tls: Option<TlsAcceptor>,
+    websocket: bool,
+    bouncer: Bouncer,
+    /// Bounds the connections that the bouncer does not count: those that wait for a PROXY
+    /// header, and those that are being turned away.
+    uncounted: Semaphore,
+}
+
+pub(super) async fn serve(
+    listener: TcpListener,
+    tls: Option<TlsAcceptor>,
+    websocket: bool,
+    bouncer: Bouncer,
+) {
+    let uncounted = Semaphore::new(bouncer.config().limits.unregistered_connections);
+    let entrance = Arc::new(Entrance {
+        tls,
+        websocket,
+        bouncer,
+        uncounted,
+    });
+    loop {
+        let (socket, peer) = accept(&listener).await;
+        tokio::spawn(entrance.clone().serve(socket, peer));
+    }
+}
+
+impl Entrance {
+    async fn serve(self: Arc<Self>, socket: TcpStream, peer: SocketAddr) {
+        let time = self.bouncer.config().limits.registration_time;
+        // Boxed, so that the handshakes' state is not carried for the life of the connection.
+        let (admission, stream, origin) =
+            match Box::pin(timeout(time, self.open(socket, peer))).await {
+                Ok(Ok(Some(opened))) => opened,
+                Ok(Err(error)) => return tracing::debug!("{peer}: {error}"),
+                Ok(Ok(None)) | Err(_) => return,
+            };
+        admission.serve(stream, origin).await;
+    }
+
+    async fn open(
+        &self,
+        mut socket: TcpStream,
+        peer: SocketAddr,
+    ) -> io::Result<Option<(Admission, Stream, Origin)>> {
+        let config = self.bouncer.config();
+        let mut client = Client::direct(peer);
+        if proxy::is_trusted(config, peer) {
+            let Ok(_waiting) = self.uncounted.try_acquire() else {
+                return Ok(None);
+            };
+            client = Client::behind(peer, &mut socket).await?;
+        }
+        let Some(admission) = self.bouncer.admit(client.address.ip()) else {
+            if let (None, false, Ok(_leaving)) =
+                (&self.tls, self.websocket, self.uncounted.try_acquire())
+            {
+                turn_away(socket, BUSY).await;
+            }
+            return Ok(None);
+        };
+        let mut origin = Origin {
+            address: client.address,
+            secure: client.secure,
+            certificate: None,
+        };
+        let mut stream: Stream = match &self.tls {
+            None => client.stream(socket),
+            Some(_) if !speaks_tls(&socket, &client.read_already).await? => {
+                let words = if self.websocket {
+                    super::http::NEEDS_TLS
+                } else {
+                    "ERROR :This port needs TLS\r\n"
+                };
+                turn_away(socket, words).await;
+                return Ok(None);
+            }
+            Some(acceptor) => {
+                let stream = acceptor.accept(socket).await?;
+                let chain = stream.get_ref().1.peer_certificates().unwrap_or_default();
+                origin.certificate = chain.first().map(tls::fingerprint);
+                origin.secure = true;
+                Box::new(stream)
+            }
+        };
+        if self.websocket {
+            stream = websocket::accept(stream, |headers| {
+                origin.address = proxy::forwarded_for(config, origin.address, headers);
+            })
+            .await?;
+        }
+        Ok(Some((admission, stream, origin)))
+    }
+}

@@ -1,0 +1,227 @@
+//! The TCP listeners, and the layers between a socket and its service: PROXY, TLS, WebSocket, HTTP.
+
+mod http;
+mod irc;
+mod proxy;
+mod websocket;
+
+use std::io::{self, ErrorKind};
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::sync::Arc;
+use std::time::Duration;
+
+use admin::Services;
+use anyhow::{Result, anyhow};
+use config::{Config, Files};
+use socket2::{Domain, Socket, Type};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::JoinSet;
+
+use crate::tls::Identity;
+
+const BACKLOG: i32 = 4096;
+
+/// A connection under any number of layers.
+type Stream = Box<dyn Duplex>;
+
+trait Duplex: AsyncRead + AsyncWrite + Send + Unpin {}
+
+impl<T: AsyncRead + AsyncWrite + Send + Unpin> Duplex for T {}
+
+/// Every address of the configuration, but for the built-in server's. They are bound at first and
+/// listen later, so that an open port means a daemon that is ready.
+pub(crate) struct Listeners<S = Socket> {
+    ports: Vec<Port<S>>,
+    origin: String,
+}
+
+struct Port<S> {
+    /// The key that names it, such as `irc.listen_tls`.
+    key: &'static str,
+    address: SocketAddr,
+    socket: S,
+}
+
+impl Listeners {
+    pub(crate) fn reserve(config: &Config) -> Result<Self> {
+        let origin = config
+            .source
+            .as_ref()
+            .map_or("silcbnc.toml".into(), |path| path.display().to_string());
+        let all = config.listeners();
+        let mut ports = Vec::new();
+        for &(key, address) in all.iter().filter(|(key, _)| *key != "server.listen") {
+            // "[::]" takes IPv4 too, unless that is listed by itself.
+            let only_v6 = all
+                .iter()
+                .any(|(_, other)| other.is_ipv4() && other.port() == address.port());
+            let mut socket = bind(address, only_v6);
+            // Nobody asked for this port, and links name whichever is used.
+            if socket.is_err()
+                && key == "files.listen"
+                && config.files.listen == Files::default().listen
+            {
+                tracing::warn!(
+                    "{address} is taken, so links to files will not outlast this run (set {key})"
+                );
+                socket = bind((address.ip(), 0).into(), only_v6);
+            }
+            let socket = socket.map_err(|error| refusal(key, address, &origin, &error))?;
+            let address = socket.local_addr()?.as_socket().unwrap_or(address);
+            ports.push(Port {
+                key,
+                address,
+                socket,
+            });
+        }
+        Ok(Self { ports, origin })
+    }
+
+    pub(crate) fn need_tls(&self) -> bool {
+        self.ports.iter().any(Port::is_tls)
+    }
+
+    /// The first address that a key names.
+    pub(crate) fn address(&self, key: &str) -> Option<SocketAddr> {
+        self.ports
+            .iter()
+            .find(|port| port.key == key)
+            .map(|port| port.address)
+    }
+
+    pub(crate) fn listen(self) -> Result<Listeners<TcpListener>> {
+        let mut ports = Vec::new();
+        for Port {
+            key,
+            address,
+            socket,
+        } in self.ports
+        {
+            let socket = socket
+                .listen(BACKLOG)
+                .and_then(|()| TcpListener::from_std(socket.into()));
+            let socket = socket.map_err(|error| refusal(key, address, &self.origin, &error))?;
+            ports.push(Port {
+                key,
+                address,
+                socket,
+            });
+        }
+        Ok(Listeners {
+            ports,
+            origin: self.origin,
+        })
+    }
+}
+
+impl Listeners<TcpListener> {
+    /// Ending the tasks closes the ports. Devices stay until the bouncer closes them.
+    pub(crate) fn serve(
+        self,
+        tasks: &mut JoinSet<()>,
+        services: &Services,
+        identity: Option<&Arc<Identity>>,
+    ) -> Result<()> {
+        let (bouncer, mut page) = (&services.bouncer, None);
+        for port in self.ports {
+            tracing::info!("listening on {} ({})", port.address, port.key);
+            let identity = identity.filter(|_| port.is_tls());
+            let tls = match port.key {
+                "irc.listen_tls" => identity.map(Identity::irc_acceptor),
+                _ => identity.map(Identity::http_acceptor),
+            };
+            let (listener, tls) = (port.socket, tls.transpose()?);
+            match port.key.trim_end_matches("_tls") {
+                "irc.listen" => tasks.spawn(irc::serve(listener, tls, false, bouncer.clone())),
+                "irc.listen_websocket" => {
+                    tasks.spawn(irc::serve(listener, tls, true, bouncer.clone()))
+                }
+                "admin.listen" => {
+                    let page = page.get_or_insert_with(|| admin::router(services.clone()));
+                    tasks.spawn(http::serve(listener, tls, page.clone(), bouncer.clone()))
+                }
+                key => return Err(anyhow!("nothing serves {key}")),
+            };
+        }
+        Ok(())
+    }
+}
+
+impl<S> Port<S> {
+    fn is_tls(&self) -> bool {
+        self.key.ends_with("_tls")
+    }
+}
+
+/// The address at which this machine reaches a listener.
+pub(crate) fn reachable(mut address: SocketAddr) -> SocketAddr {
+    if address.ip().is_unspecified() {
+        address.set_ip(match address {
+            SocketAddr::V4(_) => Ipv4Addr::LOCALHOST.into(),
+            SocketAddr::V6(_) => Ipv6Addr::LOCALHOST.into(),
+        });
+    }
+    address
+}
+
+fn bind(address: SocketAddr, only_v6: bool) -> io::Result<Socket> {
+    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+    socket.set_nonblocking(true)?;
+    socket.set_reuse_address(true)?;
+    if address.is_ipv6() {
+        socket.set_only_v6(only_v6)?;
+    }
+    socket.bind(&address.into())?;
+    Ok(socket)
+}
+
+fn refusal(key: &str, address: SocketAddr, origin: &str, error: &io::Error) -> anyhow::Error {
+    let cause = match error.kind() {
+        ErrorKind::AddrInUse => "address in use".to_owned(),
+        ErrorKind::AddrNotAvailable => "this machine has no such address".to_owned(),
+        ErrorKind::PermissionDenied if address.port() < 1024 => {
+            "a port below 1024 needs privileges".to_owned()
+        }
+        _ => error.to_string(),
+    };
+    anyhow!("cannot listen on {address}: {cause} (change {key} in {origin})")
+}
+
+/// The next connection. Running out of files, say, passes with time.
+async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
+    loop {
+        match listener.accept().await {
+            Ok((stream, peer)) => {
+                let _ = stream.set_nodelay(true);
+                return (
+                    stream,
+                    SocketAddr::new(peer.ip().to_canonical(), peer.port()),
+                );
+            }
+            Err(error) if error.kind() == ErrorKind::ConnectionAborted => {}
+            Err(error) => {
+                tracing::warn!("cannot accept a connection: {error}");
+                tokio::time::sleep(Duration::from_secs(1)).await;
+            }
+        }
+    }
+}
+
+/// Whether what a client sent first can be a TLS handshake.
+async fn speaks_tls(socket: &TcpStream, read_already: &[u8]) -> io::Result<bool> {
+    const HANDSHAKE: u8 = 22;
+    let mut first = [0];
+    Ok(read_already.is_empty() && socket.peek(&mut first).await? == 1 && first == [HANDSHAKE])
+}
+
+/// Says why a connection ends. Closing with input unread would reset it, and lose the words.
+async fn turn_away(mut socket: TcpStream, words: &str) {
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    let farewell = async {
+        socket.write_all(words.as_bytes()).await?;
+        socket.shutdown().await?;
+        tokio::io::copy(&mut socket.take(1 << 16), &mut tokio::io::sink()).await
+    };
+    let _ = tokio::time::timeout(Duration::from_secs(1), farewell).await;
+}

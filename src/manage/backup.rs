@@ -1,0 +1,98 @@
+//! `silcbnc backup` and `silcbnc restore`.
+
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::{self, Path};
+
+use anyhow::{Context, Result, ensure};
+use bouncer::Operation;
+use config::Config;
+use store::Store;
+
+use crate::{console, private_file, tls};
+
+const DATABASE: &str = "silcbnc.db";
+const MASTER_KEY: &str = "master.key";
+
+pub(super) async fn write(config: &Config, file: &Path) -> Result<()> {
+    let dir = &config.data_dir;
+    let missing = !dir.join(DATABASE).try_exists().unwrap_or(true);
+    ensure!(
+        !missing,
+        "there is nothing to back up in {} (is --data-dir right?)",
+        dir.display()
+    );
+    // The daemon has a working directory of its own.
+    super::change(
+        config,
+        Operation::Backup {
+            path: path::absolute(file)?,
+        },
+    )
+    .await?;
+    for (name, what) in [
+        ("server", "the built-in server's key and channels"),
+        (tls::DIRECTORY, "the self-signed certificate"),
+    ] {
+        let path = dir.join(name);
+        if path.exists() {
+            console::print(format_args!("To keep {what}, copy {} too.", path.display()))?;
+        }
+    }
+    Ok(())
+}
+
+/// Tries the backup and its key in a directory aside, so that a failure leaves nothing behind.
+pub(super) fn restore(config: &Config, file: &Path, master_key: Option<&Path>) -> Result<()> {
+    let dir = &config.data_dir;
+    for name in [DATABASE, "silcbnc.db-wal"] {
+        ensure!(
+            !dir.join(name).exists(),
+            "{} already has a database (stop silcbnc and move the directory away, or give another --data-dir)",
+            dir.display()
+        );
+    }
+    let mut magic = [0; 15];
+    let is_database = open(file)?.read_exact(&mut magic).is_ok() && magic == *b"SQLite format 3";
+    ensure!(is_database, "{} is not a backup of silcbnc", file.display());
+
+    let home = config
+        .crypto
+        .master_key_file
+        .clone()
+        .unwrap_or_else(|| dir.join(MASTER_KEY));
+    let key = master_key.unwrap_or(&home);
+    ensure!(
+        master_key.is_some() || home.exists(),
+        "a backup cannot be opened without its master key (name the file with --master-key)"
+    );
+    let trial = dir.join("restore.partial");
+    let _ = fs::remove_dir_all(&trial);
+    private_file::create_dir(&trial)?;
+    let restore = || -> Result<usize> {
+        private_file::write(&trial.join(DATABASE), open(file)?)?;
+        // A key that is in place already is never replaced, so that is the one which must fit.
+        let store = Store::open(&trial, Some(if home.exists() { &home } else { key }))?;
+        store.check_integrity()?;
+        let users = store.users()?.len();
+        store.flush()?;
+        drop(store);
+        if !home.exists() {
+            private_file::write(&home, open(key)?)?;
+        }
+        fs::rename(trial.join(DATABASE), dir.join(DATABASE))?;
+        Ok(users)
+    };
+    let restored = restore();
+    let _ = fs::remove_dir_all(&trial);
+    let users = restored.with_context(|| format!("cannot restore {}", file.display()))?;
+    let plural = if users == 1 { "" } else { "s" };
+    console::print(format_args!(
+        "Restored {users} user{plural} to {}.",
+        dir.display()
+    ))
+}
+
+fn open(path: &Path) -> Result<File> {
+    File::open(path).with_context(|| format!("cannot read {}", path.display()))
+}

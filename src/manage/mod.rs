@@ -1,0 +1,86 @@
+//! The management commands. Each becomes a request, which the daemon answers or, while it is
+//! stopped, a bouncer without sessions in this process.
+
+mod backup;
+mod check;
+mod network;
+pub(crate) mod password;
+mod status;
+mod user;
+
+use admin::{Report, Services};
+use anyhow::{Result, bail};
+use bouncer::{Bouncer, Operation, Outcome};
+use config::Config;
+
+use crate::cli::Manage;
+use crate::console;
+use crate::control::{Access, Reply, Request};
+
+pub(crate) async fn run(command: Manage, config: Config) -> Result<()> {
+    match command {
+        Manage::User(command) => user::run(command, &config).await,
+        Manage::Network(command) => network::run(command, &config).await,
+        Manage::Status { json } => status::show(&config, json).await,
+        Manage::CheckConfig => check::config(&config),
+        Manage::Healthcheck => check::health(&config).await,
+        Manage::Backup { file } => backup::write(&config, &file).await,
+        Manage::Restore { file, master_key } => {
+            backup::restore(&config, &file, master_key.as_deref())
+        }
+    }
+}
+
+/// Carries out an operation, and prints the sentence that says so.
+async fn change(config: &Config, operation: Operation) -> Result<()> {
+    match execute(config, operation).await? {
+        Outcome::Done(sentence) => console::print(sentence),
+        _ => bail!(UNEXPECTED),
+    }
+}
+
+async fn execute(config: &Config, operation: Operation) -> Result<Outcome> {
+    match ask(config, Request::Execute(operation)).await? {
+        Reply::Outcome(outcome) => Ok(outcome),
+        _ => bail!(UNEXPECTED),
+    }
+}
+
+async fn report(config: &Config) -> Result<Report> {
+    match ask(config, Request::Report).await? {
+        Reply::Report(report) => Ok(*report),
+        _ => bail!(UNEXPECTED),
+    }
+}
+
+async fn show_user(config: &Config, user: String) -> Result<bouncer::UserStatus> {
+    match execute(config, Operation::ShowUser { user }).await? {
+        Outcome::User(user) => Ok(*user),
+        _ => bail!(UNEXPECTED),
+    }
+}
+
+const UNEXPECTED: &str = "the daemon answered something else (is it another version?)";
+
+async fn ask(config: &Config, request: Request) -> Result<Reply> {
+    let reply = match Access::gain(config).await? {
+        Access::Daemon(daemon) => request.send(daemon).await?,
+        Access::Store(store) => {
+            let bouncer = Bouncer::new(config.clone(), store, None);
+            let reply = request
+                .answer(&Services {
+                    bouncer: bouncer.clone(),
+                    server: None,
+                })
+                .await;
+            if let Reply::Outcome(_) = reply {
+                bouncer.shutdown().await?;
+            }
+            reply
+        }
+    };
+    match reply {
+        Reply::Failed(error) => Err(error.into()),
+        reply => Ok(reply),
+    }
+}

@@ -1,0 +1,84 @@
+//! `silcbnc status`.
+
+use admin::Report;
+use anyhow::Result;
+use bouncer::{NetworkStatus, UserStatus};
+use bytesize::ByteSize;
+use config::Config;
+
+use crate::console::{self, printable};
+
+pub(super) async fn show(config: &Config, json: bool) -> Result<()> {
+    let report = super::report(config).await?;
+    match json {
+        true => console::print(serde_json::to_string_pretty(&report)?),
+        false => console::print(describe(config, &report).join("\n")),
+    }
+}
+
+fn describe(config: &Config, report: &Report) -> Vec<String> {
+    let status = &report.bouncer;
+    let mut lines = vec![
+        match status.running {
+            true => format!(
+                "silcbnc {} is running, for {}.",
+                report.version,
+                admin::since(status.started)
+            ),
+            false => "silcbnc is not running.".to_owned(),
+        },
+        format!(
+            "Data: {} ({})",
+            config.data_dir.display(),
+            ByteSize(status.store_bytes)
+        ),
+    ];
+    if let Some(server) = &report.server {
+        lines.push(format!(
+            "Built-in server: {}",
+            admin::server_summary(server)
+        ));
+    }
+    let rows = status
+        .users
+        .iter()
+        .flat_map(|user| user.networks.iter().map(move |n| row(user, n)));
+    lines.push(String::new());
+    lines.push(console::table(
+        ["SESSION", "STATE", "NICK", "SERVER", "LAG", "DEVICES"],
+        rows,
+    ));
+    if !report.problems.is_empty() {
+        lines.push("\nProblems:".to_owned());
+        lines.extend(
+            report
+                .problems
+                .iter()
+                .map(|problem| format!("  {}", printable(problem))),
+        );
+    }
+    lines
+}
+
+fn row(user: &UserStatus, network: &NetworkStatus) -> [String; 6] {
+    let (session, link) = (&network.session, network.session.link.as_ref());
+    let first = network.servers.first().map(|server| &server.address);
+    let devices: Vec<_> = session
+        .devices
+        .iter()
+        .map(|device| device.name.as_str())
+        .collect();
+    [
+        format!("{}/{}", user.name, network.name),
+        session.state.to_string(),
+        network.nick.clone(),
+        link.map(|link| &link.server)
+            .or(first)
+            .cloned()
+            .unwrap_or_default(),
+        link.and_then(|link| link.lag_ms)
+            .map(|lag| format!("{lag} ms"))
+            .unwrap_or_default(),
+        devices.join(", "),
+    ]
+}

@@ -1,0 +1,75 @@
+//! Certificates, and the client's side of TLS.
+
+use std::fs;
+use std::net::TcpStream;
+use std::path::Path;
+
+use rustls::pki_types::pem::PemObject;
+use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
+use sha2::{Digest, Sha256};
+
+/// A self-signed certificate for `localhost` and its key, in PEM.
+#[derive(Clone)]
+pub(crate) struct Certificate {
+    pub(crate) pem: String,
+    pub(crate) key: String,
+}
+
+impl Certificate {
+    pub(crate) fn new() -> Self {
+        let made = rcgen::generate_simple_self_signed(["localhost".to_owned()]).expect("a key");
+        Self {
+            pem: made.cert.pem(),
+            key: made.signing_key.serialize_pem(),
+        }
+    }
+
+    /// The one that a bouncer made for itself.
+    pub(crate) fn of(data_dir: &Path) -> Self {
+        let read = |name| fs::read_to_string(data_dir.join("tls").join(name)).expect("a PEM file");
+        Self {
+            pem: read("cert.pem"),
+            key: read("key.pem"),
+        }
+    }
+
+    pub(crate) fn fingerprint(&self) -> String {
+        Sha256::digest(self.der())
+            .iter()
+            .map(|byte| format!("{byte:02x}"))
+            .collect()
+    }
+
+    /// Does the handshake, which fails unless the server has this certificate.
+    #[track_caller]
+    pub(crate) fn connect(
+        &self,
+        mut socket: TcpStream,
+        own: Option<&Self>,
+    ) -> StreamOwned<ClientConnection, TcpStream> {
+        let mut roots = RootCertStore::empty();
+        roots.add(self.der()).expect("a certificate");
+        #[expect(deprecated, reason = "it is the provider that the binary has")]
+        let config = ClientConfig::builder().with_root_certificates(roots);
+        let config = match own {
+            None => config.with_no_client_auth(),
+            Some(own) => {
+                let key = PrivateKeyDer::from_pem_slice(own.key.as_bytes()).expect("a key");
+                config
+                    .with_client_auth_cert(vec![own.der()], key)
+                    .expect("a pair")
+            }
+        };
+        let name = "localhost".try_into().expect("a name");
+        let mut connection = ClientConnection::new(config.into(), name).expect("a client");
+        connection
+            .complete_io(&mut socket)
+            .expect("a TLS handshake");
+        StreamOwned::new(connection, socket)
+    }
+
+    fn der(&self) -> CertificateDer<'static> {
+        CertificateDer::from_pem_slice(self.pem.as_bytes()).expect("a certificate")
+    }
+}
