@@ -54,31 +54,47 @@ pub enum Attribute {
 bitflags::bitflags! {
     /// How someone feels. The empty set is "normal".
     #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-    #[allow(missing_docs, reason = "the names say it")]
     pub struct Mood: u32 {
+        /// Happy.
         const HAPPY = 1;
+        /// Sad.
         const SAD = 1 << 1;
+        /// Angry.
         const ANGRY = 1 << 2;
+        /// Jealous.
         const JEALOUS = 1 << 3;
+        /// Ashamed.
         const ASHAMED = 1 << 4;
+        /// Invincible.
         const INVINCIBLE = 1 << 5;
+        /// In love.
         const INLOVE = 1 << 6;
+        /// Sleepy.
         const SLEEPY = 1 << 7;
+        /// Bored.
         const BORED = 1 << 8;
+        /// Excited.
         const EXCITED = 1 << 9;
+        /// Anxious.
         const ANXIOUS = 1 << 10;
     }
 
     /// Ways of reaching someone.
     #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-    #[allow(missing_docs, reason = "the names say it")]
     pub struct Contact: u32 {
+        /// By email.
         const EMAIL = 1;
+        /// By a phone call.
         const CALL = 1 << 1;
+        /// By pager.
         const PAGE = 1 << 2;
+        /// By text message.
         const SMS = 1 << 3;
+        /// By multimedia message.
         const MMS = 1 << 4;
+        /// By chat.
         const CHAT = 1 << 5;
+        /// By video call.
         const VIDEO = 1 << 6;
     }
 }

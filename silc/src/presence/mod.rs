@@ -21,6 +21,7 @@ const SERVER_KEY: u8 = 13;
 const USER_SIGNATURE: u8 = 14;
 const SERVER_SIGNATURE: u8 = 15;
 const LAST_KIND: u8 = 16;
+const UNSET: u8 = 1;
 const VALID: u8 = 2;
 const KEY_TYPE: &str = "silc-rsa";
 
@@ -43,12 +44,11 @@ impl Request {
 
     /// The request as WHOIS carries it.
     pub fn encode(self) -> Vec<u8> {
-        let kinds = (1..=LAST_KIND).filter(|&kind| self.has(kind));
-        kinds.flat_map(|kind| [kind, 0, 0, 0]).collect()
+        self.list(0)
     }
 
     /// Those of `published` that were asked for, with our key and signature. If there are none,
-    /// the answer is empty.
+    /// the answer says so and is not signed.
     pub fn answer(
         self,
         published: &[Attribute],
@@ -56,11 +56,11 @@ impl Request {
         rng: &mut impl CryptoRng,
     ) -> Result<Vec<u8>, SealError> {
         let mut asked = published.iter().filter(|a| self.has(a.kind())).peekable();
-        let mut out = Vec::new();
         if asked.peek().is_none() {
-            return Ok(out);
+            // silcd takes an empty answer for none, and gives an earlier one or its own instead.
+            return Ok(Self::ALL.list(UNSET));
         }
-        let mut key = Vec::new();
+        let (mut out, mut key) = (Vec::new(), Vec::new());
         key.put_bytes16(KEY_TYPE.as_bytes(), "key type")?;
         key.extend_from_slice(pair.public().as_bytes());
         put(&mut out, USER_KEY, &key)?;
@@ -70,6 +70,12 @@ impl Request {
         let signature = pair.sign(Hash::Sha1, &out, rng)?;
         put(&mut out, USER_SIGNATURE, &signature)?;
         Ok(out)
+    }
+
+    /// A payload without data for each attribute.
+    fn list(self, flags: u8) -> Vec<u8> {
+        let kinds = (1..=LAST_KIND).filter(|&kind| self.has(kind));
+        kinds.flat_map(|kind| [kind, flags, 0, 0]).collect()
     }
 
     fn has(self, kind: u8) -> bool {
