@@ -68,6 +68,9 @@ pub(crate) enum Manage {
     /// Manage a user's SILC networks
     #[command(subcommand)]
     Network(Network),
+    /// Work with a user's scrollback
+    #[command(subcommand)]
+    History(History),
     /// Show sessions, devices and whatever is wrong
     Status {
         /// Print what /api/status gives
@@ -82,7 +85,7 @@ pub(crate) enum Manage {
     ///
     /// The copy does not hold the master key, and is useless without it. Keep both, apart.
     Backup {
-        /// A file that does not exist yet
+        /// A file that does not exist yet, or - for standard output
         file: PathBuf,
     },
     /// Put a backup into a data directory that has no database
@@ -205,11 +208,29 @@ pub(crate) enum Network {
     Disconnect(UserNetwork),
 }
 
+#[derive(Subcommand)]
+pub(crate) enum History {
+    /// Write a network's scrollback to a file, oldest first
+    Export {
+        #[command(flatten)]
+        network: UserNetwork,
+        /// A file that does not exist yet, or - for standard output
+        file: PathBuf,
+        /// Write one JSON object a line, and not text
+        #[arg(long)]
+        json: bool,
+        /// Only this #channel or nick
+        #[arg(long = "in", value_name = "TARGET")]
+        conversation: Option<String>,
+    },
+}
+
 #[derive(Args)]
 pub(crate) struct UserNetwork {
     /// The account
     pub(crate) user: String,
-    /// The network's name, as in the login USER/NAME
+    /// The network's name, as in the login USER/NETWORK
+    #[arg(value_name = "NETWORK")]
     pub(crate) name: String,
 }
 

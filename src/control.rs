@@ -25,6 +25,11 @@ pub(crate) const BOUNCER: &str = "control.sock";
 /// The socket of `silcbnc server`, which only tells that it is alive.
 pub(crate) const SERVER: &str = "server.sock";
 
+/// The file whose presence makes a directory a data directory.
+pub(crate) const DATABASE: &str = "silcbnc.db";
+/// The extension of the empty file in [`Request::RemoveProbe`].
+pub(crate) const PROBE: &str = "silcbnc-probe";
+
 const MAX_REQUEST: u64 = 1 << 20;
 const MAX_CLIENTS: usize = 64;
 const REQUEST_TIME: Duration = Duration::from_secs(10);
@@ -37,6 +42,8 @@ pub(crate) enum Request {
     Execute(Operation),
     Report,
     Health,
+    /// Tries whether the daemon can write where this file is.
+    RemoveProbe(PathBuf),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -45,6 +52,7 @@ pub(crate) enum Reply {
     Outcome(Outcome),
     Report(Box<Report>),
     Health(bool),
+    Removed(bool),
     Failed(OperationError),
 }
 
@@ -61,6 +69,10 @@ impl Request {
                 .await
                 .map(|report| Reply::Report(report.into())),
             Self::Health => Ok(Reply::Health(services.bouncer.is_healthy())),
+            Self::RemoveProbe(path) => Ok(Reply::Removed(
+                path.extension().is_some_and(|found| found == PROBE)
+                    && tokio::fs::remove_file(path).await.is_ok(),
+            )),
         };
         reply.unwrap_or_else(Reply::Failed)
     }
@@ -111,8 +123,9 @@ impl Access {
 }
 
 /// Files that root made in another account's data directory would lock that account out.
-fn check_owner(dir: &Path) -> Result<()> {
-    let owner = fs::metadata(dir.join("silcbnc.db")).map_or(0, |database| database.uid());
+pub(crate) fn check_owner(dir: &Path) -> Result<()> {
+    let found = fs::metadata(dir.join(DATABASE)).or_else(|_| fs::metadata(dir));
+    let owner = found.map_or(0, |found| found.uid());
     if owner != 0 && rustix::process::geteuid().is_root() {
         bail!(
             "{} belongs to another account (run this as its owner: sudo -u '#{owner}' silcbnc ...)",

@@ -21,6 +21,7 @@ use self::first_start::Welcome;
 use self::signals::Signals;
 use crate::control::{self, Access, Socket};
 use crate::listen::{self, Listeners};
+use crate::manage::output;
 use crate::private_file;
 use crate::tls::Identity;
 
@@ -30,6 +31,7 @@ pub(crate) async fn run(config: Config) -> Result<()> {
     let Access::Store(store) = Access::gain(&config).await? else {
         bail!(store::Error::InUse(config.data_dir));
     };
+    output::remove_leftovers(&config.data_dir);
     // A taken port is found before anything slow, but none listens until all is ready.
     let listeners = Listeners::reserve(&config)?;
     let identity = listeners

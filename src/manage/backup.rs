@@ -2,41 +2,34 @@
 
 use std::fs::{self, File};
 use std::io::Read;
-use std::path::{self, Path};
+use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use bouncer::Operation;
 use config::Config;
 use store::Store;
 
+use super::output::Output;
+use crate::control::{DATABASE, check_owner};
 use crate::{console, private_file, tls};
 
-const DATABASE: &str = "silcbnc.db";
 const MASTER_KEY: &str = "master.key";
 
 pub(super) async fn write(config: &Config, file: &Path) -> Result<()> {
-    let dir = &config.data_dir;
-    let missing = !dir.join(DATABASE).try_exists().unwrap_or(true);
+    let (dir, output) = (&config.data_dir, Output(file));
     ensure!(
-        !missing,
-        "there is nothing to back up in {} (is --data-dir right?)",
-        dir.display()
+        !output.is_terminal(),
+        "a backup is not text (redirect it to a file)"
     );
-    // The daemon has a working directory of its own.
-    super::change(
-        config,
-        Operation::Backup {
-            path: path::absolute(file)?,
-        },
-    )
-    .await?;
+    let backup = |path| Operation::Backup { path };
+    output.fill(config, backup).await?;
     for (name, what) in [
         ("server", "the built-in server's key and channels"),
         (tls::DIRECTORY, "the self-signed certificate"),
     ] {
         let path = dir.join(name);
         if path.exists() {
-            console::print(format_args!("To keep {what}, copy {} too.", path.display()))?;
+            output.tell(&format!("To keep {what}, copy {} too.", path.display()))?;
         }
     }
     Ok(())
@@ -52,6 +45,7 @@ pub(super) fn restore(config: &Config, file: &Path, master_key: Option<&Path>) -
             dir.display()
         );
     }
+    check_owner(dir)?;
     let mut magic = [0; 15];
     let is_database = open(file)?.read_exact(&mut magic).is_ok() && magic == *b"SQLite format 3";
     ensure!(is_database, "{} is not a backup of silcbnc", file.display());

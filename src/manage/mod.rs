@@ -3,24 +3,27 @@
 
 mod backup;
 mod check;
+mod history;
 mod network;
+pub(crate) mod output;
 pub(crate) mod password;
 mod status;
 mod user;
 
 use admin::{Report, Services};
-use anyhow::{Result, bail};
+use anyhow::{Result, bail, ensure};
 use bouncer::{Bouncer, Operation, Outcome};
 use config::Config;
 
 use crate::cli::Manage;
 use crate::console;
-use crate::control::{Access, Reply, Request};
+use crate::control::{Access, DATABASE, Reply, Request};
 
 pub(crate) async fn run(command: Manage, config: Config) -> Result<()> {
     match command {
         Manage::User(command) => user::run(command, &config).await,
         Manage::Network(command) => network::run(command, &config).await,
+        Manage::History(command) => history::run(command, &config).await,
         Manage::Status { json } => status::show(&config, json).await,
         Manage::CheckConfig => check::config(&config),
         Manage::Healthcheck => check::health(&config).await,
@@ -33,8 +36,12 @@ pub(crate) async fn run(command: Manage, config: Config) -> Result<()> {
 
 /// Carries out an operation, and prints the sentence that says so.
 async fn change(config: &Config, operation: Operation) -> Result<()> {
+    console::print(sentence(config, operation).await?)
+}
+
+async fn sentence(config: &Config, operation: Operation) -> Result<String> {
     match execute(config, operation).await? {
-        Outcome::Done(sentence) => console::print(sentence),
+        Outcome::Done(sentence) => Ok(sentence),
         _ => bail!(UNEXPECTED),
     }
 }
@@ -63,6 +70,14 @@ async fn show_user(config: &Config, user: String) -> Result<bouncer::UserStatus>
 const UNEXPECTED: &str = "the daemon answered something else (is it another version?)";
 
 async fn ask(config: &Config, request: Request) -> Result<Reply> {
+    // So that a slip in --data-dir is told, and does not start an empty store.
+    let dir = &config.data_dir;
+    ensure!(
+        matches!(request, Request::Execute(Operation::AddUser { .. }))
+            || dir.join(DATABASE).try_exists().unwrap_or(true),
+        "{} has no database yet (start silcbnc or add a user first, or check --data-dir)",
+        dir.display()
+    );
     let reply = match Access::gain(config).await? {
         Access::Daemon(daemon) => request.send(daemon).await?,
         Access::Store(store) => {

@@ -22,6 +22,7 @@ tests! {
     unreachable_and_foreign_servers_are_reported,
     backup_while_running_restores_elsewhere,
     failed_restore_changes_nothing,
+    history_is_exported_as_text_or_json,
     json_log_is_one_object_a_line_without_secrets,
     environment_overrides_the_file_and_paths_may_be_long,
     completions_and_example_need_no_set_up,
@@ -154,7 +155,10 @@ fn new_password_and_removal_end_connections() {
 
 fn mistakes_in_commands_name_their_cause() {
     let bouncer = Bouncer::new();
-    bouncer.refuses(&["backup", &bouncer.file("copy")], "*nothing to back up*");
+    for arguments in [&["backup", &bouncer.file("copy")][..], &["status"]] {
+        bouncer.refuses(arguments, "*has no database yet*--data-dir*");
+    }
+    assert!(!bouncer.data_dir().exists());
     bouncer.add_user("me");
     for (arguments, message) in [
         ("user add me", "*user me already exists*"),
@@ -321,6 +325,34 @@ fn failed_restore_changes_nothing() {
         "*cannot restore*damaged*",
     );
     assert_eq!(fs::read_dir(new.data_dir()).map_or(0, Iterator::count), 0);
+}
+
+fn history_is_exported_as_text_or_json() {
+    let mut scene = Scene::start("");
+    scene.talk("on the record");
+    scene.me.join("#other");
+    let bouncer = &mut scene.bouncer;
+    let file = bouncer.file("log.txt");
+    let export = ["history", "export", "me", "net"];
+    bouncer.manage(&[&export[..], &[&file]].concat());
+    let text = fs::read_to_string(&file).expect("the export");
+    assert!(
+        glob("*me*on the record?*bob*on the record!*#other*", &text),
+        "{text}"
+    );
+    bouncer.refuses(&[&export[..], &[&file]].concat(), "*already exists*");
+
+    bouncer.stop();
+    let json = bouncer.manage(&[&export[..], &["-", "--json", "--in", "#C"]].concat());
+    let entries: Vec<serde_json::Value> = json
+        .lines()
+        .filter_map(|line| serde_json::from_str(line).ok())
+        .collect();
+    assert!(entries.iter().all(|entry| entry["target"] == "#c"));
+    assert_eq!(entries.last().expect("entries")["text"], "on the record!");
+    assert!(json.ends_with("entries to standard output.\n"), "{json}");
+    let mut left = fs::read_dir(bouncer.data_dir()).expect("the data directory");
+    assert!(!left.any(|entry| format!("{entry:?}").contains("outgoing")));
 }
 
 fn json_log_is_one_object_a_line_without_secrets() {
