@@ -55,7 +55,7 @@ pub(crate) async fn run(config: Config) -> Result<()> {
         true => Some(Welcome::create_admin(&bouncer, &listeners, identity.as_deref()).await?),
         false => None,
     };
-    let listening = listeners.listen();
+    let listening = listeners.listen(&config);
     // Also if that failed: this is the only time that the password is known.
     welcome.map(Welcome::print).transpose()?;
     let listening = listening?;
@@ -119,7 +119,12 @@ async fn start_server(config: &Config) -> Result<(Arc<Server>, File)> {
         Err(TryLockError::WouldBlock) => bail!(store::Error::InUse(dir.clone())),
         locked => locked.with_context(|| format!("cannot lock {}", path.display()))?,
     }
-    let server = Server::start(&config.server, dir, &config.crypto).await?;
+    let server = match Server::start(&config.server, dir, &config.crypto).await {
+        Err(server::Error::Listen { address, cause }) => {
+            return Err(listen::refusal(config, "server.listen", address, &cause));
+        }
+        started => started?,
+    };
     for address in server.addresses() {
         tracing::info!(
             "listening on {address} (server.listen), with the key {}",

@@ -5,6 +5,7 @@ mod irc;
 mod proxy;
 mod websocket;
 
+use std::env;
 use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
@@ -33,7 +34,6 @@ impl<T: AsyncRead + AsyncWrite + Send + Unpin> Duplex for T {}
 /// listen later, so that an open port means a daemon that is ready.
 pub(crate) struct Listeners<S = Socket> {
     ports: Vec<Port<S>>,
-    origin: String,
 }
 
 struct Port<S> {
@@ -45,10 +45,6 @@ struct Port<S> {
 
 impl Listeners {
     pub(crate) fn reserve(config: &Config) -> Result<Self> {
-        let origin = config
-            .source
-            .as_ref()
-            .map_or("silcbnc.toml".into(), |path| path.display().to_string());
         let all = config.listeners();
         let mut ports = Vec::new();
         for &(key, address) in all.iter().filter(|(key, _)| *key != "server.listen") {
@@ -67,7 +63,7 @@ impl Listeners {
                 );
                 socket = bind((address.ip(), 0).into(), only_v6);
             }
-            let socket = socket.map_err(|error| refusal(key, address, &origin, &error))?;
+            let socket = socket.map_err(|error| refusal(config, key, address, &error))?;
             let address = socket.local_addr()?.as_socket().unwrap_or(address);
             ports.push(Port {
                 key,
@@ -75,7 +71,7 @@ impl Listeners {
                 socket,
             });
         }
-        Ok(Self { ports, origin })
+        Ok(Self { ports })
     }
 
     pub(crate) fn need_tls(&self) -> bool {
@@ -90,7 +86,7 @@ impl Listeners {
             .map(|port| port.address)
     }
 
-    pub(crate) fn listen(self) -> Result<Listeners<TcpListener>> {
+    pub(crate) fn listen(self, config: &Config) -> Result<Listeners<TcpListener>> {
         let mut ports = Vec::new();
         for Port {
             key,
@@ -101,17 +97,14 @@ impl Listeners {
             let socket = socket
                 .listen(BACKLOG)
                 .and_then(|()| TcpListener::from_std(socket.into()));
-            let socket = socket.map_err(|error| refusal(key, address, &self.origin, &error))?;
+            let socket = socket.map_err(|error| refusal(config, key, address, &error))?;
             ports.push(Port {
                 key,
                 address,
                 socket,
             });
         }
-        Ok(Listeners {
-            ports,
-            origin: self.origin,
-        })
+        Ok(Listeners { ports })
     }
 }
 
@@ -176,7 +169,13 @@ fn bind(address: SocketAddr, only_v6: bool) -> io::Result<Socket> {
     Ok(socket)
 }
 
-fn refusal(key: &str, address: SocketAddr, origin: &str, error: &io::Error) -> anyhow::Error {
+/// Why an address cannot be listened on, and where to change it.
+pub(crate) fn refusal(
+    config: &Config,
+    key: &str,
+    address: SocketAddr,
+    error: &io::Error,
+) -> anyhow::Error {
     let cause = match error.kind() {
         ErrorKind::AddrInUse => "address in use".to_owned(),
         ErrorKind::AddrNotAvailable => "this machine has no such address".to_owned(),
@@ -185,7 +184,13 @@ fn refusal(key: &str, address: SocketAddr, origin: &str, error: &io::Error) -> a
         }
         _ => error.to_string(),
     };
-    anyhow!("cannot listen on {address}: {cause} (change {key} in {origin})")
+    let variable = format!("SILCBNC_{}", key.replace('.', "_").to_ascii_uppercase());
+    let remedy = match &config.source {
+        _ if env::var_os(&variable).is_some() => format!("change {variable}"),
+        Some(path) => format!("change {key} in {}", path.display()),
+        None => format!("set {variable}, or {key} in a file given with --config"),
+    };
+    anyhow!("cannot listen on {address}: {cause} ({remedy})")
 }
 
 /// The next connection. Running out of files, say, passes with time.

@@ -53,7 +53,10 @@ fn only_what_is_asked_for_and_published_is_answered() {
     let presence = Presence::decode(&answer(&[4, 0, 0, 0, 200, 0, 0, 0])).unwrap();
     assert_eq!(presence.attributes, [Attribute::Text("at sea".into())]);
     let nothing = Presence::decode(&answer(&[9, 0, 0, 0])).unwrap();
-    assert_eq!((nothing.attributes, nothing.proof), (vec![], Proof::Unsigned));
+    assert_eq!(
+        (nothing.attributes, nothing.proof),
+        (vec![], Proof::Unsigned)
+    );
 }
 
 #[test]
