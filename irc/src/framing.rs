@@ -3,9 +3,12 @@
 /// The most bytes in a line that we accept: IRCv3's room for tags, and a full line.
 pub const MAX_INPUT: usize = 8191 + crate::MAX_LINE;
 
-/// A line was longer than [`MAX_INPUT`] and has been dropped; the next is read as usual.
+/// The most bytes of tags that a client may send, without their `@` and the space after them.
+const MAX_TAGS: usize = 4094;
+
+/// A line or its tags were too long, and it has been dropped; the next is read as usual.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the line is longer than {MAX_INPUT} bytes")]
+#[error("the line is longer than {MAX_INPUT} bytes, or its tags than {MAX_TAGS}")]
 pub struct LineTooLong;
 
 /// Collects bytes and gives them back as lines that ended in LF or CR LF.
@@ -43,7 +46,7 @@ impl LineBuffer {
             if std::mem::take(&mut self.skipping) {
                 continue;
             }
-            if end - start > MAX_INPUT {
+            if is_too_long(&self.bytes[start..end]) {
                 return Some(Err(LineTooLong));
             }
             while end > start && self.bytes[end - 1] == b'\r' {
@@ -66,6 +69,11 @@ impl LineBuffer {
     }
 }
 
+fn is_too_long(line: &[u8]) -> bool {
+    let tags = line.strip_prefix(b"@").and_then(|it| it.get(..=MAX_TAGS));
+    line.len() > MAX_INPUT || tags.is_some_and(|tags| !tags.contains(&b' '))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -80,6 +88,14 @@ mod tests {
             assert!(buffer.bytes.len() <= MAX_INPUT);
         }
         lines
+    }
+
+    #[test]
+    fn tags_have_a_limit_of_their_own() {
+        for (length, accepted) in [(MAX_TAGS, true), (MAX_TAGS + 1, false)] {
+            let line = format!("@{} PING x\n", "t".repeat(length));
+            assert_eq!(lines(line.as_bytes(), 100)[0].is_ok(), accepted);
+        }
     }
 
     #[test]

@@ -8,8 +8,10 @@ mod harness;
 mod access;
 mod admin_page;
 mod chat;
+mod clients;
 mod command_line;
 mod library;
+mod mapping;
 
 fn main() -> std::process::ExitCode {
     harness::run(vec![
@@ -17,7 +19,9 @@ fn main() -> std::process::ExitCode {
         access::trials(),
         admin_page::trials(),
         chat::trials(),
+        clients::trials(),
         command_line::trials(),
         library::trials(),
+        mapping::trials(),
     ])
 }

@@ -7,6 +7,10 @@ use irc::{Caps, Line, MAX_LINE, Source};
 use crate::stamp::Ascii;
 use crate::{Flags, Kind, Record, Stamp, lines, marks};
 
+/// A message of more lines is shown with a sign for each line break. Every line repeats the source
+/// and the tags, so that 30,000 short ones would take megabytes.
+const MAX_LINES: usize = 400;
+
 /// The device that a record is rendered for.
 #[derive(Clone, Copy, Debug)]
 pub struct Viewer<'a> {
@@ -134,11 +138,7 @@ impl<'a> Renderer<'a> {
             line.param(target).text(&parts);
         };
 
-        // No line of a record may reach a device as a CTCP request.
-        let text = match text.contains('\x01') {
-            true => Cow::Owned(text.replace('\x01', "\u{2401}")),
-            false => Cow::Borrowed(text),
-        };
+        let text = harmless(text);
         let mut shown = lines(&text, room).filter(|piece| !piece.text.is_empty());
         let (first, second) = (shown.next(), shown.next());
         if second.is_none() {
@@ -211,6 +211,19 @@ impl<'a> Renderer<'a> {
             (source, self.viewer.nick, String::new())
         }
     }
+}
+
+/// A text that no device can take for a CTCP request, and whose lines cannot fill its queue.
+fn harmless(text: &str) -> Cow<'_, str> {
+    let mut text = Cow::Borrowed(text);
+    if text.contains('\x01') {
+        text = text.replace('\x01', "\u{2401}").into();
+    }
+    if text.len() > MAX_LINES && lines(&text, text.len()).nth(MAX_LINES).is_some() {
+        let joined: Vec<_> = lines(&text, text.len()).map(|line| line.text).collect();
+        text = joined.join("\u{2424}").into();
+    }
+    text
 }
 
 #[cfg(test)]

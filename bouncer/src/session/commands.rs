@@ -132,22 +132,8 @@ impl Session {
 
     pub(super) fn pass_on(&mut self, ticket: Ticket, caps: Caps, message: &Message) {
         let client = self.upstream.client();
-        match (message.command.as_str(), message.params.as_slice()) {
-            (command @ ("PRIVMSG" | "NOTICE"), [target, text]) if text.contains('\n') => {
-                self.gateway.multiline(
-                    client,
-                    ticket,
-                    caps,
-                    command == "NOTICE",
-                    target,
-                    text,
-                    self.now,
-                );
-            }
-            _ => self
-                .gateway
-                .command(client, ticket, caps, message, self.now),
-        }
+        self.gateway
+            .command(client, ticket, caps, message, self.now);
     }
 
     fn negotiate(&mut self, index: usize, ticket: Ticket, message: &Message) {

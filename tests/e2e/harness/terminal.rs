@@ -82,7 +82,8 @@ impl Terminal {
              -sasl_username={user}@weechat -sasl_password={PASSWORD};/connect bnc"
         );
         terminal.launch(&["weechat", "-d", "weechat", "-P", "irc", "-r", &setup]);
-        terminal.expect("Welcome to the");
+        // Its prompt has the user modes, whichever buffer it shows.
+        terminal.expect(&format!("[{user}(i"));
         terminal
     }
 

@@ -82,7 +82,7 @@ impl Gateway {
         };
         let setup = self.setup(client, room);
         let mut out = self.topic_lines(room, setup.topic.as_deref());
-        if !caps.contains(Caps::NO_IMPLICIT_NAMES) {
+        if !caps.intersects(Caps::NO_IMPLICIT_NAMES | Caps::DRAFT_NO_IMPLICIT_NAMES) {
             let members = self.members(client, room);
             out.extend(self.names_lines(&room.irc_name, setup.modes, &members, caps));
         }

@@ -12,7 +12,7 @@ use super::messages::{Incoming, sealed};
 use super::picture::{self, Setup};
 use super::roster::Notes;
 use super::waits::Task;
-use super::{Gateway, Output};
+use super::{Gateway, Output, bot_flag};
 use crate::modes::Changes;
 use crate::text::cut;
 use crate::{Flags, Kind, Record, lines};
@@ -287,7 +287,7 @@ impl Gateway {
             let known = client.peer(peer);
             let source = picture::source(old.clone(), known.user(), known.host());
             let record = Record::new(self.unix_ms, Kind::Nick, source, targets.join(" "));
-            self.publish(record.subject(&new));
+            self.publish(record.subject(&new).flags(bot_flag(known.modes())));
             let listed = self.rooms.stale_pictures().flat_map(|it| &mut it.others);
             listed
                 .filter(|it| it.nick == old)

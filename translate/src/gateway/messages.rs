@@ -5,12 +5,13 @@ use irc::{Caps, Message};
 use silc::{ChannelName, Client, Delivery, MessageFlags, MessageId, Peer, PeerId};
 use silc::{Protection, SendError, UserModes};
 
+use super::burst::room_after;
 use super::failure::{Failure, OFFLINE, Outcome, ready, sentence};
 use super::lookup::Then;
 use super::roster::Notes;
 use super::waits::{Call, Key, Task};
 use super::{Gateway, Link, Now, Outgoing, Output, Recipient, ctcp};
-use crate::{Flags, Kind, MAX_TEXT, marks};
+use crate::{Flags, Kind, MAX_TEXT, lines, marks};
 
 /// What a device wants to say.
 pub(super) struct Draft {
@@ -170,13 +171,10 @@ impl Gateway {
             return;
         }
         let mut flags = incoming.flags;
-        flags.set(
-            Flags::BOT,
-            client.peer(from).modes().contains(UserModes::ROBOT),
-        );
         flags.set(Flags::IMITATION, marks::imitates(&incoming.text));
         let mut record = self.record(client, kind, from, target).text(incoming.text);
-        record.flags = flags;
+        // A message to ourselves comes back as one from a peer.
+        record.flags = (record.flags - Flags::OWN) | flags;
         self.publish(record);
         if is_private {
             self.roster.note(from, Notes::TALKED);
@@ -259,14 +257,18 @@ impl Gateway {
     }
 
     fn echo(&mut self, target: &str, text: &str, kind: Kind) {
-        if self.call.caps.contains(Caps::ECHO_MESSAGE) {
-            let line = Message::new(self.call.verb)
-                .source(&self.own.source)
-                .param(target);
-            self.reply_line(match kind {
-                Kind::Action => line.text(format!("\x01ACTION {text}\x01")),
-                _ => line.text(text),
-            });
+        if !self.call.caps.contains(Caps::ECHO_MESSAGE) {
+            return;
+        }
+        let start = Message::new(self.call.verb).source(&self.own.source);
+        let start = start.param(target);
+        let (open, close) = match kind {
+            Kind::Action => ("\x01ACTION ", "\x01"),
+            _ => ("", ""),
+        };
+        let room = room_after(&start).saturating_sub(open.len() + close.len());
+        for piece in lines(text, room).filter(|piece| !piece.text.is_empty()) {
+            self.reply_line(start.clone().text([open, piece.text, close].concat()));
         }
     }
 
@@ -353,9 +355,7 @@ impl Gateway {
             }
         }
         if let Some(text) = sending.text {
-            let mut flags = sending.flags;
-            flags |= sealed(protection);
-            flags.set(Flags::BOT, self.own.shown_modes.contains(UserModes::ROBOT));
+            let flags = sending.flags | sealed(protection);
             self.publish(
                 self.own_record(sending.kind, target)
                     .text(text)

@@ -31,7 +31,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use irc::{Caps, Message};
-use silc::{Client, Event, Fingerprint, Nickname, PeerId};
+use silc::{Client, Event, Fingerprint, Nickname, PeerId, UserModes};
 
 pub use self::interface::{
     Change, Link, Now, Outgoing, Output, Recipient, Remembered, Service, Settings, Ticket,
@@ -79,7 +79,8 @@ impl Gateway {
         }
     }
 
-    /// Carries out a device's command, which ends in one [`Output::Done`].
+    /// Carries out a device's command, which ends in one [`Output::Done`]. A `draft/multiline`
+    /// batch is one PRIVMSG or NOTICE whose text holds line feeds.
     pub fn command(
         &mut self,
         mut client: Link,
@@ -92,22 +93,6 @@ impl Gateway {
         self.open(ticket, caps);
         self.dispatch(client.as_deref_mut(), line);
         self.settle(client, ticket);
-    }
-
-    /// Sends a `draft/multiline` batch, whose lines have been joined, as one message.
-    #[expect(clippy::too_many_arguments, reason = "a command, in parts")]
-    pub fn multiline(
-        &mut self,
-        client: Link,
-        ticket: Ticket,
-        caps: Caps,
-        notice: bool,
-        target: &str,
-        text: &str,
-        now: Now,
-    ) {
-        let line = Message::new(if notice { "NOTICE" } else { "PRIVMSG" });
-        self.command(client, ticket, caps, &line.param(target).text(text), now);
     }
 
     /// Takes an event of the client. Replies to requests that others made are ignored.
@@ -258,18 +243,27 @@ impl Gateway {
 
     /// A record of something that a peer, or we, did just now.
     fn record(&mut self, client: &Client, kind: Kind, by: PeerId, target: String) -> Record {
-        match by == client.me() {
-            true => self.own_record(kind, target),
-            false => Record::new(self.unix_ms, kind, self.source_of(client, by), target),
+        if by == client.me() {
+            return self.own_record(kind, target);
         }
+        let record = Record::new(self.unix_ms, kind, self.source_of(client, by), target);
+        record.flags(bot_flag(client.peer(by).modes()))
     }
 
     fn own_record(&self, kind: Kind, target: String) -> Record {
-        Record::new(self.unix_ms, kind, &self.own.source, target).flags(Flags::OWN)
+        let flags = Flags::OWN | bot_flag(self.own.shown_modes);
+        Record::new(self.unix_ms, kind, &self.own.source, target).flags(flags)
     }
 
     fn publish(&mut self, record: Record) {
         self.out.push_back(Output::Record(record, self.call.ticket));
+    }
+}
+
+fn bot_flag(modes: UserModes) -> Flags {
+    match modes.contains(UserModes::ROBOT) {
+        true => Flags::BOT,
+        false => Flags::empty(),
     }
 }
 

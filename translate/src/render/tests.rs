@@ -65,6 +65,23 @@ fn line_breaks_never_start_a_command() {
 }
 
 #[test]
+fn a_message_of_countless_lines_stays_near_its_size() {
+    let texts = |count| {
+        let lines = shown(
+            &said("#c", &vec!["a"; count].join("\r\n")),
+            LIVE,
+            Caps::empty(),
+        );
+        let text = |line: &String| line[":bob!u@h PRIVMSG #c :".len()..].to_owned();
+        lines.iter().map(text).collect::<Vec<_>>()
+    };
+    assert_eq!(texts(MAX_LINES), ["a"; MAX_LINES]);
+    let joined = texts(20_000);
+    assert!(joined.len() < 200);
+    assert_eq!(joined.concat(), vec!["a"; 20_000].join("␤"));
+}
+
+#[test]
 fn no_line_becomes_a_ctcp_request() {
     let lines = shown(&said("#c", "a\n\x01VERSION\x01"), LIVE, Caps::empty());
     assert_eq!(lines[1], ":bob!u@h PRIVMSG #c :␁VERSION␁");
