@@ -71,6 +71,9 @@ pub(crate) enum Manage {
     /// Work with a user's scrollback
     #[command(subcommand)]
     History(History),
+    /// Manage a user's SILC key pair
+    #[command(subcommand)]
+    Key(Key),
     /// Show sessions, devices and whatever is wrong
     Status {
         /// Print what /api/status gives
@@ -246,6 +249,43 @@ pub(crate) struct NetworkSettings {
     #[arg(long)]
     pub(crate) fingerprint: Option<String>,
     /// Read the server's connection passphrase from standard input
+    #[arg(long)]
+    pub(crate) passphrase_stdin: bool,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Key {
+    /// Show the fingerprint and babbleprint
+    Show(Owner),
+    /// Replace a key pair with one from the SILC client's files, and log in afresh with it
+    Import(KeyPaths),
+    /// Write a key pair to two new files that the SILC client reads
+    Export(KeyPaths),
+    /// Replace a key pair with a new one. The old one is lost unless it was exported
+    Rotate(Owner),
+    /// Delete a network's own key pair, so that it uses the account's
+    Remove(UserNetwork),
+}
+
+#[derive(Args)]
+pub(crate) struct Owner {
+    /// The account
+    pub(crate) user: String,
+    /// The pair of this network alone, rather than the account's
+    #[arg(long, value_name = "NAME")]
+    pub(crate) network: Option<String>,
+}
+
+#[derive(Args)]
+pub(crate) struct KeyPaths {
+    #[command(flatten)]
+    pub(crate) owner: Owner,
+    /// The public key file, such as ~/.silc/public_key.pub
+    pub(crate) public: PathBuf,
+    /// The private key file, such as ~/.silc/private_key.prv
+    pub(crate) private: PathBuf,
+    /// Read the private file's passphrase from standard input. Otherwise it is asked for, or
+    /// without a terminal empty
     #[arg(long)]
     pub(crate) passphrase_stdin: bool,
 }

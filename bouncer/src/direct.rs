@@ -58,6 +58,8 @@ pub(crate) enum DirectError {
     Connect(io::Error),
     #[error("the peer cannot reach this machine (the operator can set direct.address)")]
     Unreachable,
+    #[error("port {0} is not among those that the operator has set in direct.ports")]
+    Port(u16),
     #[error("cannot listen for the peer: {0}")]
     Listen(io::Error),
     #[error("the other end has the key {0}, which is not the peer's")]
@@ -79,6 +81,7 @@ pub(crate) struct Listener {
     direct: Direct,
     socket: TcpListener,
     address: SocketAddr,
+    host: Option<String>,
 }
 
 impl Direct {
@@ -131,21 +134,39 @@ impl Direct {
 
     /// Opens a port for a peer. `toward` is their address if it is known, or else the server's.
     pub(crate) async fn listen(&self, toward: IpAddr) -> Result<Listener, DirectError> {
+        self.listen_as(toward, None, None).await
+    }
+
+    /// The same, with the host to tell the peer and one of the operator's ports chosen by the user.
+    pub(crate) async fn listen_as(
+        &self,
+        toward: IpAddr,
+        host: Option<String>,
+        port: Option<u16>,
+    ) -> Result<Listener, DirectError> {
+        let ports = match port {
+            None => self.0.ports.clone(),
+            Some(port) if self.0.ports.contains(&port) => port..=port,
+            Some(port) => return Err(DirectError::Port(port)),
+        };
         let local = route_to(toward).map_err(DirectError::Listen)?;
         let ip = match &self.0.address {
             Some(address) => {
                 any_address_like(address.parse().unwrap_or(Ipv4Addr::UNSPECIFIED.into()))
             }
-            None if is_public(toward) && !is_public(local) => return Err(DirectError::Unreachable),
+            None if host.is_none() && is_public(toward) && !is_public(local) => {
+                return Err(DirectError::Unreachable);
+            }
             None => local,
         };
-        let socket = self.bind(ip).await.map_err(DirectError::Listen)?;
+        let socket = bind(ip, ports).await.map_err(DirectError::Listen)?;
         let address = socket.local_addr().map_err(DirectError::Listen)?;
         self.0.own.insert(address);
         Ok(Listener {
             direct: self.clone(),
             socket,
             address,
+            host: host.or_else(|| self.0.address.clone()),
         })
     }
 
@@ -155,7 +176,7 @@ impl Direct {
         device: IpAddr,
     ) -> io::Result<(TcpListener, SocketAddr)> {
         let local = route_to(device)?;
-        let socket = self.bind(local).await?;
+        let socket = bind(local, self.0.ports.clone()).await?;
         let mut address = socket.local_addr()?;
         if let Some(host) = self.0.address.as_deref().filter(|_| is_public(device)) {
             let mut outside = tokio::net::lookup_host((host, address.port())).await?;
@@ -181,16 +202,6 @@ impl Direct {
         Ok(found.take(MAX_ADDRESSES).collect())
     }
 
-    async fn bind(&self, ip: IpAddr) -> io::Result<TcpListener> {
-        for port in self.0.ports.clone() {
-            match TcpListener::bind((ip, port)).await {
-                Err(error) if error.kind() == io::ErrorKind::AddrInUse => {}
-                result => return result,
-            }
-        }
-        Err(io::Error::other("every port in direct.ports is in use"))
-    }
-
     fn link_config(&self, ours: KeyPair) -> LinkConfig {
         let mut config = LinkConfig::new(ours);
         config.algorithms = Algorithms::new(self.0.allow_weak);
@@ -201,7 +212,7 @@ impl Direct {
 impl Listener {
     /// What to tell the peer.
     pub(crate) fn offer(&self) -> Offer {
-        let host = self.direct.0.address.clone();
+        let host = self.host.clone();
         let host = host.unwrap_or_else(|| self.address.ip().to_string());
         Offer {
             host: Some(host),
@@ -240,6 +251,16 @@ impl Drop for Listener {
 /// Connects within a time limit. The policy is the caller's to apply.
 pub(crate) async fn connect(address: SocketAddr) -> io::Result<TcpStream> {
     timeout(CONNECT_TIME, TcpStream::connect(address)).await?
+}
+
+async fn bind(ip: IpAddr, ports: RangeInclusive<u16>) -> io::Result<TcpListener> {
+    for port in ports {
+        match TcpListener::bind((ip, port)).await {
+            Err(error) if error.kind() == io::ErrorKind::AddrInUse => {}
+            result => return result,
+        }
+    }
+    Err(io::Error::other("no port is free (see direct.ports)"))
 }
 
 /// This machine's address on the way to `remote`. Connecting a UDP socket sends nothing.

@@ -6,7 +6,9 @@
 
 mod account;
 mod device;
+mod direct;
 mod journal;
+mod keys;
 mod operation;
 mod registry;
 mod service;
@@ -26,7 +28,9 @@ use tokio::sync::watch;
 pub use account::{Account, LoginError, Password};
 pub use device::{Admission, Origin};
 pub use journal::{Incident, Severity};
-pub use operation::{Control, Export, NetworkChange, Operation, OperationError, Outcome};
+pub use operation::{
+    Control, Export, KeyFiles, KeyOwner, NetworkChange, Operation, OperationError, Outcome,
+};
 pub use status::{
     DeviceStatus, LinkStatus, NetworkStatus, ServerEntry, SessionState, SessionStatus, Status,
     Traffic, UserStatus,
@@ -64,6 +68,7 @@ struct Shared {
     logins: account::Logins,
     gate: device::Gate,
     dialer: session::Dialer,
+    direct: direct::Direct,
     work: work::Workers,
     journal: journal::Journal,
     counters: status::Counters,
@@ -76,6 +81,7 @@ impl Bouncer {
     pub fn new(config: Config, store: Store, built_in: Option<BuiltIn>) -> Self {
         Self(Arc::new(Shared {
             gate: device::Gate::new(config.limits.unregistered_connections),
+            direct: direct::Direct::new(&config),
             config,
             store,
             built_in,

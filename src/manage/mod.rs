@@ -4,6 +4,7 @@
 mod backup;
 mod check;
 mod history;
+mod key;
 mod network;
 pub(crate) mod output;
 pub(crate) mod password;
@@ -24,6 +25,7 @@ pub(crate) async fn run(command: Manage, config: Config) -> Result<()> {
         Manage::User(command) => user::run(command, &config).await,
         Manage::Network(command) => network::run(command, &config).await,
         Manage::History(command) => history::run(command, &config).await,
+        Manage::Key(command) => key::run(command, &config).await,
         Manage::Status { json } => status::show(&config, json).await,
         Manage::CheckConfig => check::config(&config),
         Manage::Healthcheck => check::health(&config).await,

@@ -1,6 +1,7 @@
 //! The changes that the command line, the `*silc` service and the admin page can make.
 
 mod export;
+mod key;
 mod network;
 mod user;
 mod validate;
@@ -10,6 +11,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 pub use self::export::Export;
+pub use self::key::{KeyFiles, KeyOwner};
 pub use self::network::NetworkChange;
 pub(crate) use self::validate::BUILT_IN;
 use crate::{Bouncer, Password, Status, UserStatus};
@@ -59,6 +61,23 @@ pub enum Operation {
         network: String,
         action: Control,
     },
+    /// Describes the public key in use, with its fingerprint and babbleprint.
+    ShowKey { owner: KeyOwner },
+    /// Replaces a key pair with one from files. The sessions that used the old one log in afresh.
+    ImportKey {
+        owner: KeyOwner,
+        files: KeyFiles,
+        passphrase: Password,
+    },
+    /// Gives [`Outcome::Key`], locked with the passphrase.
+    ExportKey {
+        owner: KeyOwner,
+        passphrase: Password,
+    },
+    /// Like [`Self::ImportKey`], with a new pair.
+    RotateKey { owner: KeyOwner },
+    /// Removes a network's own key pair, so that it uses the account's.
+    RemoveKey { user: String, network: String },
     /// Gives [`Outcome::User`].
     ShowUser { user: String },
     /// Gives [`Outcome::Status`].
@@ -96,6 +115,8 @@ pub enum Control {
 pub enum Outcome {
     /// It is done, as this sentence says.
     Done(String),
+    /// A key pair.
+    Key(KeyFiles),
     /// One user.
     User(Box<UserStatus>),
     /// Everything.
@@ -180,6 +201,17 @@ impl Bouncer {
                 network,
                 action,
             } => self.control(&user, &network, action).await,
+            Op::ShowKey { owner } => return self.show_key(&owner).await.map(Outcome::Done),
+            Op::ImportKey {
+                owner,
+                files,
+                passphrase,
+            } => self.import_key(&owner, files, passphrase).await,
+            Op::ExportKey { owner, passphrase } => {
+                return self.export_key(&owner, &passphrase).await.map(Outcome::Key);
+            }
+            Op::RotateKey { owner } => self.rotate_key(&owner).await,
+            Op::RemoveKey { user, network } => self.remove_key(&user, &network).await,
             Op::ShowUser { user } => return Ok(Outcome::User(self.show_user(&user).await?.into())),
             Op::Status => return Ok(Outcome::Status(self.status().await?.into())),
             Op::Backup { path } => self.backup(path).await,

@@ -5,10 +5,6 @@ use translate::{Service, Ticket};
 use super::{Answer, Refusal, Reply, Words};
 use crate::session::Session;
 
-pub(super) fn getkey(session: &mut Session, ticket: Ticket, words: Words) -> Answer {
-    request(session, ticket, Service::GetKey(words.only()?.to_owned()))
-}
-
 pub(super) fn watch(session: &mut Session, ticket: Ticket, mut words: Words) -> Answer {
     let nick = words.next().map(str::to_owned);
     words.end()?;

@@ -1,6 +1,7 @@
 //! Every service command. The rows drive both parsing and `help`.
 
 use super::{Command, account, help, history, network, protocol};
+use crate::keys::command as keys;
 
 /// A row is: name, arguments, what it does, and its function. `scoped` needs a network.
 macro_rules! commands {
@@ -46,7 +47,22 @@ pub(super) const COMMANDS: &[Command] = commands! {
     scoped "history delete" "#CHANNEL|NICK|*" "delete the scrollback of a conversation, or of this network" => history::delete;
     scoped "search" "[in:#CHANNEL] [from:NICK] [after:DATE] [before:DATE] [WORDS]" "search the scrollback" => history::search;
 
-    scoped "getkey" "NICK|SERVER" "fetch a public key" => protocol::getkey;
+    anywhere "key show" "" "show your key's fingerprint and babbleprint" => keys::show;
+    anywhere "key export" "PASSPHRASE" "show your key pair as the SILC client's two files" => keys::export;
+    anywhere "key import" "LINE | [-network] finish [PASSPHRASE]" "paste such files line by line, then make them your key pair" => keys::import;
+    anywhere "key rotate" "[-network] [confirm]" "replace your key pair, or give this network one of its own" => keys::rotate;
+    scoped "key remove" "-network confirm" "delete this network's own key pair" => keys::remove;
+    scoped "key channel" "#CHANNEL set SECRET|* [CIPHER] [HMAC] | unset [NUMBER] | change [NUMBER] | list" "manage a channel's private keys" => keys::channel;
+    scoped "key msg" "NICK set SECRET|* [CIPHER] [HMAC] [-responder] | unset | list | agreement [HOST [PORT]] | negotiate [HOST [PORT]]" "manage the key for private messages with a peer" => keys::message;
+    scoped "key auto" "[on|off|require]" "start each private conversation with a key exchange" => keys::auto;
+    scoped "getkey" "NICK|SERVER" "fetch a public key, and pin a peer's" => keys::getkey;
+    scoped "listkeys" "[-servers|-clients|NICK]" "list the pinned keys of servers and peers" => keys::listkeys;
+    scoped "peer list" "[NICK]" "list the peers whose keys are pinned, or show one" => keys::peers;
+    scoped "peer verify" "NICK [FINGERPRINT]" "mark a key as checked with its owner, or pin one in advance" => keys::verify;
+    scoped "peer forget" "NICK" "unpin a peer's key" => keys::forget;
+    scoped "smsg" "#CHANNEL|NICK TEXT" "send a signed message" => keys::smsg;
+    scoped "sign" "[on|off]" "sign every message that you send" => keys::sign;
+
     scoped "watch" "[NICK]" "be told when someone comes and goes, or list who is watched" => protocol::watch;
     scoped "unwatch" "NICK" "end a watch" => protocol::unwatch;
     scoped "founder" "#CHANNEL" "claim founder rights with your key" => protocol::founder;

@@ -103,7 +103,8 @@ impl Session {
             .servers
             .get(self.connection.server)
             .ok_or("The network has no server.")?;
-        let mut config = ClientConfig::new(self.key_pair.clone(), self.gateway.silc_nick().clone());
+        let pair = self.login_pair(self.connection.resume.is_some());
+        let mut config = ClientConfig::new(pair, self.gateway.silc_nick().clone());
         config.user.clone_from(&self.user.name);
         if !settings.real_name.is_empty() {
             config.real_name.clone_from(&settings.real_name);
@@ -164,6 +165,7 @@ impl Session {
         self.connection.spent = self.connection.resume.clone();
         self.set_resume(None);
         self.upstream.adopt(secured);
+        self.install_keys();
     }
 
     pub(super) fn ready(&mut self, resumed: bool) {
@@ -183,7 +185,9 @@ impl Session {
         self.connection.last_seen = Some(self.now.unix_ms);
         self.save_last_seen();
         self.connection.last_error = None;
-        if let Some(how) = self.connection.leaving.take() {
+        let is_outdated = self.end_former_pair(resumed);
+        let leaving = self.connection.leaving.take();
+        if let Some(how) = is_outdated.then_some(Leave::Quit).or(leaving) {
             self.leave(how);
         }
         self.publish_status();

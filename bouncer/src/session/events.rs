@@ -49,12 +49,14 @@ impl Session {
 
     /// Gives an event to the gateway, and acts on the result.
     pub(crate) fn translate(&mut self, event: Event) {
+        let (flags, newcomers) = (self.inspect(&event), self.newcomers(&event));
         if let Some(client) = self.upstream.client() {
-            self.gateway.event(client, event, self.now);
+            self.gateway.show(client, event, flags, None, self.now);
         }
         while let Some(output) = self.gateway.poll_output() {
             self.output(output);
         }
+        newcomers.into_iter().for_each(|peer| self.check_nick(peer));
     }
 
     fn output(&mut self, output: Output) {
@@ -99,8 +101,7 @@ impl Session {
                 .refuse(self.upstream.client(), outgoing, reason, self.now);
         }
         self.bouncer.0.counters.messages_out.add(1);
-        self.gateway
-            .send(self.upstream.client(), outgoing, self.now);
+        self.send_protected(outgoing);
     }
 
     fn remember(&mut self, change: Change) {

@@ -53,6 +53,7 @@ pub(crate) struct Session {
     pub(crate) user: User,
     pub(crate) network: Network,
     pub(crate) key_pair: KeyPair,
+    pub(crate) keys: crate::keys::Keys,
     pub(crate) gateway: Gateway,
     pub(crate) upstream: upstream::Upstream,
     /// The time at which this turn began.

@@ -29,7 +29,8 @@ impl Session {
             )
         };
         let key_pair = KeyPair::from_bytes(&saved.key_pair).map_err(|e| name(e.to_string()))?;
-        let gateway = gateway(bouncer, &saved).map_err(name)?;
+        let mut gateway = gateway(bouncer, &saved).map_err(name)?;
+        let keys = crate::keys::Keys::load(&saved, &mut gateway).map_err(name)?;
         let channels = saved
             .channels
             .into_iter()
@@ -40,6 +41,7 @@ impl Session {
             user: saved.user,
             network: saved.network,
             key_pair,
+            keys,
             gateway,
             upstream: Default::default(),
             now: super::now(),
@@ -80,8 +82,8 @@ impl Session {
         let old = std::mem::replace(&mut self.network, saved.network).settings;
         let pair = KeyPair::from_bytes(&saved.key_pair).ok();
         if let Some(pair) = pair.filter(|pair| pair.public() != self.key_pair.public()) {
-            self.key_pair = pair;
-            self.identity_changed();
+            let old = std::mem::replace(&mut self.key_pair, pair);
+            self.identity_changed(old);
         }
         let new = self.network.settings.clone();
         if new.nick != old.nick {

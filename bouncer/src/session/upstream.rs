@@ -64,6 +64,11 @@ impl Upstream {
         self.link()?.secured.socket.local_addr().ok()
     }
 
+    /// The server's end of the connection.
+    pub(crate) fn server_address(&self) -> Option<SocketAddr> {
+        self.link()?.secured.socket.peer_addr().ok()
+    }
+
     pub(super) fn is_idle(&self) -> bool {
         matches!(self.0, State::Idle)
     }

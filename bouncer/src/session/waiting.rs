@@ -128,7 +128,7 @@ impl Session {
     }
 
     /// Gives a command to the gateway, or holds it while the key exchange runs elsewhere.
-    pub(super) fn forward(&mut self, ticket: Ticket, caps: Caps, message: Message) {
+    pub(crate) fn forward(&mut self, ticket: Ticket, caps: Caps, message: Message) {
         if !self.is_dialing() && self.waiting.commands.is_empty() {
             self.pass_on(ticket, caps, &message);
         } else if self.waiting.commands.len() < MAX_HELD {

@@ -68,8 +68,10 @@ impl Session {
     }
 
     /// A session belongs to the key that registered it, so a new key needs a new one.
-    pub(in crate::session) fn identity_changed(&mut self) {
-        self.set_resume(None);
+    pub(in crate::session) fn identity_changed(&mut self, old: silc::KeyPair) {
+        if self.connection.resume.is_some() {
+            self.retire_pair(old);
+        }
         self.leave(Leave::Quit);
         self.try_afresh();
     }

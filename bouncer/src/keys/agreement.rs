@@ -1,0 +1,298 @@
+//! Agrees on a private message key over a direct connection: `key msg NICK agreement|negotiate`.
+
+use std::collections::VecDeque;
+use std::net::IpAddr;
+use std::time::Duration;
+
+use silc::{Fingerprint, Offer, PeerId, PrivateKey};
+use tokio::task::AbortHandle;
+use translate::Ticket;
+
+use super::{OFFLINE, Outcome};
+use crate::direct::{Connection, DirectError, Listener, Parties};
+use crate::service::Words;
+use crate::session::Session;
+
+const TIME: Duration = Duration::from_secs(300);
+const MAX_RUNNING: usize = 4;
+const MAX_OFFERS: usize = 32;
+const MAX_HOST: usize = 255;
+
+#[derive(Default)]
+pub(super) struct Agreements {
+    /// The latest offer of each peer, newest first.
+    offers: VecDeque<(Fingerprint, Offer)>,
+    running: Vec<Running>,
+}
+
+/// Dropping it closes its port or connection.
+struct Running {
+    peer: Fingerprint,
+    task: AbortHandle,
+}
+
+/// The `[HOST [PORT]] [TCP]` of both commands.
+#[derive(Debug, Default, PartialEq)]
+pub(super) struct Address {
+    host: Option<String>,
+    port: Option<u16>,
+}
+
+impl Session {
+    /// Tells the user. Nothing is dialled, nor even resolved, until they accept.
+    pub(super) fn agreement_offered(&mut self, from: PeerId, offer: &Offer) {
+        let Some((nick, peer)) = self.identify(from) else {
+            return;
+        };
+        self.check_nick(from);
+        let offer = Offer {
+            host: offer.host.clone().filter(|host| is_host(host)),
+            ..*offer
+        };
+        let offers = &mut self.keys.passing().agreements.offers;
+        if offers
+            .iter()
+            .any(|known| known.0 == peer && known.1 == offer)
+        {
+            return;
+        }
+        let command = format!("/msg *silc key msg {nick}");
+        let text = match (&offer.host, offer.port) {
+            (Some(_), _) if offer.udp => format!(
+                "over UDP, which silcbnc does not speak. To offer TCP, say: {command} agreement"
+            ),
+            // The reference client never tells its port.
+            (Some(host), 0) => format!(
+                "at {host}. Ask them for the port, and say: {command} negotiate {host} PORT"
+            ),
+            (Some(host), port) => {
+                format!("at {host} port {port}. To connect there, say: {command} negotiate")
+            }
+            (None, _) => format!("and asks you to listen. To do so, say: {command} agreement"),
+        };
+        offers.retain(|known| known.0 != peer);
+        offers.truncate(MAX_OFFERS - 1);
+        offers.push_front((peer, offer));
+        self.news(format!("{nick} proposes a key agreement {text}"));
+    }
+
+    pub(super) fn offer_agreement(&mut self, ticket: Ticket, nick: &str, address: Address) {
+        self.with_peer(ticket, nick, move |session, peer, nick, key| {
+            session.prepare_agreement(peer, &nick, key)?;
+            let toward = session.toward(peer).ok_or(OFFLINE)?;
+            let direct = session.bouncer.0.direct.clone();
+            let listen = async move { direct.listen_as(toward, address.host, address.port).await };
+            session.job(ticket, listen, move |session, listener| {
+                let text = session.send_offer(peer, nick, key, listener);
+                session.say(ticket, &text.unwrap_or_else(|error| error));
+            });
+            Ok(())
+        });
+    }
+
+    pub(super) fn accept_agreement(&mut self, ticket: Ticket, nick: &str, address: Address) {
+        self.with_peer(ticket, nick, move |session, peer, nick, key| {
+            let offers = &session.keys.passing().agreements.offers;
+            let offer = offers.iter().find(|known| known.0 == key && !known.1.udp);
+            let offer = offer.map(|known| known.1.clone()).unwrap_or_default();
+            let (Some(host), port @ 1..) = (
+                address.host.or(offer.host),
+                address.port.unwrap_or(offer.port),
+            ) else {
+                return Err(format!(
+                    "{nick} has not said where to connect. Say: key msg {nick} negotiate HOST PORT"
+                ));
+            };
+            session.prepare_agreement(peer, &nick, key)?;
+            session.answer(
+                ticket,
+                &format!("Connecting to {nick} at {host} port {port}."),
+            );
+            let offer = Offer {
+                host: Some(host),
+                port,
+                udp: false,
+            };
+            let (direct, parties) = (session.bouncer.0.direct.clone(), session.parties(key));
+            session.run_agreement(nick, key, async move { direct.dial(&offer, parties).await });
+            Ok(())
+        });
+    }
+
+    /// A new agreement takes the place of one that runs with the same peer.
+    fn prepare_agreement(&mut self, peer: PeerId, nick: &str, key: Fingerprint) -> Outcome {
+        self.check_nick(peer);
+        self.pin_peer(nick, key, true)?;
+        self.meet_partner(peer, true);
+        self.make_room_to_agree(key)
+    }
+
+    fn make_room_to_agree(&mut self, key: Fingerprint) -> Outcome {
+        let running = &mut self.keys.passing().agreements.running;
+        running.retain(|it| it.peer != key && !it.task.is_finished());
+        match running.len() < MAX_RUNNING {
+            true => Ok(()),
+            false => Err(format!(
+                "{MAX_RUNNING} key agreements are under way; try again when one has ended."
+            )),
+        }
+    }
+
+    fn send_offer(
+        &mut self,
+        peer: PeerId,
+        nick: String,
+        key: Fingerprint,
+        listener: Result<Listener, DirectError>,
+    ) -> Outcome<String> {
+        let offer = match &listener {
+            Ok(listener) => listener.offer(),
+            Err(DirectError::Unreachable) => Offer::default(),
+            Err(error) => return Err(format!("No key agreement was offered: {error}.")),
+        };
+        self.make_room_to_agree(key)?;
+        // After a reconnect, the handle may be someone else's.
+        let client = self
+            .upstream
+            .client()
+            .filter(|it| it.peer(peer).fingerprint() == Some(key));
+        let sent = client.ok_or(OFFLINE)?.send_key_agreement(peer, &offer);
+        sent.map_err(|error| format!("No key agreement was offered: {error}."))?;
+        let (Ok(listener), Some(host)) = (listener, offer.host) else {
+            return Ok(format!(
+                "Asked {nick} to listen for a key agreement, since {}.",
+                DirectError::Unreachable
+            ));
+        };
+        let text = format!(
+            "Waiting for {nick} to connect to {host} port {} for a key agreement.",
+            offer.port
+        );
+        self.run_agreement(nick, key, listener.accept(self.parties(key)));
+        Ok(text)
+    }
+
+    fn run_agreement(
+        &mut self,
+        nick: String,
+        peer: Fingerprint,
+        connect: impl Future<Output = Result<Connection, DirectError>> + Send + 'static,
+    ) {
+        let agree = async move {
+            let connection = tokio::time::timeout(TIME, connect).await;
+            let mut connection = connection.map_err(|_| DirectError::Silent)??;
+            connection
+                .link
+                .take_private_key()
+                .ok_or(DirectError::Closed)
+        };
+        let task = self.defer(agree, move |session, result| {
+            session.agreement_ended(&nick, peer, result)
+        });
+        let agreements = &mut self.keys.passing().agreements;
+        agreements.running.push(Running {
+            peer,
+            task: task.abort_handle(),
+        });
+    }
+
+    fn agreement_ended(
+        &mut self,
+        nick: &str,
+        peer: Fingerprint,
+        result: Result<PrivateKey, DirectError>,
+    ) {
+        self.keys
+            .passing()
+            .agreements
+            .offers
+            .retain(|known| known.0 != peer);
+        let text = match result {
+            Ok(_) if self.keys.pins.of_key(peer).next().is_none() => {
+                format!("The key agreement with {nick} was dropped, since you forgot their key.")
+            }
+            Ok(key) => {
+                self.set_private_key(peer, key);
+                format!("Agreed on a private message key with {nick}. It is now in use.")
+            }
+            Err(error) => format!("The key agreement with {nick} failed: {error}."),
+        };
+        self.news(text);
+    }
+
+    /// The peer's address if the server shows it, and otherwise the server's.
+    fn toward(&self, peer: PeerId) -> Option<IpAddr> {
+        let host = self.upstream.view()?.peer(peer).host().parse().ok();
+        host.or(self.upstream.server_address().map(|it| it.ip()))
+    }
+
+    fn parties(&self, theirs: Fingerprint) -> Parties {
+        Parties {
+            ours: self.key_pair.clone(),
+            theirs,
+        }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
+
+impl Address {
+    pub(super) fn parse(words: Words) -> Outcome<Self> {
+        let mut words: Vec<_> = words.collect();
+        words.pop_if(|last| last.eq_ignore_ascii_case("tcp"));
+        if words
+            .last()
+            .is_some_and(|last| last.eq_ignore_ascii_case("udp"))
+        {
+            return Err("Key agreement works over TCP only.".into());
+        }
+        let host = words
+            .first()
+            .map(|host| host.trim_matches(['[', ']']).to_owned());
+        if words.len() > 2 || host.as_ref().is_some_and(|host| !is_host(host)) {
+            return Err("Give a host name or IP address, and then a port.".into());
+        }
+        let port = words
+            .get(1)
+            .map(|port| port.parse().ok().filter(|&port| port > 0));
+        let port = port
+            .map(|port| port.ok_or("A port is a number from 1 to 65535."))
+            .transpose()?;
+        Ok(Self { host, port })
+    }
+}
+
+/// A peer's word for a host is shown to the user inside a command to type.
+fn is_host(text: &str) -> bool {
+    let allowed = |c: char| c.is_ascii_alphanumeric() || matches!(c, '.' | '-' | '_' | ':');
+    (1..=MAX_HOST).contains(&text.len()) && text.chars().all(allowed)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn addresses_are_read_as_the_reference_takes_them() {
+        assert_eq!(Address::parse(Words::new("")), Ok(Address::default()));
+        let expected = Address {
+            host: Some("::1".into()),
+            port: Some(5000),
+        };
+        assert_eq!(Address::parse(Words::new("[::1] 5000 TCP")), Ok(expected));
+        for bad in [
+            "host 0",
+            "host 65536",
+            "host 1 2",
+            "host 5000 UDP",
+            "a/b",
+            "[]",
+        ] {
+            assert!(Address::parse(Words::new(bad)).is_err(), "{bad}");
+        }
+    }
+}

@@ -1,0 +1,346 @@
+//! Private message keys: `key msg`, `key auto`, and what users are told of the automatic exchange.
+
+use std::mem;
+
+use silc::{ExchangeError, Fingerprint, KeyNews, Negotiation, PeerId, PrivateKey, Protection};
+use translate::Ticket;
+
+use super::command::NewKey;
+use super::{NO_KEY, OFFLINE, Outcome, Topic};
+use crate::session::Session;
+
+pub(super) const KIND: &str = "message";
+const NEGOTIATION: &str = "keys.auto";
+
+impl Session {
+    pub(super) fn install_private_keys(&mut self) {
+        let negotiation = self.negotiation();
+        let Some(client) = self.upstream.client() else {
+            return;
+        };
+        client.set_negotiation(negotiation);
+        for (&peer, bytes) in &self.keys.private {
+            if let Ok(key) = PrivateKey::from_bytes(bytes) {
+                client.set_private_key(peer, key);
+            }
+        }
+    }
+
+    /// Whether a private message came under less than the conversation has, or must have.
+    pub(super) fn lacks_private_key(&mut self, from: PeerId, protection: Protection) -> bool {
+        self.save_private_key_of(from);
+        let expected = self
+            .upstream
+            .view()
+            .map(|client| client.private_protection(from));
+        match protection {
+            Protection::PrivateKey => {
+                self.keys.close_topic(from, Topic::SecretSet);
+                self.keys.close_topic(from, Topic::SecretUnused);
+                false
+            }
+            Protection::NegotiatedKey => expected == Some(Some(Protection::PrivateKey)),
+            _ => expected != Some(Some(Protection::Session)),
+        }
+    }
+
+    pub(super) fn key_news(&mut self, peer: PeerId, news: &KeyNews) {
+        if let KeyNews::Negotiated(key) = news {
+            // The message that follows may be signed.
+            self.keys.is_news(peer, Topic::Fetching);
+            self.meet_partner(peer, false);
+            self.learn_key(key);
+        }
+        self.save_private_key_of(peer);
+        let Some(client) = self.upstream.view() else {
+            return;
+        };
+        let (nick, protection) = (
+            self.gateway.nick_of(client, peer),
+            client.private_protection(peer),
+        );
+        let has_secret = protection == Some(Protection::PrivateKey);
+        let (topic, text) = match news {
+            KeyNews::SecretSet if has_secret => (
+                Topic::SecretSet,
+                format!(
+                    "{nick} has set a private message key. If the secret is a new one, say: \
+                 /msg *silc key msg {nick} set SECRET"
+                ),
+            ),
+            KeyNews::SecretSet => (
+                Topic::SecretSet,
+                format!(
+                    "{nick} has set a private message key. To read their messages, say: \
+                 /msg *silc key msg {nick} set SECRET"
+                ),
+            ),
+            KeyNews::Negotiated(_) if has_secret => (
+                Topic::SecretUnused,
+                format!(
+                    "The client of {nick} does not have the private message key that you have set, and \
+                 cannot read you. Have them set it again, or say: /msg *silc key msg {nick} unset"
+                ),
+            ),
+            KeyNews::Negotiated(_) => {
+                if self.keys.close_topic(peer, Topic::Unprotected) {
+                    self.news(format!(
+                        "Private messages with {nick} are now encrypted end to end."
+                    ));
+                }
+                return;
+            }
+            _ => match shortfall(&nick, news, protection, self.negotiation()) {
+                Some(text) => (Topic::Unprotected, text),
+                None => return,
+            },
+        };
+        if self.keys.is_news(peer, topic) {
+            self.news(text);
+        }
+    }
+
+    pub(super) fn save_private_keys(&mut self) {
+        let peers: Vec<_> = self.keys.private.keys().copied().collect();
+        peers
+            .into_iter()
+            .for_each(|peer| self.save_private_key(peer));
+    }
+
+    /// A key changes with the peer's role, and an agreed one with each message.
+    pub(super) fn save_private_key_of(&mut self, peer: PeerId) {
+        let client = self
+            .upstream
+            .view()
+            .filter(|_| !self.keys.private.is_empty());
+        if let Some(fingerprint) = client.and_then(|client| client.peer(peer).fingerprint()) {
+            self.save_private_key(fingerprint);
+        }
+    }
+
+    pub(super) fn set_private_key(&mut self, peer: Fingerprint, key: PrivateKey) {
+        self.store_private_key(peer, key.to_bytes());
+        if let Some(client) = self.upstream.client() {
+            client.set_private_key(peer, key);
+        }
+    }
+
+    pub(super) fn choose_negotiation(&mut self, value: Option<&str>) -> &'static str {
+        if let Some(value) = value {
+            self.set_preference(NEGOTIATION, (value != "on").then(|| value.into()));
+        }
+        let negotiation = self.negotiation();
+        if let Some(client) = self.upstream.client() {
+            client.set_negotiation(negotiation);
+        }
+        match negotiation {
+            Negotiation::Try => {
+                "Automatic keys are on: a private conversation starts with a key exchange, and goes on without a key if the peer takes no part."
+            }
+            Negotiation::Require => {
+                "Automatic keys are required: no private message leaves without a key."
+            }
+            _ => "Automatic keys are off: a key exchange is answered, but none is started.",
+        }
+    }
+
+    fn negotiation(&self) -> Negotiation {
+        match self.preference(NEGOTIATION) {
+            None => Negotiation::Try,
+            Some("off") => Negotiation::Answer,
+            Some(_) => Negotiation::Require,
+        }
+    }
+
+    /// Messages typed behind it wait for its lookup, so that none leaves without the key.
+    pub(super) fn set_secret(&mut self, ticket: Ticket, nick: String, new: NewKey) {
+        self.keys.passing().setting += 1;
+        self.resolve(&nick.clone(), move |session, found| {
+            let outcome = session.share_secret(&nick, found, &new);
+            let done = outcome.is_ok();
+            session.answer(ticket, &outcome.unwrap_or_else(|error| error));
+            let passing = session.keys.passing();
+            passing.setting -= 1;
+            for outgoing in mem::take(&mut passing.held) {
+                match done {
+                    true => session.send_protected(outgoing),
+                    false => {
+                        let (client, reason) = (
+                            session.upstream.client(),
+                            "The key before it could not be set",
+                        );
+                        session
+                            .gateway
+                            .refuse(client, outgoing, reason, session.now);
+                    }
+                }
+            }
+        });
+    }
+
+    fn share_secret(
+        &mut self,
+        nick: &str,
+        found: Result<PeerId, String>,
+        new: &NewKey,
+    ) -> Outcome<String> {
+        let NewKey {
+            secret,
+            cipher,
+            hmac,
+            responder,
+            ..
+        } = new;
+        let key = match found {
+            Ok(peer) => {
+                let (nick, key) = self.identify(peer).ok_or(NO_KEY)?;
+                self.check_nick(peer);
+                self.pin_peer(&nick, key, true)?;
+                self.meet_partner(peer, true);
+                let client = self.upstream.client().ok_or(OFFLINE)?;
+                let shared = client.share_secret(peer, secret, *cipher, *hmac, *responder);
+                shared.map_err(|error| format!("No key was set: {error}."))?;
+                self.save_private_key(key);
+                self.keys.close_topic(peer, Topic::SecretUnused);
+                key
+            }
+            // The key of someone who is not there goes by their pin.
+            Err(error) => {
+                let key = self.keys.pins.get(nick).ok_or(error)?.fingerprint;
+                self.set_private_key(
+                    key,
+                    PrivateKey::from_secret(secret, *cipher, *hmac, *responder),
+                );
+                key
+            }
+        };
+        Ok(format!(
+            "The private message key for {nick} is set ({cipher}, {hmac}), and needs the same \
+             secret on their side. It belongs to their key {key}{}",
+            new.disclosure()
+        ))
+    }
+
+    pub(super) fn unset_private_key(&mut self, nick: &str) -> Outcome<String> {
+        let key = self.keys.pins.get(nick).map(|pin| pin.fingerprint);
+        let key = key.filter(|key| self.keys.private.remove(key).is_some());
+        let mut negotiated = false;
+        if let Some(client) = self.upstream.client() {
+            key.into_iter()
+                .for_each(|key| _ = client.remove_private_key(key));
+            if let Some(peer) = self.gateway.peer_of(client, nick) {
+                negotiated = client.forget_negotiated_key(peer);
+                self.keys.close_topic(peer, Topic::Unprotected);
+                self.keys.close_topic(peer, Topic::SecretSet);
+            }
+        }
+        match key {
+            Some(key) => self.save_secret(KIND, key.to_string(), None),
+            None if negotiated => {}
+            None => return Err(format!("No private message key is set for {nick}.")),
+        }
+        let next = match self.negotiation() {
+            Negotiation::Answer => "Servers can read your next messages to them.",
+            _ => "Your next message to them starts an automatic key exchange.",
+        };
+        Ok(format!(
+            "Removed the private message key for {nick}. {next}"
+        ))
+    }
+
+    pub(super) fn private_keys(&mut self, nick: Option<&str>) -> String {
+        let mut keys = Vec::new();
+        for (&peer, bytes) in &self.keys.private {
+            let nicks = self.keys.pins.of_key(peer).map(|pin| pin.nick.clone());
+            if let Ok(key) = PrivateKey::from_bytes(bytes) {
+                let origin = if key.is_agreed() {
+                    "agreed directly"
+                } else {
+                    "from a secret"
+                };
+                keys.extend(nicks.map(|nick| (nick, summary(&key, origin))));
+            }
+        }
+        if let Some(client) = self.upstream.view() {
+            for (peer, _) in client.peers() {
+                let is_used = client.private_protection(peer) != Some(Protection::PrivateKey);
+                if let Some(key) = client.negotiated_key(peer).filter(|_| is_used) {
+                    keys.push((
+                        self.gateway.nick_of(client, peer),
+                        summary(key, "automatic"),
+                    ));
+                }
+            }
+        }
+        keys.retain(|(owner, _)| {
+            nick.is_none_or(|it| translate::fold(it) == translate::fold(owner))
+        });
+        keys.sort();
+        let lines: Vec<_> = keys
+            .iter()
+            .map(|(nick, key)| format!("{nick}: {key}"))
+            .collect();
+        match lines.is_empty() {
+            true => format!(
+                "No private message key is set for {}.",
+                nick.unwrap_or("anyone")
+            ),
+            false => lines.join("\n"),
+        }
+    }
+
+    fn save_private_key(&mut self, peer: Fingerprint) {
+        if let Some(key) = self
+            .upstream
+            .view()
+            .and_then(|client| client.private_key(peer))
+        {
+            self.store_private_key(peer, key.to_bytes());
+        }
+    }
+
+    fn store_private_key(&mut self, peer: Fingerprint, bytes: silc::Secret) {
+        if self.keys.private.get(&peer) != Some(&bytes) {
+            self.save_secret(KIND, peer.to_string(), Some(&bytes));
+            self.keys.private.insert(peer, bytes);
+        }
+    }
+}
+
+fn summary(key: &PrivateKey, origin: &str) -> String {
+    let role = if key.is_responder() {
+        "responder"
+    } else {
+        "initiator"
+    };
+    format!("{origin}, {}, {}, {role}", key.cipher(), key.hmac())
+}
+
+/// What a failed exchange means for the user's messages, unless they still have a key.
+fn shortfall(
+    nick: &str,
+    news: &KeyNews,
+    protection: Option<Protection>,
+    setting: Negotiation,
+) -> Option<String> {
+    let cause = match news {
+        KeyNews::Failed(ExchangeError::Untrusted) => {
+            format!("Warning: whoever answered for {nick} proved another key than the server names")
+        }
+        KeyNews::Failed(error) => format!("The key exchange with {nick} failed: {error}"),
+        _ => format!("{nick} has not completed the key exchange"),
+    };
+    let effect = match (protection, setting) {
+        (Some(Protection::Session), _) => {
+            "Your messages to them go without a private key, so servers can read them. \
+             To prevent that, say: /msg *silc key auto require"
+                .to_owned()
+        }
+        (Some(_), _) => return None,
+        (None, Negotiation::Require) => "Nothing is sent to them without a key.".to_owned(),
+        (None, _) => format!(
+            "Nothing is sent to them without a key. To allow that, say: /msg *silc key msg {nick} unset"
+        ),
+    };
+    Some(format!("{cause}. {effect}"))
+}
