@@ -49,6 +49,17 @@ const SECTIONS: &[(&str, &[(&str, &str)])] = &[
         ],
     ),
     (
+        "EXAMPLES",
+        &[
+            ("silcbnc", "Start. The first time, this prints a password and how to connect."),
+            ("silcbnc user add ann", "Add an account."),
+            (
+                "silcbnc network add ann work silc.example.org",
+                "Give it a network, to which an IRC client logs in as ann/work.",
+            ),
+        ],
+    ),
+    (
         "EXIT STATUS",
         &[
             ("0", "Success."),
@@ -71,7 +82,12 @@ pub(crate) fn page() -> io::Result<String> {
     let (man, mut out) = (Man::new(command.clone()), Vec::new());
     man.render_title(&mut out)?;
     man.render_name_section(&mut out)?;
-    man.render_synopsis_section(&mut out)?;
+    let mut synopsis = Roff::new();
+    synopsis.control("SH", ["SYNOPSIS"]).text([
+        bold("silcbnc"),
+        roman(" [--config FILE] [--data-dir DIR] [COMMAND]"),
+    ]);
+    out.write_all(synopsis.render().as_bytes())?;
     man.render_description_section(&mut out)?;
     man.render_options_section(&mut out)?;
     let mut roff = Roff::new();

@@ -20,7 +20,8 @@ pub fn server_summary(server: &server::Status) -> String {
 }
 
 pub(crate) fn until(time: impl Borrow<i64>) -> String {
-    span(time.borrow() - now())
+    // Rounded up, since "in 0 s" would be now.
+    span(time.borrow() - now() + 999)
 }
 
 pub(crate) fn timestamp(time: impl Borrow<i64>) -> String {

@@ -81,6 +81,7 @@ fn page_json_and_metrics_show_sessions_but_no_text() {
     let (mut me, mut root) = (bouncer.device("me@phone", ""), bouncer.device("root", ""));
     me.join("#c");
     root.join("#c");
+    me.expect(":root!* JOIN #c");
     me.send("PRIVMSG #c :for your eyes");
     root.expect("PRIVMSG #c :for your eyes");
 
@@ -279,6 +280,7 @@ fn browser_shows_and_manages_it_all() {
         ["ann@laptop", "ann@phone", "me@desk"].map(|identity| bouncer.device(identity, ""));
     devices[0].join("#c");
     devices[2].join("#c");
+    devices[0].expect(":me!* JOIN #c");
     devices[0].send("PRIVMSG #c :hello");
     devices[2].expect("PRIVMSG #c :hello");
     browser.open(&format!("http://127.0.0.1:{port}/"));
