@@ -10,8 +10,11 @@ mod admin_page;
 mod chat;
 mod clients;
 mod command_line;
+mod devices;
+mod history;
 mod library;
 mod mapping;
+mod sessions;
 
 fn main() -> std::process::ExitCode {
     harness::run(vec![
@@ -21,7 +24,10 @@ fn main() -> std::process::ExitCode {
         chat::trials(),
         clients::trials(),
         command_line::trials(),
+        devices::trials(),
+        history::trials(),
         library::trials(),
         mapping::trials(),
+        sessions::trials(),
     ])
 }

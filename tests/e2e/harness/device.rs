@@ -158,11 +158,11 @@ impl Device {
         lines
     }
 
-    /// Answers the PING that follows a message, and makes sure that the answer has arrived.
+    /// Reads all that is on its way, and makes sure that the bouncer knows. The first fence draws
+    /// the bouncer's PING, and the second follows our answer.
     #[track_caller]
-    pub(crate) fn acknowledge(&mut self) {
-        self.expect("PING *");
-        self.fence();
+    pub(crate) fn acknowledge(&mut self) -> Vec<Line> {
+        [self.fence(), self.fence()].concat()
     }
 
     /// Every line read so far.
