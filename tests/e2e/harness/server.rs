@@ -11,7 +11,7 @@ use silc::Cipher;
 use super::home::Home;
 use super::process::{Log, Process};
 use super::runner::named_by;
-use super::{Port, key_pair};
+use super::{Port, key_pair, wait_for};
 
 pub(crate) const OPERATOR: &str = "oper";
 pub(crate) const OPERATOR_PASSPHRASE: &str = "opersecret";
@@ -61,10 +61,16 @@ impl Server {
             Some(silcd) => self.options.silcd_command(silcd, self.port()),
             None => self.options.home.command(&["server"]),
         };
-        let process = Process::start("server", command, "", &self.log);
-        self.process
-            .insert(process)
-            .wait_until_listening(&self.port);
+        let starts = || self.log.text().matches("SILC Server started").count();
+        let earlier = starts();
+        let mut process = Process::start("server", command, "", &self.log);
+        // A probe would make silcd close its descriptor twice, and from then on take its random
+        // bytes from a client's socket.
+        match self.is_silcd() {
+            true => wait_for("silcd to start", || (starts() > earlier).then_some(())),
+            false => process.wait_until_listening(&self.port),
+        }
+        self.process = Some(process);
     }
 
     #[track_caller]
