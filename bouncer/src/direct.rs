@@ -12,13 +12,15 @@ use std::time::Duration;
 
 use config::Config;
 use dashmap::DashSet;
-use silc::{Algorithms, Fingerprint, KeyPair, LinkConfig, Offer};
+use silc::{Algorithms, Fingerprint, KeyPair, LinkConfig, Offer, PeerId};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
 pub(crate) use connection::Connection;
 use policy::is_public;
+
+use crate::session::Session;
 
 const CONNECT_TIME: Duration = Duration::from_secs(10);
 /// How many of a name's addresses are tried.
@@ -209,6 +211,29 @@ impl Direct {
     }
 }
 
+impl Session {
+    /// The address to listen toward for a peer. Theirs means nothing here if it is on the inner
+    /// network of a distant server, and then the server's stands in.
+    pub(crate) fn toward(&self, peer: PeerId) -> Option<IpAddr> {
+        let server = self.upstream.server_address()?.ip();
+        let theirs = self.upstream.view()?.peer(peer).host().parse().ok();
+        let is_near =
+            |ip: &IpAddr| server.is_loopback() || !(is_public(server) || ip.is_loopback());
+        Some(
+            theirs
+                .filter(|ip| is_public(*ip) || is_near(ip))
+                .unwrap_or(server),
+        )
+    }
+
+    pub(crate) fn parties(&self, theirs: Fingerprint) -> Parties {
+        Parties {
+            ours: self.key_pair.clone(),
+            theirs,
+        }
+    }
+}
+
 impl Listener {
     /// What to tell the peer.
     pub(crate) fn offer(&self) -> Offer {
@@ -248,8 +273,13 @@ impl Drop for Listener {
     }
 }
 
-/// Connects within a time limit. The policy is the caller's to apply.
-pub(crate) async fn connect(address: SocketAddr) -> io::Result<TcpStream> {
+/// Connects to the port that one of the user's devices has `announced`.
+pub(crate) async fn dial_device(announced: SocketAddr, device: IpAddr) -> io::Result<TcpStream> {
+    let address = policy::device_address(announced, device);
+    connect(address.ok_or_else(|| io::Error::other("its port must be 1024 or higher"))?).await
+}
+
+async fn connect(address: SocketAddr) -> io::Result<TcpStream> {
     timeout(CONNECT_TIME, TcpStream::connect(address)).await?
 }
 

@@ -7,9 +7,11 @@
 mod account;
 mod device;
 mod direct;
+mod files;
 mod journal;
 mod keys;
 mod operation;
+mod presence;
 mod registry;
 mod service;
 mod session;
@@ -69,6 +71,7 @@ struct Shared {
     gate: device::Gate,
     dialer: session::Dialer,
     direct: direct::Direct,
+    files: files::Files,
     work: work::Workers,
     journal: journal::Journal,
     counters: status::Counters,
@@ -82,6 +85,7 @@ impl Bouncer {
         Self(Arc::new(Shared {
             gate: device::Gate::new(config.limits.unregistered_connections),
             direct: direct::Direct::new(&config),
+            files: files::Files::new(&config),
             config,
             store,
             built_in,
@@ -106,6 +110,7 @@ impl Bouncer {
         self.0.store.set_retention(Retention { max_age, max_size });
         self.0.running.store(true, Ordering::SeqCst);
         let (users, networks) = self.stored(|s| Ok((s.users()?, s.all_networks()?))).await?;
+        self.start_files(&users).await;
         let disabled: Vec<_> = users.iter().filter(|u| u.disabled).map(|u| u.id).collect();
         for network in networks
             .iter()

@@ -91,6 +91,8 @@ impl Config {
             ("irc.listen_websocket_tls", &self.irc.listen_websocket_tls),
             ("admin.listen", &self.admin.listen),
             ("admin.listen_tls", &self.admin.listen_tls),
+            ("files.listen", &self.files.listen),
+            ("files.listen_tls", &self.files.listen_tls),
             ("server.listen", &self.server.listen),
         ]
         .into_iter()

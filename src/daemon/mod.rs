@@ -45,6 +45,9 @@ pub(crate) async fn run(config: Config) -> Result<()> {
     let is_first = store.users()?.is_empty();
     let built_in = server.as_ref().and_then(|server| built_in(&config, server));
     let bouncer = Bouncer::new(config.clone(), store, built_in);
+    if let Some(url) = listeners.file_url(&config) {
+        bouncer.set_file_url(&url);
+    }
     let services = Services {
         bouncer: bouncer.clone(),
         server: server.clone(),

@@ -86,6 +86,27 @@ impl Listeners {
             .map(|port| port.address)
     }
 
+    /// How links to files start, if anything serves them.
+    pub(crate) fn file_url(&self, config: &Config) -> Option<String> {
+        let secure = self.address("files.listen_tls").map(|it| ("https", it));
+        let (scheme, address) = secure.or(self.address("files.listen").map(|it| ("http", it)))?;
+        let outside = config
+            .direct
+            .address
+            .as_ref()
+            .filter(|_| address.ip().is_unspecified());
+        let authority = match outside {
+            Some(host) if host.contains(':') => format!("[{host}]:{}", address.port()),
+            Some(host) => format!("{host}:{}", address.port()),
+            None => reachable(address).to_string(),
+        };
+        config
+            .files
+            .url
+            .clone()
+            .or(Some(format!("{scheme}://{authority}")))
+    }
+
     pub(crate) fn listen(self, config: &Config) -> Result<Listeners<TcpListener>> {
         let mut ports = Vec::new();
         for Port {
@@ -134,6 +155,12 @@ impl Listeners<TcpListener> {
                     let page = page.get_or_insert_with(|| admin::router(services.clone()));
                     tasks.spawn(http::serve(listener, tls, page.clone(), bouncer.clone()))
                 }
+                "files.listen" => tasks.spawn(http::serve(
+                    listener,
+                    tls,
+                    bouncer.file_router(),
+                    bouncer.clone(),
+                )),
                 key => return Err(anyhow!("nothing serves {key}")),
             };
         }

@@ -1,12 +1,19 @@
 //! Which addresses the bouncer connects to on someone else's word.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 /// Public addresses always, other single hosts only with the operator's leave.
 pub(super) fn permits(ip: IpAddr, allow_private: bool) -> bool {
     let ip = ip.to_canonical();
     let is_host = !ip.is_unspecified() && !ip.is_multicast() && ip != Ipv4Addr::BROADCAST;
     is_host && (allow_private || is_public(ip))
+}
+
+/// Where a device listens for DCC. Clients often announce an address that holds only on their own
+/// network, so all but a public one is replaced by the one that the device connects from.
+pub(super) fn device_address(announced: SocketAddr, device: IpAddr) -> Option<SocketAddr> {
+    let ip = Some(announced.ip()).filter(|ip| permits(*ip, false));
+    (announced.port() >= 1024).then(|| (ip.unwrap_or(device), announced.port()).into())
 }
 
 /// Whether the address is one of the open Internet.
@@ -69,6 +76,20 @@ mod tests {
             0.0.0.1 198.18.0.1 240.0.0.1 ::1 fe80::1 fd00::1 fec0::1 ::ffff:127.0.0.1 ::10.0.0.1
             64:ff9b::a00:1 64:ff9b:1::1 2002:7f00:1:: 2001::1";
         assert_policy(inner, false, true);
+    }
+
+    #[test]
+    fn a_device_cannot_name_an_inner_host_or_a_system_port() {
+        let device = "192.168.0.7".parse().unwrap();
+        for (announced, dialled) in [
+            ("1.2.3.4:5000", Some("1.2.3.4:5000")),
+            ("127.0.0.1:5000", Some("192.168.0.7:5000")),
+            ("10.0.0.1:5000", Some("192.168.0.7:5000")),
+            ("1.2.3.4:25", None),
+        ] {
+            let dialled = dialled.map(|it| it.parse().unwrap());
+            assert_eq!(device_address(announced.parse().unwrap(), device), dialled);
+        }
     }
 
     #[test]

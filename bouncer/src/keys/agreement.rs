@@ -1,7 +1,6 @@
 //! Agrees on a private message key over a direct connection: `key msg NICK agreement|negotiate`.
 
 use std::collections::VecDeque;
-use std::net::IpAddr;
 use std::time::Duration;
 
 use silc::{Fingerprint, Offer, PeerId, PrivateKey};
@@ -9,7 +8,7 @@ use tokio::task::AbortHandle;
 use translate::Ticket;
 
 use super::{OFFLINE, Outcome};
-use crate::direct::{Connection, DirectError, Listener, Parties};
+use crate::direct::{Connection, DirectError, Listener};
 use crate::service::Words;
 use crate::session::Session;
 
@@ -218,19 +217,6 @@ impl Session {
             Err(error) => format!("The key agreement with {nick} failed: {error}."),
         };
         self.news(text);
-    }
-
-    /// The peer's address if the server shows it, and otherwise the server's.
-    fn toward(&self, peer: PeerId) -> Option<IpAddr> {
-        let host = self.upstream.view()?.peer(peer).host().parse().ok();
-        host.or(self.upstream.server_address().map(|it| it.ip()))
-    }
-
-    fn parties(&self, theirs: Fingerprint) -> Parties {
-        Parties {
-            ours: self.key_pair.clone(),
-            theirs,
-        }
     }
 }
 

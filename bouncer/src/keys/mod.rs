@@ -197,7 +197,7 @@ impl Session {
     }
 
     /// A peer's IRC nick and fingerprint. `None` for ourselves and for anyone without a known key.
-    fn identify(&mut self, peer: PeerId) -> Option<(String, Fingerprint)> {
+    pub(crate) fn identify(&mut self, peer: PeerId) -> Option<(String, Fingerprint)> {
         let client = self.upstream.view().filter(|client| client.me() != peer)?;
         let fingerprint = client.peer(peer).fingerprint()?;
         Some((self.gateway.nick_of(client, peer), fingerprint))
@@ -234,5 +234,5 @@ impl Session {
     }
 }
 
-const NO_KEY: &str = "That is you, or someone whose key the server does not tell.";
+pub(crate) const NO_KEY: &str = "That is you, or someone whose key the server does not tell.";
 const OFFLINE: &str = "Not connected to the SILC server.";

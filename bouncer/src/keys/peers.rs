@@ -86,7 +86,7 @@ impl Session {
     }
 
     /// Pins the key of someone in a private conversation, which the user may have `asked` for.
-    pub(super) fn meet_partner(&mut self, peer: PeerId, asked: bool) {
+    pub(crate) fn meet_partner(&mut self, peer: PeerId, asked: bool) {
         let identity = self.identify(peer);
         if let Some((nick, key)) = &identity
             && let Some(pin) = self
@@ -115,7 +115,7 @@ impl Session {
     }
 
     /// Whether the peer held a nick before it was pinned to another key.
-    pub(super) fn has_anothers_nick(&mut self, peer: PeerId) -> bool {
+    pub(crate) fn has_anothers_nick(&mut self, peer: PeerId) -> bool {
         let Some(client) = self.upstream.view().filter(|client| client.me() != peer) else {
             return false;
         };

@@ -64,6 +64,7 @@ impl Bouncer {
         let User { id, name, .. } = self.user(name).await?;
         self.stored_bulk(move |store| store.remove_user(id)).await?;
         self.refresh(id).await?;
+        self.delete_files(id).await;
         Ok(format!("Removed the user {name}."))
     }
 

@@ -1,7 +1,9 @@
 //! Every service command. The rows drive both parsing and `help`.
 
 use super::{Command, account, help, history, network, protocol};
+use crate::files::commands as files;
 use crate::keys::command as keys;
+use crate::presence;
 
 /// A row is: name, arguments, what it does, and its function. `scoped` needs a network.
 macro_rules! commands {
@@ -46,6 +48,18 @@ pub(super) const COMMANDS: &[Command] = commands! {
     anywhere "history off" "" "keep no more scrollback, on any network" => history::off;
     scoped "history delete" "#CHANNEL|NICK|*" "delete the scrollback of a conversation, or of this network" => history::delete;
     scoped "search" "[in:#CHANNEL] [from:NICK] [after:DATE] [before:DATE] [WORDS]" "search the scrollback" => history::search;
+    scoped "export" "[#CHANNEL|NICK] [-json]" "get a link to the scrollback as a file" => files::export;
+
+    anywhere "file list" "" "list offers, transfers and your stored files, and tell how to upload" => files::list;
+    scoped "file accept" "[NUMBER|NICK] [-dcc]" "fetch an offered file, and get it as a link or also by DCC" => files::accept;
+    scoped "file send" "FILE NICK [-no-listener]" "offer a stored file, given by its name or link" => files::send;
+    scoped "file post" "FILE #CHANNEL|NICK" "send a stored file as a MIME message" => files::post;
+    anywhere "file dcc" "FILE" "have a stored file sent to this device by DCC" => files::dcc;
+    anywhere "file close" "NUMBER|NICK" "decline an offer, or cancel a transfer" => files::close;
+    anywhere "file delete" "FILE|*" "delete a stored file, or all of them" => files::delete;
+    scoped "presence" "[NICK]" "show what someone publishes about themselves, or what you do" => presence::show;
+    scoped "presence set" "FIELD VALUE" "publish a status, mood, time zone or part of a vCard" => presence::set;
+    scoped "presence unset" "FIELD|*" "stop publishing it" => presence::unset;
 
     anywhere "key show" "" "show your key's fingerprint and babbleprint" => keys::show;
     anywhere "key export" "PASSPHRASE" "show your key pair as the SILC client's two files" => keys::export;

@@ -121,6 +121,7 @@ impl Session {
             "BOUNCER" => self.bouncer_command(ticket, &message),
             "SILC" => service::run(self, ticket, &message.params.join(" ")),
             "KEY" => service::run(self, ticket, &format!("key {}", message.params.join(" "))),
+            "PRIVMSG" | "NOTICE" if Self::is_dcc(&message) => self.dcc(ticket, &message),
             "PRIVMSG" | "NOTICE" | "TAGMSG" if to_service => {
                 self.service_message(ticket, caps, &message)
             }

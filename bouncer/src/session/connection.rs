@@ -109,6 +109,7 @@ impl Session {
         if !settings.real_name.is_empty() {
             config.real_name.clone_from(&settings.real_name);
         }
+        config.answer_attributes = false;
         config.allow_weak = process.crypto.allow_weak;
         config.rekey_interval = process.crypto.rekey_interval;
         config.ping_interval = process.limits.server_silence;

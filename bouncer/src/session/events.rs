@@ -1,7 +1,7 @@
 //! Passes the client's events to the gateway, and acts on what the gateway gives back.
 
 use silc::Event;
-use translate::{Change, Outgoing, Output};
+use translate::{Change, Outgoing, Output, Ticket};
 
 use super::Session;
 use super::delivery::Item;
@@ -43,6 +43,8 @@ impl Session {
                 self.bouncer.0.counters.messages_in.add(1);
                 self.translate(event);
             }
+            Event::FileOffer { from, offer } => self.file_offered(from, offer),
+            Event::AttributesRequested { query, .. } => self.answer_presence(query),
             _ => self.translate(event),
         }
     }
@@ -50,9 +52,7 @@ impl Session {
     /// Gives an event to the gateway, and acts on the result.
     pub(crate) fn translate(&mut self, event: Event) {
         let (flags, newcomers) = (self.inspect(&event), self.newcomers(&event));
-        if let Some(client) = self.upstream.client() {
-            self.gateway.show(client, event, flags, None, self.now);
-        }
+        self.receive(event, flags);
         while let Some(output) = self.gateway.poll_output() {
             self.output(output);
         }
@@ -61,6 +61,10 @@ impl Session {
 
     fn output(&mut self, output: Output) {
         match output {
+            Output::Reply(ticket @ Ticket { device: 0, .. }, mut line) => {
+                self.piece_sent(ticket, Err(line.params.pop().unwrap_or_default()));
+            }
+            Output::Done(ticket @ Ticket { device: 0, .. }) => self.piece_sent(ticket, Ok(())),
             Output::Reply(ticket, line) => self.reply(ticket, line),
             Output::Done(ticket) => self.done(ticket),
             Output::Record(record, ticket) => self.record(record, ticket),
@@ -89,7 +93,7 @@ impl Session {
         }
     }
 
-    fn outgoing(&mut self, outgoing: Outgoing) {
+    pub(crate) fn outgoing(&mut self, outgoing: Outgoing) {
         if self
             .upstream
             .pause_end()

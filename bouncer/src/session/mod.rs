@@ -54,6 +54,8 @@ pub(crate) struct Session {
     pub(crate) network: Network,
     pub(crate) key_pair: KeyPair,
     pub(crate) keys: crate::keys::Keys,
+    pub(crate) files: crate::files::SessionFiles,
+    pub(crate) presence: Option<Box<crate::presence::Signed>>,
     pub(crate) gateway: Gateway,
     pub(crate) upstream: upstream::Upstream,
     /// The time at which this turn began.
@@ -129,6 +131,7 @@ impl Session {
         let grace = self.now.instant + Duration::from_millis(500);
         self.ending.get_or_insert(Ending { reason, grace });
         self.handle.retire();
+        self.abandon_transfers(reason);
         self.leave(how);
         self.request_acks(true);
     }

@@ -42,6 +42,8 @@ impl Session {
             network: saved.network,
             key_pair,
             keys,
+            files: Default::default(),
+            presence: None,
             gateway,
             upstream: Default::default(),
             now: super::now(),
@@ -191,6 +193,7 @@ fn gateway(bouncer: &Bouncer, saved: &SavedSession) -> Result<Gateway, String> {
             "MSGREFTYPES=msgid,timestamp".to_owned(),
         ];
     }
+    settings.isupport.extend(bouncer.0.files.isupport());
     let joined = saved.channels.iter().filter(|channel| channel.joined);
     let channels = joined
         .map(|c| (c.name.clone(), c.passphrase.as_deref().map(Into::into)))

@@ -69,6 +69,11 @@ impl Upstream {
         self.link()?.secured.socket.peer_addr().ok()
     }
 
+    /// Whether the socket has not taken all that was written.
+    pub(crate) fn is_behind(&self) -> bool {
+        self.link().is_some_and(|link| !link.unsent.is_empty())
+    }
+
     pub(super) fn is_idle(&self) -> bool {
         matches!(self.0, State::Idle)
     }

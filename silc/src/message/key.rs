@@ -123,6 +123,16 @@ impl MessageKey {
             .append(&[], payload, 0, [sender.as_bytes(), recipient.as_bytes()]);
     }
 
+    /// The data of the message that acknowledges a payload: a MAC of its MAC.
+    pub(super) fn receipt(&self, payload: &[u8]) -> Vec<u8> {
+        let (tag, mut receipt) = (
+            &payload[payload.len().saturating_sub(self.tag_len())..],
+            Vec::new(),
+        );
+        self.mac_key.append(tag, &mut receipt, 0, [&[], &[]]);
+        receipt
+    }
+
     /// Returns the payload without its MAC.
     ///
     /// The draft's MAC, which leaves out the IDs, is refused: no living client sends it, and it

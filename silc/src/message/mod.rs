@@ -56,7 +56,8 @@ bitflags::bitflags! {
         const DATA = 0x0080;
         /// The data is UTF-8 text.
         const UTF8 = 0x0100;
-        /// Asks for, or gives, an acknowledgement.
+        /// Asks for an acknowledgement of a private message, which a [`Client`](crate::Client) gives
+        /// by itself. With `AUTOREPLY`, the message is one.
         const ACK = 0x0200;
         /// The end of a stream of messages.
         const STOP = 0x0400;

@@ -192,6 +192,11 @@ impl PrivateKey {
         }
     }
 
+    /// What acknowledges a payload that this key has opened.
+    pub(crate) fn receipt(&self, payload: &[u8]) -> Vec<u8> {
+        MessageKey::direction(self.cipher, self.hmac, self.directions()[1]).receipt(payload)
+    }
+
     /// Our sending keys, then our receiving keys.
     fn directions(&self) -> [&DirectionKeys; 2] {
         match self.responder {

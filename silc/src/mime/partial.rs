@@ -100,18 +100,21 @@ impl<K: PartialEq> Assembler<K> {
         }
     }
 
-    /// Takes a piece, and gives the object if that completes it.
+    /// Takes a piece, and gives the object if that completes it. `spare` is how many more bytes
+    /// the caller can afford, should it share a budget among assemblers.
     pub fn add(
         &mut self,
         origin: K,
         piece: Piece<'_>,
+        spare: usize,
         now: Instant,
     ) -> Result<Option<Vec<u8>>, Error> {
         let room = self
             .limits
             .size
             .saturating_mul(2)
-            .saturating_sub(self.held());
+            .saturating_sub(self.held())
+            .min(spare);
         let found = self
             .open
             .iter()

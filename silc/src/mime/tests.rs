@@ -11,7 +11,12 @@ const LIMITS: Limits = Limits {
 };
 
 fn add(assembler: &mut Assembler<u8>, origin: u8, piece: &[u8]) -> Result<Option<Vec<u8>>, Error> {
-    assembler.add(origin, Piece::parse(piece)?.unwrap(), Instant::now())
+    assembler.add(
+        origin,
+        Piece::parse(piece)?.unwrap(),
+        usize::MAX,
+        Instant::now(),
+    )
 }
 
 fn piece(parameters: &str, data: &str) -> Vec<u8> {

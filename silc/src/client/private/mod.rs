@@ -13,6 +13,7 @@ use std::collections::BTreeMap;
 pub use self::negotiation::Negotiation;
 use self::negotiation::{Attempt, Budget};
 use super::backlog::Item;
+use super::message::Outgoing;
 use super::peer::Peers;
 use super::{Client, Event, PeerId, Protection, SendError};
 use crate::{
@@ -73,8 +74,8 @@ pub(super) struct Keyed {
 }
 
 enum Content {
-    /// By a key negotiated with the holder of this public key.
-    Opened(Opened, Fingerprint),
+    /// By a key negotiated with the holder of this public key. With its receipt, if it wants one.
+    Opened(Opened, Fingerprint, Option<Vec<u8>>),
     /// With its sender's and its recipient's ID.
     Sealed(Vec<u8>, [Id; 2]),
 }
@@ -82,7 +83,7 @@ enum Content {
 impl Keyed {
     pub(super) fn len(&self) -> usize {
         match &self.content {
-            Content::Opened(opened, _) => opened.message.data.len(),
+            Content::Opened(opened, ..) => opened.message.data.len(),
             Content::Sealed(payload, _) => payload.len(),
         }
     }
@@ -149,6 +150,11 @@ impl Client {
                 .push(Item::Keyed(Box::new(Keyed { from, content })));
         } else {
             let opened = Message::decode(&packet.payload).ok();
+            // Without a key there is no MAC to give back.
+            self.acknowledge(
+                from,
+                opened.as_ref().is_some_and(wants_receipt).then(Vec::new),
+            );
             let opened = opened.map(|opened| (opened, Protection::Session));
             self.backlog.push(Event::message(from, None, opened));
         }
@@ -157,14 +163,24 @@ impl Client {
 
     pub(super) fn judge_keyed(&mut self, Keyed { from, content }: Keyed) -> Event {
         let opened = match content {
-            Content::Opened(opened, proved) if self.may_have_key(from, proved) => {
-                Some((opened, Protection::NegotiatedKey))
+            Content::Opened(opened, proved, receipt) => {
+                self.acknowledge(from, receipt);
+                match self.may_have_key(from, proved) {
+                    true => Some((opened, Protection::NegotiatedKey)),
+                    // Whoever has that key is not who the server says, so it proves nothing.
+                    false => Some((opened, Protection::Session)),
+                }
             }
-            // Whoever has that key is not who the server says, so it proves nothing.
-            Content::Opened(opened, _) => Some((opened, Protection::Session)),
-            Content::Sealed(payload, ids) => self
-                .open_shared(from, &payload, ids)
-                .map(|opened| (opened, Protection::PrivateKey)),
+            Content::Sealed(payload, ids) => {
+                let opened = self.open_shared(from, &payload, ids);
+                let asker = self.peers.get(from).fingerprint();
+                let asker = asker.filter(|_| opened.as_ref().is_some_and(wants_receipt));
+                self.acknowledge(
+                    from,
+                    asker.and_then(|it| Some(self.private_key(it)?.receipt(&payload))),
+                );
+                opened.map(|opened| (opened, Protection::PrivateKey))
+            }
         };
         if opened.is_none() {
             self.replace_lost_key(from);
@@ -210,12 +226,21 @@ impl Client {
         }
     }
 
+    fn acknowledge(&mut self, peer: PeerId, receipt: Option<Vec<u8>>) {
+        if let Some(data) = receipt {
+            let flags = MessageFlags::ACK | MessageFlags::AUTOREPLY | MessageFlags::NOREPLY;
+            // A sender who hears nothing may try again.
+            _ = self.post(Outgoing::Private(peer, Message { flags, data }), false);
+        }
+    }
+
     fn open_negotiated(&mut self, from: PeerId, payload: &[u8], ids: [Id; 2]) -> Option<Content> {
         let conversation = self.private.conversations.get_mut(&from)?;
         let open = |slot: &mut Option<Negotiated>| {
             let negotiated = slot.as_mut()?;
             let opened = negotiated.key.open(payload, &ids[0], &ids[1]).ok()?;
-            Some(Content::Opened(opened, negotiated.fingerprint))
+            let receipt = wants_receipt(&opened).then(|| negotiated.key.receipt(payload));
+            Some(Content::Opened(opened, negotiated.fingerprint, receipt))
         };
         if let Some(content) = open(&mut conversation.current) {
             conversation.previous = None;
@@ -262,4 +287,10 @@ impl Conversation {
             self.previous = Some(key);
         }
     }
+}
+
+/// An acknowledgement is itself flagged as one, and as not to be answered.
+fn wants_receipt(opened: &Opened) -> bool {
+    let automatic = MessageFlags::AUTOREPLY | MessageFlags::NOREPLY;
+    opened.message.flags & (MessageFlags::ACK | automatic) == MessageFlags::ACK
 }
