@@ -59,11 +59,6 @@ impl Upstream {
         self.link().map(|link| &link.secured.client)
     }
 
-    /// Our end of the connection.
-    pub(crate) fn local_address(&self) -> Option<SocketAddr> {
-        self.link()?.secured.socket.local_addr().ok()
-    }
-
     /// The server's end of the connection.
     pub(crate) fn server_address(&self) -> Option<SocketAddr> {
         self.link()?.secured.socket.peer_addr().ok()
