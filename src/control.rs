@@ -112,7 +112,7 @@ impl Access {
             if let Some(daemon) = connect(dir, BOUNCER).await? {
                 return Ok(Self::Daemon(daemon));
             }
-            check_owner(dir)?;
+            check_directory(dir)?;
             match Store::open(dir, config.crypto.master_key_file.as_deref()) {
                 Err(store::Error::InUse(_)) if Instant::now() < deadline => {}
                 opened => return Ok(Self::Store(opened?)),
@@ -123,7 +123,8 @@ impl Access {
 }
 
 /// Files that root made in another account's data directory would lock that account out.
-pub(crate) fn check_owner(dir: &Path) -> Result<()> {
+pub(crate) fn check_directory(dir: &Path) -> Result<()> {
+    ensure!(!dir.is_file(), "{} is not a directory", dir.display());
     let found = fs::metadata(dir.join(DATABASE)).or_else(|_| fs::metadata(dir));
     let owner = found.map_or(0, |found| found.uid());
     if owner != 0 && rustix::process::geteuid().is_root() {

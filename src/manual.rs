@@ -51,7 +51,10 @@ const SECTIONS: &[(&str, &[(&str, &str)])] = &[
     (
         "EXAMPLES",
         &[
-            ("silcbnc", "Start. The first time, this prints a password and how to connect."),
+            (
+                "silcbnc",
+                "Start. The first time, this prints a password and how to connect.",
+            ),
             ("silcbnc user add ann", "Add an account."),
             (
                 "silcbnc network add ann work silc.example.org",
@@ -127,5 +130,17 @@ fn describe(roff: &mut Roff, parent: &mut Command) {
             }
         }
         roff.control("RE", []);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn packaged_page_is_current() {
+        let packaged = include_str!("../packaging/silcbnc.1");
+        assert!(
+            packaged.trim_end() == super::page().unwrap().trim_end(),
+            "run: cargo run -- man > packaging/silcbnc.1"
+        );
     }
 }

@@ -14,7 +14,7 @@ use rustls::crypto::{
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer, UnixTime};
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
-use rustls::server::{ClientHello, ResolvesServerCert};
+use rustls::server::{ClientHello, ParsedCertificate, ResolvesServerCert};
 use rustls::sign::CertifiedKey;
 use rustls::{DigitallySignedStruct, DistinguishedName, ServerConfig, SignatureScheme};
 use sha2::{Digest, Sha256};
@@ -117,7 +117,11 @@ pub(crate) fn read_chain(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
     let read = || {
         let chain: Vec<_> =
             CertificateDer::pem_slice_iter(read_pem(path)?.as_bytes()).collect::<Result<_, _>>()?;
-        ensure!(!chain.is_empty(), "it has no BEGIN CERTIFICATE line");
+        let first = chain.first().context("it has no BEGIN CERTIFICATE line")?;
+        ensure!(
+            ParsedCertificate::try_from(first).is_ok(),
+            "it is damaged, or of X.509 version 1 (make one with `openssl req -x509`)"
+        );
         Ok(chain)
     };
     read().with_context(|| format!("cannot read a certificate from {}", path.display()))
@@ -141,6 +145,9 @@ pub(crate) fn read_pair(cert: &Path, key: &Path) -> Result<CertifiedKey> {
     match CertifiedKey::from_der(chain, secret, &provider()) {
         Err(rustls::Error::InconsistentKeys(_)) => {
             bail!("{key} is not the key of the first certificate in {cert}")
+        }
+        Err(rustls::Error::General(_)) => {
+            bail!("{key} is not an RSA key of 2048 to 4096 bits, nor a P-256, P-384 or Ed25519 key")
         }
         pair => pair.with_context(|| format!("cannot use {cert} and {key} for TLS")),
     }

@@ -83,8 +83,11 @@ impl Snapshot {
             out.encode_descriptor(name, help, None, MetricType::Gauge)?
                 .encode_gauge(&value)?;
         }
-        let mut build = out.encode_descriptor("build", "The version.", None, MetricType::Info)?;
-        build.encode_info(&[("version", self.0.version.as_str())])
+        // Not of the type "info", which readers of the older text format refuse.
+        let mut build =
+            out.encode_descriptor("build_info", "The version.", None, MetricType::Gauge)?;
+        let version = [("version", self.0.version.as_str())];
+        build.encode_family(&version)?.encode_gauge(&1_i64)
     }
 
     fn counters(&self, out: &mut DescriptorEncoder<'_>) -> fmt::Result {

@@ -68,10 +68,15 @@ impl Loader {
         // Only the parser's message is shown: its full report quotes the line, which may hold a secret.
         let table = DeTable::parse(text).map_err(|error| {
             let offset = error.span().map_or(0, |span| span.start);
+            let line = text.lines().nth(text::line_at(text, offset) - 1);
+            let line = line.unwrap_or_default();
             let message = format!(
-                "invalid TOML: {}{}",
+                "invalid TOML{}: {}{}",
+                self.key_in(line)
+                    .map(|key| format!(" at {key}"))
+                    .unwrap_or_default(),
                 error.message(),
-                syntax_hint(text, offset)
+                syntax_hint(line)
             );
             self.place(text, offset).error(message)
         })?;
@@ -149,17 +154,20 @@ impl Loader {
             .collect()
     }
 
+    /// The key that a line starts with, if it is one of ours and so no secret.
+    fn key_in<'a>(&mut self, line: &'a str) -> Option<&'a str> {
+        let key = line.trim_start().split(['=', ':', ' ']).next()?;
+        let is_it = |name: &String| name == key || name.ends_with(&format!(".{key}"));
+        self.names().iter().any(is_it).then_some(key)
+    }
+
     fn place(&self, text: &str, offset: usize) -> Place {
         Place::Line(self.config.source.clone(), text::line_at(text, offset))
     }
 }
 
 /// Names what word processors and web pages put into pasted text, since it looks right.
-fn syntax_hint(text: &str, offset: usize) -> &'static str {
-    let line = text
-        .lines()
-        .nth(text::line_at(text, offset) - 1)
-        .unwrap_or_default();
+fn syntax_hint(line: &str) -> &'static str {
     if line.contains(['“', '”', '„', '‘', '’']) {
         " (the line has curly quotes: use straight ones)"
     } else if line.contains(['\u{a0}', '\u{200b}', '\u{feff}']) {

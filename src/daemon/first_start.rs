@@ -63,8 +63,15 @@ impl Welcome {
         if let Some(identity) = identity {
             welcome.row("TLS SHA-256", &identity.fingerprint());
         }
+        if let Some(address) = listeners.address("irc.listen_tls") {
+            welcome.0.push(match address.ip().is_loopback() {
+                true => "\nOnly this machine can connect. For others, set irc.listen_tls to \"[::]:6697\".".to_owned(),
+                false => "\nOn another machine, put this one's name in the TLS lines.".to_owned(),
+            });
+        }
         welcome.0.push(match config.server.enabled {
-            true => "\nThen /join #lobby. Add people with: silcbnc user add NAME\n".to_owned(),
+            true => "\nOnce connected, /join #lobby. Add people with: silcbnc user add NAME\n"
+                .to_owned(),
             false => {
                 format!("\nFirst add a SILC network: silcbnc network add {NAME} NAME HOST[:PORT]\n")
             }
@@ -116,14 +123,15 @@ impl Welcome {
             "Irssi, TLS",
             &format!("/connect -tls{irssi} {host} {port} {NAME}:{password}"),
         );
-        self.row(
-            "WeeChat, TLS",
-            &format!("/server add silcs {host}/{port} -tls{weechat} -password={NAME}:{password}"),
-        );
-        self.row(
-            "",
-            "/connect silcs   (before WeeChat 4, write ssl for each tls)",
-        );
+        // Each version ignores the other's options, and would send the password in plaintext.
+        for (label, tls) in [("WeeChat 4, TLS", "tls"), ("WeeChat 3, TLS", "ssl")] {
+            let pin = weechat.replace("tls", tls);
+            self.row(
+                label,
+                &format!("/server add silcs {host}/{port} -{tls}{pin} -password={NAME}:{password}"),
+            );
+        }
+        self.row("", "/connect silcs");
         self.0.push(String::new());
     }
 
@@ -133,6 +141,6 @@ impl Welcome {
         } else {
             format!("{label}:")
         };
-        self.0.push(format!("  {label:14}{text}"));
+        self.0.push(format!("  {label:16}{text}"));
     }
 }

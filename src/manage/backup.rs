@@ -10,7 +10,7 @@ use config::Config;
 use store::Store;
 
 use super::output::Output;
-use crate::control::{DATABASE, check_owner};
+use crate::control::{DATABASE, check_directory};
 use crate::{console, private_file, tls};
 
 const MASTER_KEY: &str = "master.key";
@@ -45,7 +45,7 @@ pub(super) fn restore(config: &Config, file: &Path, master_key: Option<&Path>) -
             dir.display()
         );
     }
-    check_owner(dir)?;
+    check_directory(dir)?;
     let mut magic = [0; 15];
     let is_database = open(file)?.read_exact(&mut magic).is_ok() && magic == *b"SQLite format 3";
     ensure!(is_database, "{} is not a backup of silcbnc", file.display());

@@ -3,6 +3,8 @@
 use std::fs;
 use std::io::{Read, Write};
 use std::net::TcpStream;
+use std::process::Command;
+use std::time::{Duration, Instant};
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::Value;
@@ -12,6 +14,8 @@ use crate::harness::*;
 
 tests! {
     self_signed_certificate_is_printed_and_kept,
+    printed_lines_take_two_real_clients_over_tls [Program("tmux"), Program("irssi"), Program("weechat")],
+    wrong_passwords_are_slowed_on_irc_and_http_together,
     hangup_reloads_the_certificate_and_drops_nobody,
     plaintext_on_a_tls_port_is_told_so,
     sts_names_the_port_in_plaintext_and_the_time_over_tls,
@@ -67,6 +71,44 @@ fn self_signed_certificate_is_printed_and_kept() {
     a.join("#c");
     a.send("PRIVMSG #c :over TLS");
     b.expect(":me!* PRIVMSG #c :over TLS");
+}
+
+fn printed_lines_take_two_real_clients_over_tls() {
+    let mut bouncer = Bouncer::with_built_in_server();
+    bouncer.listen("irc.listen_tls");
+    bouncer.run();
+    let printed = |label: &str, device: &str| {
+        let line = bouncer.expect_log(&format!("  {label}, TLS: *"));
+        let command = &line[line.find('/').expect("a command")..];
+        command.replace("admin:", &format!("admin@{device}:"))
+    };
+    let version = Command::new("weechat").arg("--version").output();
+    let old = version.expect("WeeChat").stdout.starts_with(b"3.");
+    let add = printed(if old { "WeeChat 3" } else { "WeeChat 4" }, "phone");
+    let weechat = Terminal::weechat_by(&format!("{add};/connect silcs"), "admin");
+    let irssi = Terminal::irssi_by(&printed("Irssi", "laptop"), "admin");
+    irssi.enter("/join #lobby");
+    irssi.expect("has joined #lobby");
+    irssi.enter("/msg #lobby from the laptop");
+    weechat.expect("admin*from the laptop");
+    for name in ["laptop", "phone"] {
+        assert_eq!(device_status(&bouncer, name)["secure"], true);
+    }
+}
+
+fn wrong_passwords_are_slowed_on_irc_and_http_together() {
+    let (bouncer, port) = start("admin.listen", &[]);
+    for name in ["me", "nobody"] {
+        let start = Instant::now();
+        for _ in 0..2 {
+            assert_eq!(Http::new(port).login(name, "wrong").get("/").status, 401);
+            let mut device = bouncer.connect();
+            device.send(&format!("PASS {name}:wrong\r\nNICK x\r\nUSER x 0 * :x"));
+            device.until_closed().one("464 *");
+        }
+        assert!(start.elapsed() >= Duration::from_millis(250 + 500 + 1000));
+    }
+    bouncer.device("me", "");
 }
 
 fn hangup_reloads_the_certificate_and_drops_nobody() {

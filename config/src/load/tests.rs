@@ -126,7 +126,7 @@ fn mistakes_are_named_with_line_key_and_fix() {
         ),
         (
             "[log]\nlevel = 'info'\nlevel = 'warn'",
-            "line 3: invalid TOML: duplicate key",
+            "line 3: invalid TOML at level: duplicate key",
         ),
     ] {
         let message = refusal(text);

@@ -60,12 +60,17 @@ impl Terminal {
     /// Irssi, logged in to the bouncer at this port.
     #[track_caller]
     pub(crate) fn irssi(port: u16, user: &str) -> Self {
+        let connect = format!("/connect 127.0.0.1 {port} {user}@irssi:{PASSWORD}");
+        Self::irssi_by(&connect, user)
+    }
+
+    /// Irssi, logged in by this command.
+    #[track_caller]
+    pub(crate) fn irssi_by(connect: &str, user: &str) -> Self {
         let terminal = Self::new(user, ".irssi/config", IRSSI_CONFIG);
         terminal.launch(&["irssi", "-!"]);
         terminal.expect("[1]");
-        terminal.enter(&format!(
-            "/connect 127.0.0.1 {port} {user}@irssi:{PASSWORD}"
-        ));
+        terminal.enter(connect);
         terminal.expect("Welcome to");
         terminal
     }
@@ -73,13 +78,21 @@ impl Terminal {
     /// WeeChat, logged in to the bouncer at this port with SASL.
     #[track_caller]
     pub(crate) fn weechat(port: u16, user: &str) -> Self {
+        let connect = format!(
+            "/server add bnc 127.0.0.1/{port} -nicks={user} -sasl_mechanism=plain \
+             -sasl_username={user}@weechat -sasl_password={PASSWORD};/connect bnc"
+        );
+        Self::weechat_by(&connect, user)
+    }
+
+    /// WeeChat, logged in by these commands, which semicolons separate.
+    #[track_caller]
+    pub(crate) fn weechat_by(connect: &str, user: &str) -> Self {
         let terminal = Self::new(user, "weechat/weechat.conf", "");
         // The option is `ssl` before WeeChat 4 and `tls` since; each ignores the other.
         let setup = format!(
             "/set weechat.look.paste_max_lines -1;/set irc.server_default.tls off;\
-             /set irc.server_default.anti_flood_prio_high 0;\
-             /server add bnc 127.0.0.1/{port} -nicks={user} -sasl_mechanism=plain \
-             -sasl_username={user}@weechat -sasl_password={PASSWORD};/connect bnc"
+             /set irc.server_default.anti_flood_prio_high 0;{connect}"
         );
         terminal.launch(&["weechat", "-d", "weechat", "-P", "irc", "-r", &setup]);
         // Its prompt has the user modes, whichever buffer it shows.
