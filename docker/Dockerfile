@@ -25,8 +25,8 @@ USER 65532:65532
 ENV PATH=/usr/local/bin:/usr/bin:/bin SILCBNC_DATA_DIR=/data SQLITE_TMPDIR=/data
 WORKDIR /data
 VOLUME /data
-# IRC over TLS, the built-in SILC server, and the admin page over TLS.
-EXPOSE 6697 7060 8706
+# IRC over TLS, the built-in SILC server, and the admin page and files over TLS.
+EXPOSE 6697 7060 8706 8707
 HEALTHCHECK --interval=30s --timeout=10s --start-period=60s CMD ["silcbnc", "healthcheck"]
 ENTRYPOINT ["silcbnc"]
 CMD ["run"]

@@ -10,9 +10,13 @@ services:
     restart: unless-stopped
     ports:
       - "6697:6697"
-      # Remove "127.0.0.1:" to open the admin page, or the SILC server, to other machines.
+      # Remove "127.0.0.1:" to open the admin page, links to files or the SILC server to other machines.
       - "127.0.0.1:8706:8706"
+      - "127.0.0.1:8707:8707"
       - "127.0.0.1:7060:7060"
+    # The name that links to files should carry:
+    # environment:
+    #   SILCBNC_DIRECT_ADDRESS: bnc.example.org
     volumes:
       - data:/data
     # On SIGTERM every session detaches, which takes 10 s at most.
