@@ -23,6 +23,13 @@ fn relayed() -> (Scene, Relay) {
     (Scene::around(server, bouncer, ""), relay)
 }
 
+fn wait_for_channels(device: &mut Device, count: usize) {
+    let line = format!("Channels: {count}\n");
+    wait_for(&line, || {
+        device.service("status").contains(&line).then_some(())
+    });
+}
+
 fn twenty_channels_return_after_a_cut_link() {
     let server = Server::start();
     let relay = Relay::to(server.port());
@@ -37,9 +44,7 @@ fn twenty_channels_return_after_a_cut_link() {
     relay.cut();
     me.expect("*Lost the connection to*");
     me.expect("*Connected to*");
-    wait_for("20 channels", || {
-        me.service("status").contains("Channels: 20").then_some(())
-    });
+    wait_for_channels(&mut me, 20);
     note("rejoined after", format_args!("{:?}", cut.elapsed()));
     me.seen().none("PART * || KICK *");
     let bob = Peer::connect(server.port(), "bob");
@@ -57,7 +62,8 @@ fn restarted_server_is_reported_and_rejoined() {
     scene.me.request("PRIVMSG #c :anyone?", "404 * #c *");
     scene.server.run();
     scene.me.expect("*Connected to*Off the network from*");
-    scene.me.expect(":bob!* PART #c* || :bob!* QUIT *");
+    wait_for_channels(&mut scene.me, 1);
+    scene.me.seen().one(":bob!* PART #c* || :bob!* QUIT *");
     scene.bob = Peer::connect(scene.server.port(), "bob");
     scene.bob.join("c");
     scene.me.expect(":bob!* JOIN *#c");
