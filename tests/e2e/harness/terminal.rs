@@ -91,7 +91,7 @@ impl Terminal {
         let terminal = Self::new(user, "weechat/weechat.conf", "");
         // The option is `ssl` before WeeChat 4 and `tls` since; each ignores the other.
         let setup = format!(
-            "/set weechat.look.paste_max_lines -1;/set irc.server_default.tls off;\
+            "/set weechat.look.paste_max_lines -1;/mute /set irc.server_default.tls off;\
              /set irc.server_default.anti_flood_prio_high 0;{connect}"
         );
         terminal.launch(&["weechat", "-d", "weechat", "-P", "irc", "-r", &setup]);

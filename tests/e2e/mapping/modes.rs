@@ -147,6 +147,7 @@ fn message_that_would_vanish_gets_404() {
         .expect("a change");
     away.request(silc::Client::detach).expect("a detach");
     away.expect("closed *");
+    scene.me.service("key auto off");
     scene
         .me
         .request("PRIVMSG deaf :hello", "404 me deaf :*private key*")

@@ -32,13 +32,14 @@ fn heard(peer: &Peer) -> Vec<String> {
 
 fn nick_that_irc_forbids_is_shown_legally_and_reaches_its_owner() {
     let mut scene = Scene::start("");
+    let mut peers = Vec::new();
     for (nick, shown, typed) in [
         ("#a", "^23a", "^23A"),
         ("a:b", "a^3ab", "a^3ab"),
         ("1st", "_1st", "_1ST"),
         ("Straße", "Straße", "STRASSE"),
     ] {
-        let peer = twin(&scene.server, nick, "twin");
+        let peer = peers.push_mut(twin(&scene.server, nick, "twin"));
         scene.me.send(&format!("PRIVMSG {typed} :unseen"));
         peer.expect("private me :unseen");
         peer.join("c");

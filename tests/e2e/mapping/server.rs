@@ -93,8 +93,13 @@ fn kill_removes_another_session_with_our_key() {
     let mut second = scene.bouncer.device("me/again", "");
     second.join("#c");
     scene.me.expect(":me|2!* JOIN #c");
+    // silcd reports such a kill as a signoff, without its reason.
+    let reason = match scene.server.is_silcd() {
+        true => "Quit: Killed",
+        false => "Killed (me (a ghost))",
+    };
     scene
         .me
-        .request("KILL me|2 :a ghost", ":me|2!* QUIT :Killed (me (a ghost))");
+        .request("KILL me|2 :a ghost", &format!(":me|2!* QUIT :{reason}"));
     scene.me.request("KILL nobody", "401 me nobody *");
 }
