@@ -11,6 +11,7 @@ mod chat;
 mod clients;
 mod command_line;
 mod devices;
+mod files;
 mod history;
 mod library;
 mod mapping;
@@ -26,6 +27,7 @@ fn main() -> std::process::ExitCode {
         command_line::trials(),
         devices::trials(),
         history::trials(),
+        files::trials(),
         library::trials(),
         mapping::trials(),
         sessions::trials(),

@@ -74,6 +74,9 @@ pub(crate) fn accept(session: &mut Session, ticket: Ticket, words: Words) -> Ans
         );
     }
     session.check_transfer_room()?;
+    if !session.upstream.view().is_some_and(silc::Client::is_ready) {
+        return Err("Not connected to the SILC server. Offers keep for a day.".into());
+    }
     let offer =
         session.take_offer(|it| which.is_none_or(|word| names(word, it.number, &it.from.nick)));
     let offer = offer.ok_or("No such offer waits. See: file list")?;

@@ -79,7 +79,7 @@ async fn download(
 ) -> Result<Response, Refusal> {
     let shelf = bouncer.shelf();
     let file = shelf.find(uri.path()).ok_or_else(not_found)?;
-    let reader = shelf.open(&file).await.map_err(ShelfError::from)?;
+    let reader = shelf.open(&file).await?;
     let mut response = describe(&file).header(header::ACCEPT_RANGES, "bytes");
     let mut range = 0..file.size;
     if let Some(asked) = text(&headers, header::RANGE).and_then(|it| parse_range(it, file.size)) {
@@ -207,6 +207,7 @@ impl From<ShelfError> for Refusal {
     fn from(error: ShelfError) -> Self {
         let status = match error {
             ShelfError::Quota(_) => StatusCode::PAYLOAD_TOO_LARGE,
+            ShelfError::Gone => StatusCode::NOT_FOUND,
             ShelfError::WrongSize => StatusCode::BAD_REQUEST,
             ShelfError::Disk(_) => {
                 tracing::warn!("{error}");

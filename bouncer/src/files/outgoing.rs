@@ -8,7 +8,7 @@ use translate::{Flags, Kind, Outgoing, Recipient, Ticket, channel_to_silc};
 
 use super::name::Label;
 use super::peer::Contact;
-use super::shelf::{File, ShelfError};
+use super::shelf::File;
 use super::stream::{Failure, Meter};
 use super::transfer::{Course, Job};
 use crate::session::Session;
@@ -60,14 +60,8 @@ impl Session {
         let text = format!("sending {} to {target}", file.label.name);
         let meter = Meter::new(&file.label.name, file.size);
         let work = async move |job: Job| {
-            let read = async {
-                job.shelf()
-                    .open(&file)
-                    .await?
-                    .read(0, file.size as usize)
-                    .await
-            };
-            let object = [head.into_bytes(), read.await.map_err(ShelfError::from)?].concat();
+            let reader = job.shelf().open(&file).await?;
+            let object = [head.into_bytes(), reader.read(0, file.size as usize).await?].concat();
             let (mut pieces, mut sent) = (mime::fragment(&object, rand::random()).peekable(), 0);
             while let Some(data) = pieces.next() {
                 job.meter.set(sent.min(file.size));

@@ -113,7 +113,13 @@ impl Session {
                         port,
                         udp: false,
                     };
-                    job.bouncer.0.direct.dial(&offer, parties).await?
+                    let dialled = job.bouncer.0.direct.dial(&offer, parties).await;
+                    dialled.map_err(|error| match error {
+                        DirectError::Forbidden(_) | DirectError::Connect(_) => {
+                            Failure::NotReached(error)
+                        }
+                        _ => error.into(),
+                    })?
                 }
                 None => {
                     job.await_call(job.listen(&from).await?, &from, parties, CALL_TIME)

@@ -33,6 +33,8 @@ pub(super) struct Meter {
 pub(super) enum Failure {
     #[error(transparent)]
     Direct(#[from] DirectError),
+    #[error("{0}. They can offer it again with -no-listener")]
+    NotReached(DirectError),
     #[error(transparent)]
     Sftp(#[from] sftp::Error),
     #[error(transparent)]
@@ -105,17 +107,14 @@ pub(super) async fn to_peer(
     file: &File,
     meter: &Meter,
 ) -> Result<(), Failure> {
-    let reader = shelf.open(file).await.map_err(ShelfError::from)?;
+    let reader = shelf.open(file).await?;
     let mut sender = sftp::Sender::new(&file.label.name, file.size);
     while !sender.is_closed() {
         meter.set(sender.served());
         let reply = match sender.handle(&next_message(&mut peer).await?)? {
             Answer::Send(reply) => reply,
             Answer::Read(read) => {
-                let data = reader
-                    .read(read.offset, read.len)
-                    .await
-                    .map_err(ShelfError::from)?;
+                let data = reader.read(read.offset, read.len).await?;
                 read.reply(&data)
             }
         };
@@ -164,7 +163,7 @@ pub(super) async fn to_device(
     file: &File,
     meter: &Meter,
 ) -> Result<(), Failure> {
-    let reader = shelf.open(file).await.map_err(ShelfError::from)?;
+    let reader = shelf.open(file).await?;
     let (mut input, mut output) = device.split();
     let sending = async {
         for offset in (0..file.size).step_by(CHUNK as usize) {
@@ -172,7 +171,7 @@ pub(super) async fn to_device(
             let data = reader
                 .read(offset, CHUNK.min(file.size - offset) as usize)
                 .await;
-            patiently(output.write_all(&data.map_err(ShelfError::from)?)).await?;
+            patiently(output.write_all(&data?)).await?;
         }
         meter.set(file.size);
         if file.size == 0 {

@@ -166,3 +166,18 @@ impl fmt::Debug for MessageKey {
         write!(f, "MessageKey({}, {})", self.cipher, self.hmac)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use hmac::{KeyInit, Mac};
+
+    use super::*;
+
+    #[test]
+    fn a_receipt_is_the_mac_of_the_messages_mac() {
+        let key = MessageKey::channel(Cipher::Aes256Cbc, Hmac::Sha1_96, &[7; 32]).unwrap();
+        let mac = hmac::Hmac::<sha1::Sha1>::new_from_slice(&key.mac_secret).unwrap();
+        let expected = mac.chain_update(b"twelve bytes").finalize().into_bytes();
+        assert_eq!(key.receipt(b"ciphertext, twelve bytes"), expected[..12]);
+    }
+}

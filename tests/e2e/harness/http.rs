@@ -20,6 +20,8 @@ pub(crate) struct Response {
     pub(crate) status: u16,
     head: String,
     pub(crate) body: String,
+    /// The body as it came.
+    pub(crate) bytes: Vec<u8>,
 }
 
 impl Http {
@@ -63,7 +65,8 @@ impl Http {
     }
 
     #[track_caller]
-    pub(crate) fn request(&self, method: &str, path: &str, body: &str) -> Response {
+    pub(crate) fn request(&self, method: &str, path: &str, body: impl AsRef<[u8]>) -> Response {
+        let body = body.as_ref();
         let socket = TcpStream::connect((Ipv4Addr::LOCALHOST, self.port)).expect("a listener");
         socket
             .set_read_timeout(Some(PATIENCE))
@@ -75,13 +78,14 @@ impl Http {
         let (headers, length) = (&self.headers, body.len());
         // HTTP/1.0 has no chunks, and closes after the response.
         let request = format!(
-            "{method} {path} HTTP/1.0\r\nHost: localhost\r\n{headers}Content-Length: {length}\r\n\r\n{body}"
+            "{method} {path} HTTP/1.0\r\nHost: localhost\r\n{headers}Content-Length: {length}\r\n\r\n"
         );
         stream
-            .write_all(request.as_bytes())
+            .write_all(&[request.as_bytes(), body].concat())
             .expect("a server that reads");
-        let mut text = String::new();
-        stream.read_to_string(&mut text).expect("a response");
+        let mut bytes = Vec::new();
+        stream.read_to_end(&mut bytes).expect("a response");
+        let text = String::from_utf8_lossy(&bytes);
         let (head, body) = text.split_once("\r\n\r\n").expect("a whole head");
         let status = head[9..12].parse().expect("a status");
         note("http", format_args!("{method} {path}: {status}"));
@@ -89,6 +93,7 @@ impl Http {
             status,
             head: head.to_owned(),
             body: body.to_owned(),
+            bytes: bytes[head.len() + 4..].to_vec(),
         }
     }
 }

@@ -71,8 +71,12 @@ impl Shelf {
         draft.publish()
     }
 
-    pub(crate) async fn open(&self, file: &File) -> io::Result<Reader> {
-        let opened = tokio::fs::File::open(self.path(file.token.key(), "data")).await?;
+    pub(crate) async fn open(&self, file: &File) -> Result<Reader, ShelfError> {
+        let opened = tokio::fs::File::open(self.path(file.token.key(), "data")).await;
+        let opened = opened.map_err(|error| match error.kind() {
+            io::ErrorKind::NotFound => ShelfError::Gone,
+            _ => error.into(),
+        })?;
         let seal = file.source.is_sealed().then_some(file.token);
         Ok(Reader {
             file: Arc::new(opened.into_std().await),
@@ -199,7 +203,7 @@ impl Drop for Draft {
 
 impl Reader {
     /// Exactly `len` bytes.
-    pub(crate) async fn read(&self, offset: u64, len: usize) -> io::Result<Vec<u8>> {
+    pub(crate) async fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>, ShelfError> {
         let Self { file, seal } = self.clone();
         // Allocated here: each blocking thread would grow an arena of its own.
         let mut data = vec![0; len];

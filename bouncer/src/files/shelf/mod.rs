@@ -104,6 +104,8 @@ pub(crate) enum ShelfError {
     Disk(#[from] io::Error),
     #[error("it is not of the size that was announced")]
     WrongSize,
+    #[error("the file has expired or been deleted")]
+    Gone,
 }
 
 impl Source {
