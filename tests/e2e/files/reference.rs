@@ -132,7 +132,7 @@ fn presence_is_shown_each_way() {
         "{card}"
     );
 
-    ann.enter("/attr status_text \"on land\"");
+    ann.enter("/attr status_text on land");
     ann.enter("/attr status_mood BORED");
     ann.clear();
     command(
