@@ -8,16 +8,18 @@ mod peer;
 mod process;
 mod report;
 mod scale;
+mod soak;
 mod workloads;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use clap::{Parser, Subcommand};
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
-use report::print_growth;
+use report::{Figures, print_growth};
 
 /// Benchmarks of silcbnc. All traffic stays on loopback.
 #[derive(Parser)]
@@ -33,6 +35,30 @@ struct Arguments {
 enum Benchmark {
     /// The same workloads against silcbnc, ZNC and soju
     Compare(compare::Options),
+    /// Many sessions: connecting, idling, detaching and resuming
+    Sessions {
+        /// How many sessions
+        #[arg(default_value_t = 2000)]
+        size: usize,
+    },
+    /// One large channel
+    Members {
+        /// How many members
+        #[arg(default_value_t = 1000)]
+        size: usize,
+    },
+    /// A long scrollback: history and search
+    Messages {
+        /// How many messages
+        #[arg(default_value_t = 2_000_000)]
+        size: usize,
+    },
+    /// Memory over time, while peers and devices come and go
+    Soak {
+        /// How long
+        #[arg(default_value_t = 20)]
+        minutes: u32,
+    },
     /// The store alone, with many users, sealed messages and deletions
     Store {
         /// How many messages
@@ -46,8 +72,16 @@ fn main() -> Result<()> {
     let (_, most) = getrlimit(Resource::RLIMIT_NOFILE)?;
     setrlimit(Resource::RLIMIT_NOFILE, most, most)?;
     let program = || arguments.silcbnc.clone().map_or_else(build, Ok);
+    let grow = |what, size, run: fn(&Path, usize) -> Result<Figures>| {
+        let program = program()?;
+        print_growth(what, size, |size| run(&program, size))
+    };
     match &arguments.benchmark {
         Benchmark::Compare(options) => compare::run(&program()?, options),
+        Benchmark::Sessions { size } => grow("sessions", *size, scale::sessions::run),
+        Benchmark::Members { size } => grow("members", *size, scale::members::run),
+        Benchmark::Messages { size } => grow("messages", *size, scale::messages::run),
+        Benchmark::Soak { minutes } => soak::run(&program()?, Duration::from_secs(60) * *minutes),
         Benchmark::Store { size } => {
             print_growth("messages in the store", *size, scale::store::run)
         }

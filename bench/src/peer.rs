@@ -73,6 +73,29 @@ impl SilcPeer {
         Ok(peer)
     }
 
+    /// Joins channels, and passes over what that causes.
+    pub(crate) fn watch(&mut self, channels: &[String]) -> Result<()> {
+        channels.iter().try_for_each(|channel| self.join(channel))?;
+        self.count_comings_and_goings().map(drop)
+    }
+
+    /// How many joins, leaves and quits the server has reported since the last call.
+    pub(crate) fn count_comings_and_goings(&mut self) -> Result<usize> {
+        let (request, mut count) = (self.client.ping(), 0);
+        loop {
+            match self.next()? {
+                Event::Reply { id, .. } if id == request => return Ok(count),
+                Event::Joined { .. } | Event::Left { .. } | Event::Quit { .. } => count += 1,
+                _ => {}
+            }
+        }
+    }
+
+    pub(crate) fn quit(mut self) -> Result<()> {
+        self.client.quit(None);
+        Ok(self.socket.write_all(&self.client.take_output())?)
+    }
+
     fn next(&mut self) -> Result<Event> {
         loop {
             match self.client.poll_event(Instant::now()) {

@@ -58,7 +58,9 @@ impl Process {
         wait_for("the end of a process", || {
             Ok(self.child.try_wait()?.is_some())
         })?;
-        Ok(start.elapsed())
+        let (time, status) = (start.elapsed(), self.child.wait()?);
+        ensure!(status.success(), "it stopped with {status}");
+        Ok(time)
     }
 }
 
@@ -93,6 +95,10 @@ impl Meter {
             Ok(cpu - before < Duration::from_millis(8))
         })?;
         Ok(cpu)
+    }
+
+    pub(crate) fn open_files(self) -> Result<usize> {
+        Ok(fs::read_dir(format!("/proc/{}/fd", self.0))?.count())
     }
 
     /// Its resident set, in KiB.

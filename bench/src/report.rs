@@ -48,7 +48,15 @@ pub(crate) fn print_row(cells: &[String]) {
 }
 
 /// Labelled figures. A label ends with its unit.
-pub(crate) type Figures = Vec<(String, f64)>;
+#[derive(Default)]
+pub(crate) struct Figures(Vec<(String, f64)>);
+
+impl Figures {
+    pub(crate) fn add(&mut self, label: &str, value: f64) {
+        eprintln!("{label}: {}", figure(value));
+        self.0.push((label.to_owned(), value));
+    }
+}
 
 /// Runs a workload at a tenth of its size and in full, and prints the figures side by side.
 pub(crate) fn print_growth(
@@ -63,7 +71,7 @@ pub(crate) fn print_growth(
         size.to_string(),
         "growth".to_owned(),
     ]);
-    for ((label, small), (_, large)) in small.into_iter().zip(large) {
+    for ((label, small), (_, large)) in small.0.into_iter().zip(large.0) {
         print_row(&[
             label,
             figure(small),

@@ -13,6 +13,7 @@ mod command_line;
 mod devices;
 mod files;
 mod history;
+mod durability;
 mod library;
 mod mapping;
 mod sessions;
@@ -28,6 +29,7 @@ fn main() -> std::process::ExitCode {
         devices::trials(),
         history::trials(),
         files::trials(),
+        durability::trials(),
         library::trials(),
         mapping::trials(),
         sessions::trials(),

@@ -4,9 +4,11 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::rc::Rc;
+use std::thread::sleep;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use serde_json::Value;
 use silc::KeyPair;
 use store::{Channel, Store};
 use tempfile::TempDir;
@@ -14,7 +16,7 @@ use tempfile::TempDir;
 use super::{Contender, attach};
 use crate::device::{Device, PASSWORD};
 use crate::peer::{Peer, SilcPeer};
-use crate::process::{Meter, Process, free_port, run};
+use crate::process::{Meter, Process, free_port, run, wait_for};
 
 /// The store indexes and checkpoints within six seconds of a write.
 pub(crate) const DEFERRAL: Duration = Duration::from_millis(6100);
@@ -46,7 +48,7 @@ impl Server {
 }
 
 pub(crate) struct Silcbnc {
-    process: Process,
+    process: Option<Process>,
     server: Rc<Server>,
     port: u16,
     home: Home,
@@ -60,6 +62,18 @@ impl Silcbnc {
 
     /// Starts it with users whose SILC nicks begin with `prefix`, and who are on these channels.
     pub(crate) fn start_with(
+        server: &Rc<Server>,
+        users: usize,
+        prefix: &str,
+        channels: impl Fn(usize) -> Vec<String>,
+    ) -> Result<Self> {
+        let mut bouncer = Self::prepare(server, users, prefix, channels)?;
+        bouncer.run()?;
+        Ok(bouncer)
+    }
+
+    /// The same, but it is yet to be [run](Self::run).
+    pub(crate) fn prepare(
         server: &Rc<Server>,
         users: usize,
         prefix: &str,
@@ -81,36 +95,62 @@ impl Silcbnc {
         )?;
         copy_user(&home.data_dir(), users, prefix, channels)?;
         Ok(Self {
-            process: home.start("run", port)?,
+            process: None,
             server: server.clone(),
             port,
             home,
         })
     }
 
-    /// Stops it cleanly, and returns how long that took.
-    pub(crate) fn stop(&mut self) -> Result<Duration> {
-        self.process.stop()
+    /// Adds lines to the configuration of its next run.
+    pub(crate) fn configure(&self, settings: &str) -> Result<()> {
+        let path = self.home.config();
+        Ok(fs::write(
+            &path,
+            fs::read_to_string(&path)? + settings + "\n",
+        )?)
     }
 
     pub(crate) fn run(&mut self) -> Result<()> {
-        self.process = self.home.start("run", self.port)?;
+        self.process = Some(self.home.start("run", self.port)?);
         Ok(())
     }
 
-    /// What `status --json` prints.
-    pub(crate) fn status(&self) -> Result<String> {
-        run(self.home.command().args(["status", "--json"]), "")
+    /// Stops it cleanly, and returns how long that took.
+    pub(crate) fn stop(&mut self) -> Result<Duration> {
+        self.process.take().context("it is not running")?.stop()
     }
 
-    pub(crate) fn data_dir(&self) -> PathBuf {
-        self.home.data_dir()
+    /// What `status --json` prints.
+    pub(crate) fn status(&self) -> Result<Value> {
+        let text = run(self.home.command().args(["status", "--json"]), "")?;
+        Ok(serde_json::from_str(&text)?)
+    }
+
+    /// How many sessions are on the network with a link like this.
+    pub(crate) fn count_links(&self, wanted: impl Fn(&Value) -> bool) -> Result<usize> {
+        let status = self.status()?;
+        let users = status["users"].as_array().context("no users")?;
+        let sessions = users.iter().map(|user| &user["networks"][0]["session"]);
+        let connected = sessions.filter(|session| session["state"] == "connected");
+        Ok(connected.filter(|session| wanted(&session["link"])).count())
+    }
+
+    pub(crate) fn wait_until_joined(&self, sessions: usize, channels: usize) -> Result<()> {
+        wait_for("the sessions to join their channels", || {
+            sleep(Duration::from_millis(250));
+            Ok(self.count_links(|link| link["channels"] == channels)? == sessions)
+        })
+    }
+
+    pub(crate) fn silc_peer(&self, nick: &str) -> Result<SilcPeer> {
+        SilcPeer::connect(self.server.port, nick, &self.server.key_pair)
     }
 }
 
 impl Contender for Silcbnc {
     fn meter(&self) -> Meter {
-        self.process.meter()
+        self.process.as_ref().expect("a running bouncer").meter()
     }
 
     fn device(&self, user: usize, name: &str, caps: &str) -> Result<Device> {
@@ -118,11 +158,7 @@ impl Contender for Silcbnc {
     }
 
     fn peer(&self, nick: &str) -> Result<Box<dyn Peer>> {
-        Ok(Box::new(SilcPeer::connect(
-            self.server.port,
-            nick,
-            &self.server.key_pair,
-        )?))
+        Ok(Box::new(self.silc_peer(nick)?))
     }
 
     fn deferral(&self) -> Duration {
@@ -183,12 +219,17 @@ struct Home {
 impl Home {
     fn new(program: &Path, settings: &str) -> Result<Self> {
         let directory = TempDir::new()?;
-        let settings = format!("{settings}irc.listen_tls = []\nadmin.listen = []\n");
+        let settings =
+            format!("{settings}irc.listen_tls = []\nadmin.listen = []\nfiles.listen = []\n");
         fs::write(directory.path().join("silcbnc.toml"), settings)?;
         Ok(Self {
             program: program.to_owned(),
             directory,
         })
+    }
+
+    fn config(&self) -> PathBuf {
+        self.directory.path().join("silcbnc.toml")
     }
 
     fn data_dir(&self) -> PathBuf {
@@ -197,9 +238,7 @@ impl Home {
 
     fn command(&self) -> Command {
         let mut command = Command::new(&self.program);
-        command
-            .arg("--config")
-            .arg(self.directory.path().join("silcbnc.toml"));
+        command.arg("--config").arg(self.config());
         command.arg("--data-dir").arg(self.data_dir());
         command
     }

@@ -29,23 +29,22 @@ pub(crate) fn run(messages: usize) -> Result<Figures> {
     let now = SystemTime::now().duration_since(UNIX_EPOCH)?.as_millis() as i64;
     let first = now - messages as i64 * STEP;
     let middle = (first + now) / 2;
-    let mut figures = Figures::new();
-    let mut add = |label: &str, value| figures.push((label.to_owned(), value));
+    let mut figures = Figures::default();
 
     let meter = Meter::own();
     let before = meter.cpu()?;
     let making = fill(&store, &networks, messages, first)?;
     let cpu = meter.settled_cpu(crate::contender::silcbnc::DEFERRAL)? - before - making;
-    add(
+    figures.add(
         "CPU to store and index a message, µs",
         micros(cpu) / messages as f64,
     );
     store.flush()?;
-    add(
+    figures.add(
         "size on disk, MiB",
         store.size() as f64 / f64::from(1 << 20),
     );
-    add("memory, MiB", meter.memory()? / 1024.0);
+    figures.add("memory, MiB", meter.memory()? / 1024.0);
 
     let network = networks[0];
     let pages = [
@@ -62,7 +61,7 @@ pub(crate) fn run(messages: usize) -> Result<Figures> {
         let time = median_time(21, || {
             expect(store.history(network, &query)?.len(), 100..=100)
         })?;
-        add(&format!("{label}, ms"), time);
+        figures.add(&format!("{label}, ms"), time);
     }
     let targets = || {
         expect(
@@ -70,7 +69,7 @@ pub(crate) fn run(messages: usize) -> Result<Figures> {
             CHANNELS..=CHANNELS,
         )
     };
-    add("list of conversations, ms", median_time(21, targets)?);
+    figures.add("list of conversations, ms", median_time(21, targets)?);
 
     let search = |text: String| Search {
         text,
@@ -108,13 +107,13 @@ pub(crate) fn run(messages: usize) -> Result<Figures> {
         let time = median_time(5, || {
             expect(store.search(network, &query)?.len(), count.clone())
         })?;
-        add(&format!("search for {label}, ms"), time);
+        figures.add(&format!("search for {label}, ms"), time);
     }
 
     drop(store);
     let start = Instant::now();
     let store = Store::open(home.path(), None)?;
-    add("opening it, ms", start.elapsed().as_secs_f64() * 1e3);
+    figures.add("opening it, ms", start.elapsed().as_secs_f64() * 1e3);
 
     let before = meter.cpu()?;
     let max_age = Some(Duration::from_millis((now - first) as u64 * 9 / 10));
@@ -123,18 +122,18 @@ pub(crate) fn run(messages: usize) -> Result<Figures> {
         max_size: None,
     });
     store.enforce_retention(now)?;
-    add(
+    figures.add(
         "CPU to expire a tenth, s",
         (meter.settled_cpu(Duration::ZERO)? - before).as_secs_f64(),
     );
     let before = meter.cpu()?;
     store.delete_history(networks[1], Some("#c1"))?;
-    add(
+    figures.add(
         "CPU to delete one conversation, s",
         (meter.cpu()? - before).as_secs_f64(),
     );
     store.flush()?;
-    add(
+    figures.add(
         "size on disk after both, MiB",
         store.size() as f64 / f64::from(1 << 20),
     );

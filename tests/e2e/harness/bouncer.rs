@@ -68,6 +68,11 @@ impl Bouncer {
         self.other_ports.push_mut(port).number()
     }
 
+    /// Puts the data directory, before its first use, on a disk that only the binary sees.
+    pub(crate) fn mount_disk(&mut self) -> super::Disk {
+        self.home.mount_disk()
+    }
+
     /// The path of a file of the test's own, beside the configuration.
     pub(crate) fn file(&self, name: &str) -> String {
         self.home.path().join(name).display().to_string()

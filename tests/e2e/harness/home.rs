@@ -7,9 +7,13 @@ use std::{env, fs};
 
 use tempfile::TempDir;
 
+use super::Disk;
+
 pub(super) struct Home {
     directory: TempDir,
     settings: BTreeMap<String, String>,
+    /// A program and its arguments, through which the binary is run.
+    wrapper: Vec<String>,
 }
 
 impl Home {
@@ -18,6 +22,7 @@ impl Home {
         let mut home = Self {
             directory: TempDir::new().expect("a temporary directory"),
             settings: BTreeMap::new(),
+            wrapper: Vec::new(),
         };
         for key in [
             "irc.listen",
@@ -47,6 +52,13 @@ impl Home {
         super::server::write_key_files("silcd", &directory);
     }
 
+    pub(super) fn mount_disk(&mut self) -> Disk {
+        fs::create_dir(self.data_dir()).expect("no data directory yet");
+        let disk = Disk::mount(&self.data_dir());
+        self.wrapper = disk.entry();
+        disk
+    }
+
     pub(super) fn path(&self) -> &Path {
         self.directory.path()
     }
@@ -60,7 +72,10 @@ impl Home {
     }
 
     pub(super) fn command(&self, arguments: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_silcbnc"));
+        let binary = env!("CARGO_BIN_EXE_silcbnc");
+        let mut words = self.wrapper.iter().map(String::as_str).chain([binary]);
+        let mut command = Command::new(words.next().unwrap_or(binary));
+        command.args(words);
         for (name, _) in env::vars_os() {
             if name.to_string_lossy().starts_with("SILCBNC_") {
                 command.env_remove(name);

@@ -32,6 +32,8 @@ pub(crate) enum Need {
     SilcClient,
     /// Minutes of waiting, which `SLOW_TESTS` allows.
     Slow,
+    /// Leave to mount a [`Disk`](super::Disk) in a namespace.
+    Mounts,
     /// A program on the `PATH`.
     Program(&'static str),
 }
@@ -47,6 +49,8 @@ impl Need {
             Self::Silcd => unset("SILCD"),
             Self::SilcClient => unset("SILC_CLIENT").or_else(|| Self::Program("tmux").unmet()),
             Self::Slow => unset("SLOW_TESTS"),
+            Self::Mounts => (!super::Disk::is_possible())
+                .then(|| "`unshare --map-root-user --mount` does not work here".to_owned()),
             Self::Program(name) => {
                 let path = env::var_os("PATH").unwrap_or_default();
                 let found = env::split_paths(&path).any(|dir| dir.join(name).is_file());

@@ -61,7 +61,7 @@ pub(crate) fn note(who: &str, what: impl Display) {
 }
 
 /// Starts a thread that writes to the same transcript.
-pub(super) fn spawn(work: impl FnOnce() + Send + 'static) -> thread::JoinHandle<()> {
+pub(crate) fn spawn(work: impl FnOnce() + Send + 'static) -> thread::JoinHandle<()> {
     let transcript = CURRENT.with_borrow(Clone::clone);
     thread::spawn(move || {
         CURRENT.set(transcript);
