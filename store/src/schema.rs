@@ -16,12 +16,16 @@ const MIGRATIONS: &[M<'_>] = &[M::up(include_str!("schema/1.sql"))];
 /// Raised whenever the index's tables, runs or words change. The index is then rebuilt.
 const INDEX_VERSION: u32 = 2;
 
+/// Locks a database for this process once, and keeps the log's index in memory. So a transaction
+/// makes no system call for locks, and opening needs no room on the disk.
+const VFS: &str = if cfg!(unix) { "unix-excl" } else { "win32" };
+
 const KEY_CHECK: Cell<'_> = Cell("meta.key_check", 0, &[]);
 
 /// Opens a connection with a small page cache, since the system caches the file anyway.
 pub(crate) fn connect(path: &Path) -> Result<Connection> {
     let flags = OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-    let connection = Connection::open_with_flags(path, flags)?;
+    let connection = Connection::open_with_flags_and_vfs(path, flags, VFS)?;
     connection.busy_timeout(Duration::from_secs(5))?;
     connection.execute_batch(
         "PRAGMA cache_size = -256; PRAGMA temp_store = MEMORY; PRAGMA synchronous = NORMAL;

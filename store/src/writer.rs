@@ -23,7 +23,7 @@ const MAX_HELD: usize = 4 << 20;
 /// How far ahead of the sequence numbers their stored ceiling is put.
 const SEQ_LEASE: i64 = 1 << 24;
 
-/// Only another program can hold the file's lock, and a commit must not wait long for that.
+/// A commit must not wait long for a lock.
 pub(crate) const BUSY_TIMEOUT: Duration = Duration::from_millis(100);
 
 pub(crate) struct Writer {

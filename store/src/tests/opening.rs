@@ -103,7 +103,7 @@ fn files_are_private() {
         .unwrap()
         .map(|file| mode(&file.unwrap().path()))
         .collect();
-    assert_eq!(modes, [0o600; 9]);
+    assert_eq!(modes, [0o600; 7]);
 }
 
 #[test]
