@@ -10,6 +10,7 @@ use super::*;
 tests! {
     filehost_upload_needs_a_login_and_gives_a_link,
     browser_is_given_nothing_to_run,
+    links_prefer_tls_or_the_operators_url,
     quota_holds_and_a_broken_upload_frees_it,
     files_go_when_they_expire_or_their_owner_does,
     export_is_a_link_to_a_sealed_file,
@@ -94,6 +95,25 @@ fn browser_is_given_nothing_to_run() {
         ));
         assert!(header("Content-Security-Policy").starts_with("sandbox; default-src 'none'"));
     }
+}
+
+fn links_prefer_tls_or_the_operators_url() {
+    let mut bouncer = Bouncer::new();
+    bouncer.listen("files.listen");
+    let port = bouncer.listen("files.listen_tls");
+    bouncer.add_user("me");
+    bouncer.run();
+    let web = Http::new(port).tls(Certificate::of(&bouncer.data_dir()));
+    let link = upload(&web, "a", b"text");
+    assert!(
+        link.starts_with(&format!("https://127.0.0.1:{port}/f/")),
+        "{link}"
+    );
+
+    bouncer.set("files.url", "\"https://example.org/bnc/\"");
+    bouncer.restart();
+    assert_eq!(download(&web, &link), b"text");
+    assert!(upload(&web, "a", b"").starts_with("https://example.org/bnc/f/"));
 }
 
 fn quota_holds_and_a_broken_upload_frees_it() {

@@ -2,6 +2,8 @@
 
 use std::fs;
 
+use sha2::{Digest, Sha256};
+
 use super::*;
 
 tests! {
@@ -32,6 +34,12 @@ fn await_long(terminal: &Terminal, text: &str) {
 fn expect_file(terminal: &Terminal, name: &str, data: &[u8]) {
     let is_there = || (fs::read(terminal.home().join(name)).ok()? == data).then_some(());
     wait_for("the same file", is_there);
+    let digest = Sha256::digest(data);
+    let digest: String = digest.iter().map(|byte| format!("{byte:02x}")).collect();
+    println!(
+        "{name} arrived with {} bytes and the SHA-256 {digest}",
+        data.len()
+    );
 }
 
 fn file_goes_from_irssi_to_the_reference_and_back() {
