@@ -57,6 +57,14 @@ impl Device {
     }
 }
 
+impl Drop for Device {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.outbox.close("the session failed; reconnect");
+        }
+    }
+}
+
 impl Session {
     pub(super) fn attach(&mut self, arrival: Arrival) -> Result<(), String> {
         if let Some(ending) = &self.ending {

@@ -75,8 +75,9 @@ impl Session {
 
     pub(super) fn connect_if_wanted(&mut self) {
         self.connection.retry_at = None;
-        let wanted =
-            self.network.settings.enabled && self.ending.is_none() && !self.connection.blocked;
+        let wanted = (self.network.settings.enabled || self.connection.leaving.is_some())
+            && self.ending.is_none()
+            && !self.connection.blocked;
         if wanted && self.upstream.is_idle() {
             match self.client_config() {
                 Ok((address, config)) => {
@@ -261,7 +262,10 @@ impl Session {
         // Without its record, a detached session would stay on the server for ever.
         let detach = how == Leave::Detach && !self.saving.is_failing();
         match self.upstream.client() {
-            None => self.upstream.close(),
+            None => {
+                self.upstream.close();
+                self.connection.leaving = None;
+            }
             Some(_) if self.connection.leaving.replace(how).is_some() => {}
             Some(client) if self.connection.online.is_some() && detach => {
                 let request = client.detach();
@@ -301,6 +305,7 @@ impl Session {
 
     fn retry(&mut self, cause: &str) {
         let text = format!("Cannot connect to {}: {cause}.", self.server().address);
+        self.connection.leaving = None;
         self.connection.server += 1;
         self.retry_after(text);
     }
@@ -318,7 +323,7 @@ impl Session {
     }
 
     fn block(&mut self, error: String) {
-        self.connection.blocked = true;
+        (self.connection.blocked, self.connection.leaving) = (true, None);
         self.report_failure(error);
         self.publish_status();
     }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use store::{NetworkId, UserId};
@@ -13,6 +14,7 @@ use crate::{Bouncer, SessionStatus};
 
 /// Senders wait when it is full, which slows a flooding device and nobody else.
 const MAILBOX: usize = 2;
+const RESTART_AFTER: Duration = Duration::from_secs(30);
 
 #[derive(Clone)]
 pub(crate) struct Handle(Arc<Inner>);
@@ -43,20 +45,53 @@ pub(crate) fn spawn(bouncer: Bouncer, user: UserId, network: Option<NetworkId>) 
         status: Mutex::default(),
     }));
     let (own, mut stop) = (handle.clone(), bouncer.0.tasks.subscribe());
+    let post = Post {
+        bouncer,
+        user,
+        handle: own,
+    };
     tokio::spawn(async move {
-        match Box::pin(Session::load(&bouncer, &own, user)).await {
+        // Taken whole, so that a panic drops it while unwinding.
+        let post = post;
+        let bouncer = &post.bouncer;
+        match Box::pin(Session::load(bouncer, &post.handle, user)).await {
             Ok(Some(mut session)) if bouncer.is_running() => {
                 session.run(&mut mailbox, &mut stop).await
             }
             Ok(_) => {}
-            Err(reason) => bouncer
-                .0
-                .journal
-                .warn("store", &format!("cannot start a session: {reason}")),
+            Err(reason) => post.restart(&format!("cannot start a session: {reason}")),
         }
-        bouncer.0.sessions.remove(user, &own);
     });
     handle
+}
+
+/// A session's place in the registry, which a new session takes if this one fails.
+struct Post {
+    bouncer: Bouncer,
+    user: UserId,
+    handle: Handle,
+}
+
+impl Post {
+    fn restart(&self, cause: &str) {
+        self.bouncer.0.journal.warn("session", cause);
+        let (bouncer, user, network) = (self.bouncer.clone(), self.user, self.handle.network());
+        tokio::spawn(async move {
+            tokio::time::sleep(RESTART_AFTER).await;
+            if bouncer.is_running() {
+                bouncer.session(user, network);
+            }
+        });
+    }
+}
+
+impl Drop for Post {
+    fn drop(&mut self) {
+        self.bouncer.0.sessions.remove(self.user, &self.handle);
+        if std::thread::panicking() {
+            self.restart("a session failed and will start again; please report this as a bug");
+        }
+    }
 }
 
 impl Handle {
@@ -141,5 +176,39 @@ impl Handle {
 
     pub(super) fn publish(&self, status: SessionStatus) -> SessionStatus {
         std::mem::replace(&mut self.0.status.lock(), status)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Operation, Password};
+
+    #[tokio::test(start_paused = true)]
+    async fn a_session_that_panics_is_started_again() {
+        let directory = tempfile::tempdir().unwrap();
+        let store = store::Store::open(directory.path(), None).unwrap();
+        let mut config = config::Config::default();
+        (config.crypto.rsa_bits, config.server.enabled) = (2048, false);
+        let bouncer = Bouncer::new(config, store.clone(), None);
+        bouncer.start().await.unwrap();
+        let add = Operation::AddUser {
+            name: "me".into(),
+            password: Password::from("correct-horse"),
+            admin: false,
+        };
+        bouncer.execute(add).await.unwrap();
+        let user = store.user_by_name("me").unwrap().unwrap().id;
+
+        let failed = bouncer.session(user, None);
+        assert_eq!(failed.ask::<()>(|_| panic!("a bug")).await, None);
+        tokio::time::sleep(2 * RESTART_AFTER).await;
+        let [restarted] = &bouncer.0.sessions.of(user)[..] else {
+            panic!("not one session");
+        };
+        assert_eq!(
+            restarted.ask(|session| session.is_lobby()).await,
+            Some(true)
+        );
     }
 }

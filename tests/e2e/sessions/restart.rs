@@ -12,6 +12,7 @@ tests! {
     record_is_used_only_once,
     frozen_server_does_not_hold_up_a_stop [Slow],
     disconnect_quits_and_outlasts_a_restart,
+    disconnect_ends_a_detached_session,
 }
 
 fn assert_undisturbed(peer: &Peer) {
@@ -166,4 +167,12 @@ fn disconnect_quits_and_outlasts_a_restart() {
     scene.me.send("SILC reconnect");
     scene.bob.expect("quit me *");
     scene.bob.expect("joined me c");
+}
+
+fn disconnect_ends_a_detached_session() {
+    let mut scene = Scene::start("");
+    scene.me.request("SILC detach", "*Detached; the server*");
+    scene.me.request("SILC disconnect", "*Left the network*");
+    scene.bob.expect("quit me *");
+    assert!(scene.me.service("status").contains("disconnected"));
 }

@@ -27,6 +27,10 @@ impl Session {
         if let Some(how) = leave {
             self.leave(how);
         }
+        // A detached session can quit only by resuming first.
+        if detached && matches!(action, Control::Disconnect) {
+            self.connection.leaving = leave;
+        }
         self.try_afresh();
         Ok(doing)
     }
