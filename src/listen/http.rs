@@ -63,6 +63,9 @@ async fn connection(
     router: Router,
     bouncer: Bouncer,
 ) -> io::Result<()> {
+    // Else a client that stops reading would keep its place for ever.
+    #[cfg(target_os = "linux")]
+    socket2::SockRef::from(&socket).set_tcp_user_timeout(Some(Duration::from_secs(120)))?;
     let open = async {
         let mut client = match proxy::is_trusted(bouncer.config(), peer) {
             true => Client::behind(peer, &mut socket).await?,

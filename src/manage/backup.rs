@@ -25,6 +25,7 @@ pub(super) async fn write(config: &Config, file: &Path) -> Result<()> {
     output.fill(config, backup).await?;
     for (name, what) in [
         ("server", "the built-in server's key and channels"),
+        ("files", "the files that users sent and received"),
         (tls::DIRECTORY, "the self-signed certificate"),
     ] {
         let path = dir.join(name);
