@@ -142,7 +142,8 @@ impl Login<'_> {
             ("PING", Some(token)) => self
                 .outbox
                 .send(&from_server("PONG").param(SERVER).text(token)),
-            ("PONG", _) => {}
+            // senpai sends METADATA unasked, and would show the refusal as an error.
+            ("PONG" | "METADATA", _) => {}
             ("QUIT", _) => return Err("goodbye".to_owned()),
             ("GET" | "POST" | "PUT" | "HEAD" | "OPTIONS", _) => {
                 return Err("this port speaks IRC, not HTTP".to_owned());

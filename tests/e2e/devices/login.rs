@@ -9,7 +9,7 @@ tests! {
     identity_comes_in_pass_user_or_nick,
     irssi_authenticates_before_it_has_a_nick,
     hexchat_ends_negotiation_early_and_twice,
-    goguma_sends_everything_without_waiting,
+    senpai_and_goguma_send_everything_without_waiting,
     sasl_payload_may_end_on_a_line_boundary,
     other_spellings_register_too,
     one_users_mistakes_do_not_lock_out_another,
@@ -85,14 +85,14 @@ fn hexchat_ends_negotiation_early_and_twice() {
     hexchat.seen().none("4* || FAIL *");
 }
 
-fn goguma_sends_everything_without_waiting() {
+fn senpai_and_goguma_send_everything_without_waiting() {
     let (bouncer, _server) = start();
     let requests: String = ["sasl", "batch", "nonsense", "draft/pre-away", "server-time"]
         .map(|cap| format!("CAP REQ {cap}\r\n"))
         .concat();
     let script = format!(
         "CAP LS 302\r\nNICK me\r\nUSER me 0 * me\r\n{requests}AUTHENTICATE PLAIN\r\n\
-         AUTHENTICATE {}\r\nAWAY *\r\nCAP END\r\nPING token\r\n",
+         AUTHENTICATE {}\r\nAWAY *\r\nMETADATA * SUB a\r\nCAP END\r\nPING token\r\n",
         plain("me", PASSWORD)
     );
     let mut goguma = register(&bouncer, &script);
