@@ -14,6 +14,7 @@ mod devices;
 mod files;
 mod history;
 mod durability;
+mod keys;
 mod library;
 mod mapping;
 mod sessions;
@@ -30,6 +31,7 @@ fn main() -> std::process::ExitCode {
         history::trials(),
         files::trials(),
         durability::trials(),
+        keys::trials(),
         library::trials(),
         mapping::trials(),
         sessions::trials(),

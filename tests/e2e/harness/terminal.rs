@@ -57,6 +57,21 @@ impl Terminal {
         terminal
     }
 
+    /// The reference client as a tool for key files. Its screen stays when it has ended.
+    pub(crate) fn silc_tool(arguments: &[&str]) -> Self {
+        let terminal = Self::new("tool", ".silc/silc.conf", IRSSI_CONFIG);
+        let program = named_by("SILC_CLIENT").expect("SILC_CLIENT");
+        let start = [
+            "sh",
+            "-c",
+            r#""$0" "$@"; read -r end"#,
+            &program.to_string_lossy(),
+            "-!",
+        ];
+        terminal.launch(&[&start, arguments].concat());
+        terminal
+    }
+
     /// Irssi, logged in to the bouncer at this port.
     #[track_caller]
     pub(crate) fn irssi(port: u16, user: &str) -> Self {
