@@ -64,6 +64,16 @@ impl Backlog {
         self.items.push_front(item);
     }
 
+    /// Puts an event as early as it can be without overtaking anything about this peer.
+    pub(super) fn insert_after_last(&mut self, peer: PeerId, event: Event) {
+        let last = self.items.iter_mut().rposition(|item| {
+            let mut found = false;
+            item.visit_peers(&mut |&mut it| found |= it == peer);
+            found
+        });
+        self.items.insert(last.map_or(0, |it| it + 1), event.into());
+    }
+
     pub(super) fn front_mut(&mut self) -> Option<&mut Item> {
         self.items.front_mut()
     }

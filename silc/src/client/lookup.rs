@@ -5,6 +5,7 @@ use std::collections::{HashSet, VecDeque};
 use super::backlog::Item;
 use super::peer::{Identity, Knowledge, Peers};
 use super::pending::Purpose;
+use super::returning::Partners;
 use super::{Actor, Client, Event, PeerId, Phase};
 use crate::command::Command;
 use crate::reply::Reply;
@@ -29,6 +30,7 @@ pub(super) struct Lookups {
     pub(super) churn: usize,
     /// The peer whose last event the caller has in hand.
     pub(super) farewell: Option<PeerId>,
+    pub(super) partners: Partners,
 }
 
 impl Lookups {
@@ -125,20 +127,23 @@ impl Client {
                 Some(identity) => drop(self.identify_peer(id, identity.clone())),
                 None => self.lookup_failed(address, id),
             }
+            self.settle_doubt(id, identity.is_none());
         }
     }
 
     /// Ends a batch. Whoever is still in it was not answered for.
     pub(super) fn lookup_ended(&mut self, batch: Vec<(ClientId, PeerId)>) {
         self.lookups.batches -= 1;
-        batch
-            .into_iter()
-            .for_each(|(address, id)| self.lookup_failed(address, id));
+        for (address, id) in batch {
+            self.lookup_failed(address, id);
+            self.settle_doubt(id, false);
+        }
     }
 
     /// Lets all events through with the names that they have.
     pub(super) fn abandon_lookups(&mut self) {
         self.lookups.wanted.clear();
+        self.settle_all_doubts();
         let awaited = self.peers.iter().filter(|(_, peer)| peer.is_awaited());
         let awaited: Vec<PeerId> = awaited.map(|(id, _)| id).collect();
         awaited.into_iter().for_each(|id| self.give_up_on(id));
@@ -168,6 +173,7 @@ impl Client {
     /// Drops a peer once the events so far have been polled.
     pub(super) fn forget(&mut self, peer: PeerId) {
         if peer != Peers::ME {
+            self.settle_doubt(peer, false);
             self.peers.retire(peer);
             self.backlog.push(Event::PeerForgotten { peer });
         }
@@ -223,7 +229,14 @@ impl Client {
         };
         peer.seen = seconds;
         match peer.knowledge {
-            Knowledge::Resolving => (peer.identity, peer.knowledge) = (identity, Knowledge::Known),
+            Knowledge::Resolving => {
+                peer.identity = identity;
+                if let Some(partner) = self.doubt_partner(id) {
+                    self.lookups.wanted.push_back(partner);
+                } else if let Some(peer) = self.peers.get_mut(id) {
+                    peer.knowledge = Knowledge::Known;
+                }
+            }
             Knowledge::Unknown => self.backlog.push(Item::Named(id, identity)),
             Knowledge::Verifying | Knowledge::Known => {
                 peer.knowledge = Knowledge::Known;

@@ -149,7 +149,8 @@ impl Client {
             return None;
         };
         let route = self.routes.iter_mut().find(|route| route.id == id)?;
-        let private = keyring::find(&self.keyrings, &route.name)
+        let ring = keyring::find(&self.keyrings, &route.name);
+        let private = ring
             .and_then(|ring| ring.open(&packet.payload, &sender, &recipient))
             .map(|(index, opened)| (opened, Protection::ChannelPrivateKey(index)));
         let opened = private.or_else(|| {
@@ -158,6 +159,9 @@ impl Client {
                 Protection::ChannelKey,
             ))
         });
+        if opened.is_none() && ring.is_none() && route.may_predate_us(self.clock.now) {
+            return None;
+        }
         let channel = Some(route.name.clone());
         let from = self.meet(address);
         self.backlog.push(Event::message(from, channel, opened));
@@ -222,9 +226,10 @@ impl Client {
             .ok_or(SendError::PeerGone)
     }
 
-    pub(super) fn mark_talked(&mut self, peer: PeerId) {
-        if let Some(peer) = self.peers.get_mut(peer) {
+    pub(super) fn mark_talked(&mut self, id: PeerId) {
+        if let Some(peer) = self.peers.get_mut(id).filter(|peer| !peer.talked) {
             peer.talked = true;
+            self.lookups.partners.add(id);
         }
     }
 }

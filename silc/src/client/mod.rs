@@ -28,6 +28,7 @@ mod reply;
 mod request;
 mod response;
 mod restore;
+mod returning;
 mod route;
 #[cfg(test)]
 mod tests;

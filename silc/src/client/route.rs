@@ -10,6 +10,8 @@ use crate::{ChannelId, ChannelModes, ChannelName, Cipher, Hmac, Id, MessageKey, 
 
 /// Every join and leave replaces the key, and messages under older ones are still in flight.
 const OLD_KEY_LIFETIME: Duration = Duration::from_secs(60);
+/// For how long after we have come others may still be sending under the key from before.
+const CROSSING_TIME: Duration = Duration::from_secs(5);
 const MAX_OLD_KEYS: usize = 64;
 const DEFAULT_HMAC: Hmac = Hmac::Sha1_96;
 
@@ -23,6 +25,8 @@ pub(super) struct Route {
     current: Option<(RawKey, MessageKey)>,
     /// Newest first, each with the time at which it was replaced.
     old: VecDeque<(RawKey, Instant)>,
+    /// When we got our first key.
+    since: Option<Instant>,
 }
 
 /// Much smaller than a key that is ready for use.
@@ -50,6 +54,7 @@ impl Route {
             hmac_is_sure: true,
             current: None,
             old: VecDeque::new(),
+            since: None,
         }
     }
 
@@ -73,7 +78,14 @@ impl Route {
         self.current.as_ref().map(|(_, key)| key)
     }
 
+    /// Whether a message that no key opens may have been said to those who were here before us.
+    pub(super) fn may_predate_us(&self, now: Instant) -> bool {
+        let is_recent = |since| now.saturating_duration_since(since) < CROSSING_TIME;
+        !self.modes.contains(ChannelModes::PRIVATE_KEY) && self.since.is_some_and(is_recent)
+    }
+
     pub(super) fn rotate(&mut self, key: ChannelKey, now: Instant) {
+        self.since.get_or_insert(now);
         self.retire_key(now);
         let (derived_for, used_with) = (self.hmac, self.hmac);
         let raw = RawKey {

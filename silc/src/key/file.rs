@@ -68,13 +68,18 @@ impl KeyPair {
 
     fn private_body(&self, passphrase: &[u8], rng: &mut impl CryptoRng) -> Vec<u8> {
         let key = self.encode_private();
-        let padding = Secret::random(2 * BLOCK - (4 + key.len()) % BLOCK, rng);
-        let mut body = Vec::with_capacity(key.len() + 4 * BLOCK);
+        let (cipher, mac) = file_keys(passphrase);
+        let mut padded = (4 + key.len() + 1).next_multiple_of(BLOCK) + BLOCK;
+        // The reference takes the closing line for base64 unless a `=` has stopped it.
+        if (MAGIC.len() + padded + mac.tag_len()).is_multiple_of(3) {
+            padded += BLOCK;
+        }
+        let padding = Secret::random(padded - 4 - key.len(), rng);
+        let mut body = Vec::with_capacity(padded + 2 * BLOCK);
         body.extend_from_slice(&MAGIC);
         body.put_u32(key.len() as u32);
         body.extend_from_slice(&key);
         body.extend_from_slice(&padding);
-        let (cipher, mac) = file_keys(passphrase);
         cipher.encrypt(&mut [0; BLOCK], &mut body[MAGIC.len()..]);
         mac.append(&[], &mut body, 0, [&[], &[]]);
         body

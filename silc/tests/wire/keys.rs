@@ -59,6 +59,16 @@ fn a_pair_survives_its_files_and_its_bytes() {
 }
 
 #[test]
+fn private_text_ends_in_the_padding_that_the_reference_needs() {
+    for bits in [1024, 1056, 1088] {
+        let pair = KeyPair::generate(bits, "u", "h", &mut rng(1)).unwrap();
+        let text = pair.to_private_text(b"", &mut rng(1));
+        assert!(text.ends_with(b"=\n-----END SILC PRIVATE KEY-----\n"));
+        KeyPair::from_files(&pair.public().to_file(), &text, b"").unwrap();
+    }
+}
+
+#[test]
 fn impossible_keys_are_refused() {
     let generate = |bits, user| KeyPair::generate(bits, user, "host", &mut rng(1)).unwrap_err();
     assert_eq!(generate(512, "user"), KeyError::Size(512));

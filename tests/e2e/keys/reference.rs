@@ -190,7 +190,7 @@ fn reference_connects_for_a_key_agreement() {
     talk.me
         .order("key msg carol agreement", "Waiting for carol");
     talk.carol.expect(&format!(
-        "wants to perform key agreement on 127.0.0.1*{}",
+        "wants to perform key agreement on *127.0.0.1*{}",
         talk.port.number()
     ));
     talk.carol.enter(&format!(
@@ -232,7 +232,7 @@ fn identity_moves_to_and_from_the_reference() {
     for (prompt, passphrase) in [
         ("Old passphrase", "ours"),
         ("New passphrase", "theirs"),
-        ("Enter again", "theirs"),
+        ("Retype", "theirs"),
     ] {
         tool.expect(prompt);
         tool.enter(passphrase);

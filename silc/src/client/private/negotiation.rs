@@ -32,7 +32,7 @@ const EXCHANGE_TIME: Duration = Duration::from_secs(120);
 const KEY_SECONDS: u32 = 200;
 const RETRY_SECONDS: u32 = 600;
 /// An exchange costs a signature, so others can cause only so many in a minute.
-const EXCHANGES_FOR_A_PEER: u8 = 8;
+const EXCHANGES_FOR_A_PEER: u8 = 20;
 const EXCHANGES_IN_ALL: u8 = 120;
 
 /// When to start the automatic exchange of a private message key. One that a peer starts is

@@ -33,6 +33,15 @@ fn old_keys_open_messages_for_a_minute_and_seal_none() {
 }
 
 #[test]
+fn message_that_crosses_our_join_is_not_reported() {
+    let mut mock = Mock::on_channel(&[1]);
+    mock.say(1, 1, &message_key(0), "before we came");
+    mock.wait(Duration::from_secs(5));
+    mock.say(1, 1, &message_key(0), "long after");
+    assert_eq!(mock.story(), ["p1 to c1 unreadable"]);
+}
+
+#[test]
 fn unusable_new_key_stops_sending_under_the_old_one() {
     let mut mock = Mock::on_channel(&[1]);
     let payload = [&[0, 8][..], channel_id(1).as_bytes(), b"\0\x03rc5\0\x01k"].concat();

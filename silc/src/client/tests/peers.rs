@@ -274,6 +274,44 @@ fn next_holder_of_an_id_does_not_inherit_the_fingerprint() {
     );
 }
 
+/// The partner p1 speaks from another ID, and is asked after under the old one.
+fn with_returned_partner() -> (Mock, u16) {
+    let mut mock = Mock::ready();
+    mock.whisper(1, "hello");
+    mock.answer_lookups();
+    mock.whisper(2, "back again");
+    let mut same = whois_reply(person(1));
+    if let Reply::Whois { client, .. } = &mut same {
+        *client = person(2);
+    }
+    let (lookup, _) = mock.command();
+    mock.reply(lookup, same);
+    assert_eq!(mock.story(), ["p1 to us: hello"]);
+    let (lookup, _) = mock.command();
+    (mock, lookup)
+}
+
+#[test]
+fn partner_who_reconnected_unseen_is_forgotten_before_they_are_heard_again() {
+    let (mut mock, lookup) = with_returned_partner();
+    mock.refuse(lookup, gone(1));
+    assert_eq!(mock.story(), ["forgot p1", "p1 to us: back again"]);
+}
+
+#[test]
+fn second_session_of_a_partner_is_heard_whatever_becomes_of_the_lookup() {
+    let endings: [fn(&mut Mock, u16); 3] = [
+        |mock, lookup| mock.reply(lookup, whois_reply(person(1))),
+        |mock, _| mock.wait(Duration::from_secs(10)),
+        |mock, _| mock.client.handle_eof(mock.now),
+    ];
+    for end in endings {
+        let (mut mock, lookup) = with_returned_partner();
+        end(&mut mock, lookup);
+        assert_eq!(mock.story()[0], "p1 to us: back again");
+    }
+}
+
 #[test]
 fn undelivered_private_message_is_reported() {
     let mut mock = Mock::ready();

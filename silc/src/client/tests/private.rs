@@ -400,12 +400,12 @@ fn quit_does_not_strand_a_message_that_waits_for_a_key() {
 #[test]
 fn one_peer_causes_only_so_many_exchanges() {
     let mut pair = Pair::new(Negotiation::Try);
-    let answered = (0..20).filter(|_| {
+    let answered = (0..25).filter(|_| {
         let (pair_of_keys, rng) = (KEYS[1].clone(), &mut pair.ends[1].rng);
         let (_, proposal) = Exchange::initiate(pair_of_keys, Algorithms::default(), true, rng);
         pair.tunnel(proposal).is_some()
     });
-    assert_eq!(answered.count(), 8);
+    assert_eq!(answered.count(), 20);
 }
 
 #[test]
