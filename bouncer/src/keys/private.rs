@@ -75,6 +75,12 @@ impl Session {
                  /msg *silc key msg {nick} set SECRET"
                 ),
             ),
+            KeyNews::Awaited => {
+                return self.announce(&format!(
+                    "Your messages to {nick} wait for up to two minutes: their client may be \
+                     asking them to accept your key."
+                ));
+            }
             KeyNews::Negotiated(_) if has_secret => (
                 Topic::SecretUnused,
                 format!(

@@ -161,6 +161,9 @@ pub enum KeyNews {
     SecretSet,
     /// The automatic exchange has made or renewed a key. The peer proved this public key in it.
     Negotiated(PublicKey),
+    /// Messages have waited for some seconds, as they do while the reference client asks its user
+    /// about our key. They wait for about two minutes in all.
+    Awaited,
     /// Messages have stopped waiting for the automatic exchange, which may still succeed.
     Unanswered,
     /// The automatic exchange failed.

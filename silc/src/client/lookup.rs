@@ -12,6 +12,8 @@ use crate::reply::Reply;
 use crate::{ClientId, Id};
 
 const MAX_BATCHES: usize = 16;
+/// Into how many parts a batch is cut to find whose ID made the server ignore it.
+const PARTS: usize = 16;
 /// How many peers who share no channel with us are kept.
 const MAX_STRANGERS: usize = 256;
 /// The most peers of any kind. A server that names more is not believed.
@@ -107,11 +109,15 @@ impl Client {
             let batch: Vec<(ClientId, PeerId)> = (self.lookups.wanted.drain(..count))
                 .filter_map(|id| Some((self.peers.get(id).last_client_id()?, id)))
                 .collect();
-            if !batch.is_empty() {
-                let command = whois(batch.iter().map(|&(address, _)| address).collect());
-                self.lookups.batches += 1;
-                self.send_internal(&command, Purpose::Lookup(batch));
-            }
+            self.send_batch(batch);
+        }
+    }
+
+    fn send_batch(&mut self, batch: Vec<(ClientId, PeerId)>) {
+        if !batch.is_empty() {
+            let command = whois(batch.iter().map(|&(address, _)| address).collect());
+            self.lookups.batches += 1;
+            self.send_internal(&command, Purpose::Lookup(batch));
         }
     }
 
@@ -131,12 +137,21 @@ impl Client {
         }
     }
 
-    /// Ends a batch. Whoever is still in it was not answered for.
-    pub(super) fn lookup_ended(&mut self, batch: Vec<(ClientId, PeerId)>) {
+    /// Ends a batch. Whoever is still in it was not answered for. If the server has `ignored` them,
+    /// one has left, and the others are asked for again without that one.
+    pub(super) fn lookup_ended(&mut self, mut batch: Vec<(ClientId, PeerId)>, ignored: bool) {
         self.lookups.batches -= 1;
+        if ignored && batch.len() > 1 && !self.renaming {
+            let present = |it: &mut (ClientId, PeerId)| self.peers.find(it.0) == Some(it.1);
+            let again: Vec<_> = batch.extract_if(.., present).collect();
+            let parts = if batch.is_empty() { PARTS } else { 1 };
+            for part in again.chunks(again.len().div_ceil(parts).max(1)) {
+                self.send_batch(part.to_vec());
+            }
+        }
         for (address, id) in batch {
             self.lookup_failed(address, id);
-            self.settle_doubt(id, false);
+            self.settle_doubt(id, ignored);
         }
     }
 

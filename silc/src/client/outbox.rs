@@ -187,6 +187,11 @@ impl Client {
         }
     }
 
+    pub(super) fn has_private_messages(&self, to: PeerId) -> bool {
+        let mut waiting = self.outbox.waiting.iter();
+        waiting.any(|it| matches!(it.1, Work::Message(_, Outgoing::Private(peer, _)) if peer == to))
+    }
+
     pub(super) fn fail_private_messages(&mut self, to: PeerId, error: &SendError) {
         self.outbox.waiting.retain(|(_, work)| match work {
             Work::Message(Some(id), Outgoing::Private(peer, _)) if *peer == to => {

@@ -16,6 +16,9 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a list may pause before we check whether it has silently ended.
 const LIST_PAUSE: Duration = Duration::from_millis(500);
+/// A silcd without a router says nothing for 10 s to a lookup that names anyone who has left. It
+/// delays other commands by at most 2 s, so a ping that is sent after this long cannot overtake.
+const LOOKUP_PAUSE: Duration = Duration::from_millis(2100);
 /// The most that one list may hold, in bytes on the wire. The rest is dropped.
 const MAX_LIST_BYTES: usize = 4 << 20;
 
@@ -131,8 +134,10 @@ impl Client {
     }
 
     pub(super) fn pending_deadline(&self) -> Option<Instant> {
-        let deadlines = self.pending.iter().map(|pending| match pending.list {
-            List::Growing { check_at } if !self.renaming => pending.timer.due().min(check_at),
+        let deadlines = self.pending.iter().map(|pending| match pending.check_at() {
+            Some(check_at) if !self.renaming && self.server.is_some() => {
+                pending.timer.due().min(check_at)
+            }
             _ => pending.timer.due(),
         });
         deadlines.min()
@@ -142,8 +147,7 @@ impl Client {
         let now = self.clock.now;
         self.finish_where(|it| it.timer.due() <= now, Some(RequestError::TimedOut));
 
-        let paused =
-            |it: &Pending| matches!(it.list, List::Growing { check_at } if check_at <= now);
+        let paused = |it: &Pending| it.check_at().is_some_and(|at| at <= now);
         if let Some(server) = self.server
             && !self.renaming
             && self.pending.iter().any(paused)
@@ -196,6 +200,7 @@ impl Client {
             timer,
             items,
             refusal,
+            list,
             ..
         } = pending;
         let result = match (error, refusal) {
@@ -206,7 +211,9 @@ impl Client {
         let elapsed = self.clock.now.saturating_duration_since(timer.start);
         match purpose {
             Purpose::Request(id, request) => self.conclude(id, request, result, elapsed),
-            Purpose::Lookup(batch) => self.lookup_ended(batch),
+            Purpose::Lookup(batch) => {
+                self.lookup_ended(batch, result.is_ok() && matches!(list, List::Fenced { .. }))
+            }
             Purpose::Restore(query) => self.restore_answered(query, result),
             Purpose::Keepalive if result.is_ok() => self.keepalive.lag = Some(elapsed),
             Purpose::Fence if matches!(result, Ok(_) | Err(RequestError::Refused(_))) => {
@@ -218,6 +225,15 @@ impl Client {
 }
 
 impl Pending {
+    /// When to find out with a ping whether more will come.
+    fn check_at(&self) -> Option<Instant> {
+        match (self.list, &self.purpose) {
+            (List::Growing { check_at }, _) => Some(check_at),
+            (List::NotStarted, Purpose::Lookup(_)) => Some(self.timer.start + LOOKUP_PAUSE),
+            _ => None,
+        }
+    }
+
     /// Returns whether that was the last of it.
     fn gather(&mut self, response: ReplyPayload, bytes: usize) -> bool {
         self.bytes += bytes;

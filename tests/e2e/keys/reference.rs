@@ -8,6 +8,7 @@ tests! {
     first_message_of_the_reference_arrives [SilcClient],
     message_after_the_references_renewal_arrives [SilcClient, Slow],
     our_first_message_arrives_under_a_key [SilcClient],
+    reference_is_not_hung_by_a_reply_or_a_slow_user [SilcClient],
     secret_works_whoever_sets_it_first [SilcClient],
     channel_keys_work [SilcClient],
     signatures_verify [SilcClient],
@@ -102,6 +103,22 @@ fn our_first_message_arrives_under_a_key() {
     talk.we_say("carol", "very first");
     talk.me.order("key msg carol list", "carol: automatic");
     talk.converse("later");
+}
+
+/// The reference deadlocks on a message that comes while its exchange is not quite over.
+fn reference_is_not_hung_by_a_reply_or_a_slow_user() {
+    let mut talk = Talk::start();
+    talk.me.irc.request("AWAY :gone fishing", "306 *");
+    talk.open();
+    talk.carol.expect("gone fishing");
+    talk.she_says("/msg me", "still alive");
+
+    let dave = Terminal::silc(talk.server.port(), "dave");
+    talk.me.say("dave", "take your time");
+    talk.me.expect_news("Your messages to dave wait");
+    dave.expect("me*take your time");
+    dave.enter("/msg me thanks");
+    talk.me.hear_sealed("dave", "thanks");
 }
 
 fn secret_works_whoever_sets_it_first() {

@@ -42,7 +42,7 @@ struct Conversation {
     keyed: bool,
     /// The peer has set a pre-shared key, which an exchange would make their client drop.
     wants_secret: bool,
-    /// The peer has let an exchange fail, so messages no longer wait for a first key.
+    /// The peer has ignored a proposal, so messages no longer wait for a first key.
     reluctant: bool,
     /// No exchange is started before then, in seconds on the client's clock.
     retry_at: u32,

@@ -24,10 +24,11 @@ const SUITE: Suite = Suite {
 };
 /// How long messages wait for a first answer.
 const PROBE_TIME: Duration = Duration::from_secs(5);
-/// How long they wait after that, while the reference client asks its user about our key.
-const PROMPT_TIME: Duration = Duration::from_secs(30);
-/// How long an exchange goes on, with or without messages waiting. It is the reference's figure.
-const EXCHANGE_TIME: Duration = Duration::from_secs(120);
+/// How long they wait for an exchange that has been answered. The reference client may ask its
+/// user about our key for 120 s, and hangs for good if it gets a message meanwhile.
+const EXCHANGE_TIME: Duration = Duration::from_secs(125);
+/// How long they wait after its end, since the reference reads on before it has tidied up.
+const SETTLING_TIME: Duration = Duration::from_millis(300);
 /// Less than the reference's 270 s, so that the two sides seldom start a renewal at once.
 const KEY_SECONDS: u32 = 200;
 const RETRY_SECONDS: u32 = 600;
@@ -53,8 +54,10 @@ pub enum Negotiation {
 pub(super) struct Attempt {
     peer: PeerId,
     stage: Stage,
-    /// Messages to the peer wait until then.
+    /// Messages to the peer wait. Whether they go on waiting is decided then.
     hold: Option<Timer>,
+    /// The caller has been told that they wait.
+    reported: bool,
     deadline: Timer,
     /// Our next packet, while our ID is changing.
     unsent: Option<Packet>,
@@ -67,6 +70,8 @@ enum Stage {
     Responding(Box<Exchange>),
     /// We have said our last. A message under the new key will show that the peer accepts ours.
     Offered(PublicKey),
+    /// It is over.
+    Settling,
 }
 
 /// Counts exchanges in the current minute.
@@ -132,7 +137,8 @@ impl Client {
 
     /// A peer who sends under a key that we lack goes on doing so until it is replaced.
     pub(super) fn replace_lost_key(&mut self, peer: PeerId) {
-        let is_idle = !self.private.attempts.iter().any(|it| it.peer == peer);
+        let mut attempts = self.private.attempts.iter();
+        let is_idle = !attempts.any(|it| it.peer == peer && !matches!(it.stage, Stage::Settling));
         if is_idle && self.is_registered() && self.may_propose(peer) && self.afford(peer) {
             self.propose(peer, true);
         }
@@ -154,6 +160,7 @@ impl Client {
                 // Not even the session keys are for someone who cannot prove the expected key.
                 conversation.keyed |= error == ExchangeError::Untrusted;
                 self.stop_waiting(peer, KeyNews::Failed(error));
+                self.settle(peer);
             }
         }
     }
@@ -163,7 +170,10 @@ impl Client {
             Some(Attempt {
                 stage: Stage::Offered(public),
                 ..
-            }) => Some(public),
+            }) => {
+                self.settle(peer);
+                Some(public)
+            }
             other => {
                 self.private.attempts.extend(other);
                 None
@@ -187,27 +197,37 @@ impl Client {
 
     /// Ends the waits that are over, or in a `hurry` all of them.
     pub(in crate::client) fn expire_exchanges(&mut self, hurry: bool) {
-        let mut over = Vec::new();
-        self.private.attempts.retain_mut(|attempt| {
-            if attempt
-                .hold
-                .take_if(|hold| hurry || self.clock.has_reached(*hold))
-                .is_some()
-            {
-                over.push(attempt.peer);
+        for mut attempt in mem::take(&mut self.private.attempts) {
+            let (peer, is_over) = (attempt.peer, self.clock.has_reached(attempt.deadline));
+            let is_due = |hold: &mut Timer| hurry || is_over || self.clock.has_reached(*hold);
+            match attempt.hold.take_if(is_due).map(|_| &attempt.stage) {
+                None | Some(Stage::Settling) => {}
+                Some(Stage::Proposed(..)) => {
+                    self.conversation(peer).reluctant = true;
+                    self.stop_waiting(peer, KeyNews::Unanswered);
+                }
+                Some(_) if is_over => self.stop_waiting(peer, KeyNews::Unanswered),
+                Some(_) => {
+                    attempt.hold = Some(self.clock.timer(PROBE_TIME));
+                    if hurry {
+                        self.fail_private_messages(peer, &SendError::NoPrivateKey);
+                    } else if !attempt.reported && self.has_private_messages(peer) {
+                        attempt.reported = true;
+                        let news = KeyNews::Awaited;
+                        self.backlog.push(Event::PrivateKey { peer, news });
+                    }
+                }
             }
-            !self.clock.has_reached(attempt.deadline)
-        });
-        for peer in over {
-            self.stop_waiting(peer, KeyNews::Unanswered);
+            if !is_over {
+                self.private.attempts.push(attempt);
+            }
         }
     }
 
     pub(in crate::client) fn exchange_deadline(&self) -> Option<Instant> {
         let attempts = self.private.attempts.iter();
-        attempts
-            .map(|it| it.hold.unwrap_or(it.deadline).due())
-            .min()
+        let timers = attempts.flat_map(|it| it.hold.into_iter().chain([it.deadline]));
+        timers.map(Timer::due).min()
     }
 
     fn may_propose(&self, peer: PeerId) -> bool {
@@ -255,6 +275,7 @@ impl Client {
             (PacketType::KeyExchange, _) => {
                 Exchange::respond(pair, Algorithms::new(self.config.allow_weak))
             }
+            (PacketType::Failure, Some(Stage::Settling)) => return None,
             (PacketType::KeyExchange1, Some(Stage::Responding(_)))
             | (PacketType::KeyExchange2, Some(Stage::Initiating(_)))
             | (PacketType::Failure, Some(_)) => return self.take_attempt(peer),
@@ -283,20 +304,26 @@ impl Client {
         Attempt {
             peer,
             stage,
-            hold: Some(self.clock.timer(PROMPT_TIME)),
+            hold: Some(self.clock.timer(PROBE_TIME)),
+            reported: false,
             deadline: self.clock.timer(EXCHANGE_TIME),
             unsent: None,
         }
+    }
+
+    fn settle(&mut self, peer: PeerId) {
+        let mut attempt = self.begin_attempt(peer, Stage::Settling);
+        attempt.deadline = self.clock.timer(SETTLING_TIME);
+        self.private.attempts.push(attempt);
     }
 
     /// Returns whether the attempt goes on.
     fn advance(&mut self, attempt: &mut Attempt, packet: &Packet) -> Result<bool, ExchangeError> {
         let peer = attempt.peer;
         let responder = matches!(attempt.stage, Stage::Responding(_));
-        let placeholder = Stage::Offered(self.config.key_pair.public().clone());
         let (Stage::Proposed(mut exchange, _)
         | Stage::Initiating(mut exchange)
-        | Stage::Responding(mut exchange)) = mem::replace(&mut attempt.stage, placeholder)
+        | Stage::Responding(mut exchange)) = mem::replace(&mut attempt.stage, Stage::Settling)
         else {
             return Err(ExchangeError::refused(packet));
         };
@@ -308,7 +335,9 @@ impl Client {
             }
             Step::Send(next) => {
                 attempt.stage = Stage::Initiating(exchange);
-                attempt.hold = Some(self.clock.timer(PROMPT_TIME));
+                attempt.hold = Some(self.clock.timer(PROBE_TIME));
+                attempt.deadline = self.clock.timer(EXCHANGE_TIME);
+                self.conversation(peer).reluctant = false;
                 self.conversation(peer).retire_key();
                 self.send_step(attempt, next);
                 return Ok(true);
@@ -317,7 +346,8 @@ impl Client {
             Step::PeerKey(_) => return Err(ExchangeError::Untrusted),
         }
         let (outcome, last) = exchange.finish(&mut self.rng)?;
-        let accepts_at_once = !responder || (outcome.is_with_own_kind() && !self.renaming);
+        let is_own_kind = outcome.is_with_own_kind();
+        let accepts_at_once = !responder || (is_own_kind && !self.renaming);
         let Suite { cipher, hmac, .. } = outcome.suite;
         let key = Negotiated {
             key: PrivateKey::agreed(outcome.keys, cipher, hmac, responder),
@@ -330,6 +360,9 @@ impl Client {
         }
         if accepts_at_once {
             self.adopt(peer, key, Some(outcome.peer_key));
+            if !is_own_kind {
+                self.settle(peer);
+            }
         } else {
             attempt.stage = Stage::Offered(outcome.peer_key);
             let conversation = self.conversation(peer);
@@ -353,9 +386,7 @@ impl Client {
 
     /// Lets the messages that wait for a key go under what there is, or fails them.
     fn stop_waiting(&mut self, peer: PeerId, news: KeyNews) {
-        let retry_at = self.clock.seconds().saturating_add(RETRY_SECONDS);
-        let conversation = self.conversation(peer);
-        (conversation.reluctant, conversation.retry_at) = (true, retry_at);
+        self.conversation(peer).retry_at = self.clock.seconds().saturating_add(RETRY_SECONDS);
         self.backlog.push(Event::PrivateKey { peer, news });
         if self.private_protection(peer).is_none() {
             self.fail_private_messages(peer, &SendError::NoPrivateKey);

@@ -112,6 +112,7 @@ fn unanswered_lookup_only_delays_a_message_and_is_tried_again() {
     mock.whisper(1, "one");
     mock.command();
     mock.wait(Duration::from_secs(10));
+    mock.received.clear();
     mock.whisper(1, "two");
     mock.answer_lookups();
     assert_eq!(
@@ -122,6 +123,33 @@ fn unanswered_lookup_only_delays_a_message_and_is_tried_again() {
             "unknown is now p1"
         ]
     );
+}
+
+#[test]
+fn lookup_that_is_ignored_for_one_who_left_costs_seconds_and_only_their_name() {
+    let mut mock = Mock::ready();
+    mock.client.join(&channel(1), JoinOptions::default());
+    for _ in 0..4 {
+        mock.settle();
+        while !mock.received.is_empty() {
+            match mock.command() {
+                (identifier, Command::Join { .. }) => {
+                    mock.reply(identifier, join_reply(1, &(100..200).collect::<Vec<_>>()));
+                }
+                (identifier, Command::Ping { .. }) => mock.reply(identifier, Reply::Ping),
+                (identifier, Command::Whois { clients, .. }) if !clients.contains(&person(150)) => {
+                    clients
+                        .iter()
+                        .for_each(|&it| mock.reply(identifier, whois_reply(it)));
+                }
+                _ => {}
+            }
+        }
+        mock.wait(Duration::from_millis(2100));
+    }
+    let members = mock.client.channel(&channel(1)).unwrap().members();
+    let nameless = members.filter(|it| !mock.client.peer(it.0).is_resolved());
+    assert_eq!(nameless.count(), 1);
 }
 
 #[test]

@@ -312,6 +312,8 @@ fn references_renewal_is_answered_and_replies_wait_until_it_uses_the_key() {
             ..packet
         },
     );
+    mock.assert_silent();
+    mock.wait(Duration::from_millis(300));
     let reply = key.open(&mock.packet(PacketType::PrivateMessage).payload, &to, &from);
     assert_eq!(reply.unwrap().message.data, b"reply");
     assert_eq!(pair.heard(0), ["NegotiatedKey renewed"]);
@@ -328,7 +330,32 @@ fn conversation_that_had_a_key_never_falls_back() {
         None
     );
     assert_eq!(pair.heard(0), ["NoPrivateKey"]);
+    pair.lose(0, 1);
     pair.talk("NegotiatedKey");
+}
+
+#[test]
+fn nothing_is_sent_while_the_peer_may_be_asking_its_user() {
+    let mut pair = Pair::new(Negotiation::Try);
+    pair.send(0, "patient").unwrap();
+    pair.serve(0);
+    pair.serve(1);
+    pair.lose(0, 0);
+    pair.ends[0].wait(Duration::from_secs(120));
+    pair.ends[0].assert_silent();
+    let told = pair.ends[0].events();
+    assert!(
+        matches!(
+            told[..],
+            [Event::PrivateKey {
+                news: KeyNews::Awaited,
+                ..
+            }]
+        ),
+        "{told:?}"
+    );
+    pair.ends[0].wait(Duration::from_secs(5));
+    assert_eq!(pair.heard(1), ["Session patient"]);
 }
 
 #[test]
