@@ -45,7 +45,7 @@ impl Network {
         guest: Option<ClientId>,
         change: Option<ListChange>,
     ) -> Outcome {
-        self.membership(id, call.from)?;
+        let standing = self.membership(id, call.from)?;
         let closed = self.channels[&id].has(ChannelModes::INVITE_ONLY);
         if closed || change.is_some() {
             self.privilege(id, call.from)?;
@@ -59,8 +59,10 @@ impl Network {
                     [Id::Client(guest.id), Id::Channel(id)],
                 ));
             }
-            if closed {
-                list.apply(ListChange::Add(vec![ListEntry::Key(guest.key.clone())]))?;
+            if standing.is_privileged() {
+                let listed = list.apply(ListChange::Add(vec![ListEntry::Key(guest.key.clone())]));
+                // While the channel is open, the invitation is good without an entry.
+                listed.or_else(|full| if closed { Err(full) } else { Ok(()) })?;
             }
         }
         if let Some(change) = change {
