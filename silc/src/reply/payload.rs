@@ -159,6 +159,8 @@ impl ReplyPayload {
     fn read(header: Header, arguments: &Arguments<'_>) -> Result<Self, DecodeError> {
         let status = arguments.get(1).ok_or(DecodeError::Missing("status"))?;
         let (position, error) = match Reader::new(status, "status").array()? {
+            // These codes are places in a list, and no errors.
+            [0..=3, 1..=3] => return Err(DecodeError::Invalid("status")),
             // After a single hit, silcd reports a miss as (0, error).
             [0, error] => (Position::Only, error),
             [1, error] => (Position::First, error),
