@@ -7,6 +7,7 @@ mod harness;
 
 mod access;
 mod admin_page;
+mod built_in;
 mod chat;
 mod clients;
 mod command_line;
@@ -24,6 +25,7 @@ fn main() -> std::process::ExitCode {
         // One line for each topic.
         access::trials(),
         admin_page::trials(),
+        built_in::trials(),
         chat::trials(),
         clients::trials(),
         command_line::trials(),
