@@ -210,3 +210,27 @@ fn attributes_come_only_from_the_one_asked_and_are_not_waited_for_long() {
     assert_eq!(answer(&mut world, carol, vec![9]), None);
     assert_eq!(answer(&mut world, bob, vec![9; 65_480]), None);
 }
+
+#[test]
+fn whois_finds_the_holder_of_a_key() {
+    let (mut world, _, [alice, bob, _]) = World::room();
+    let whois = |key: &silc::KeyPair| {
+        // Attribute 12, valid, as the reference client writes it.
+        let data = [b"\0\x08silc-rsa", key.public().as_bytes()].concat();
+        let attribute = [&[12, 2], &(data.len() as u16).to_be_bytes()[..], &data].concat();
+        Command::Whois {
+            nickname: None,
+            count: None,
+            attributes: Some(attribute),
+            clients: Vec::new(),
+        }
+    };
+    world.refuses(
+        alice,
+        whois(crate::world::key_of("d")),
+        Status::NoSuchPublicKey,
+    );
+    world.ok(bob, Command::Detach);
+    let found = world.ok(alice, whois(bob.pair));
+    assert!(matches!(found, Reply::Whois { client, .. } if client == bob.id));
+}

@@ -42,6 +42,14 @@ impl Request {
         Self(kinds.fold(0, |set, kind| set | 1 << kind) & Self::ALL.0)
     }
 
+    /// The public key in a request, by which a WHOIS that names nobody finds its holders.
+    pub fn sought_key(bytes: &[u8]) -> Option<PublicKey> {
+        let keys = payloads(bytes)
+            .map_while(Result::ok)
+            .filter(|payload| payload.kind == USER_KEY);
+        keys.filter_map(|payload| decode_key(payload.data)).next()
+    }
+
     /// The request as WHOIS carries it.
     pub fn encode(self) -> Vec<u8> {
         self.list(0)

@@ -2,13 +2,12 @@
 
 use std::time::Instant;
 
-use silc::{Command, PacketType, Position, PublicKey, Refusal, Reply, ReplyPayload, Status};
+use silc::presence::Request;
+use silc::{Command, PacketType, Position, Refusal, Reply, ReplyPayload, Status};
 
 use super::lookup::at_most;
 use super::{Answer, Call, Outcome, encode};
 use crate::network::{Handle, Network, limits};
-
-const USER_PUBLIC_KEY: u8 = 11;
 
 /// A WHOIS whose replies wait for the clients that it describes.
 pub(in crate::network) struct AttributeQuery {
@@ -127,7 +126,7 @@ impl Network {
         attributes: &[u8],
         count: Option<u32>,
     ) -> Result<Vec<Handle>, Refusal> {
-        let key = public_key_in(attributes).ok_or(Status::NotEnoughParams)?;
+        let key = Request::sought_key(attributes).ok_or(Status::NotEnoughParams)?;
         let holders = self.clients.iter().filter(|(_, client)| client.key == key);
         let holders: Vec<_> = holders
             .map(|(handle, _)| *handle)
@@ -137,21 +136,5 @@ impl Network {
             true => Err(Status::NoSuchPublicKey.into()),
             false => Ok(holders),
         }
-    }
-}
-
-/// Each attribute is a kind, flags and counted data. A key's data starts with its counted type.
-fn public_key_in(mut attributes: &[u8]) -> Option<PublicKey> {
-    fn counted(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
-        let (len, rest) = bytes.split_first_chunk()?;
-        rest.split_at_checked(u16::from_be_bytes(*len).into())
-    }
-    loop {
-        let ([kind, _], rest) = attributes.split_first_chunk()?;
-        let (data, rest) = counted(rest)?;
-        if *kind == USER_PUBLIC_KEY && !data.is_empty() {
-            return PublicKey::decode(counted(data)?.1).ok();
-        }
-        attributes = rest;
     }
 }
