@@ -17,6 +17,7 @@ mod files;
 mod history;
 mod keys;
 mod library;
+mod limits;
 mod mapping;
 mod sessions;
 
@@ -35,6 +36,7 @@ fn main() -> std::process::ExitCode {
         durability::trials(),
         keys::trials(),
         library::trials(),
+        limits::trials(),
         mapping::trials(),
         sessions::trials(),
     ])

@@ -8,6 +8,9 @@ use std::mem;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
+/// How far one write may take the queue past its limit.
+const MAX_WRITE: usize = 8 << 20;
+
 pub(crate) struct Outbox {
     state: Mutex<State>,
     limit: usize,
@@ -45,15 +48,22 @@ impl Outbox {
         }
         let lane = state.held.as_mut().unwrap_or(&mut state.ready);
         let (was_empty, stalled) = (lane.is_empty(), lane.len() > self.limit);
-        if stalled {
+        if !stalled {
+            render(lane);
+        }
+        if stalled || lane.len() > self.ceiling() {
             *lane = Vec::new();
             drop(guard);
             return self.close("too far behind; reconnect to catch up");
         }
-        render(lane);
         if was_empty {
             self.filled.notify_one();
         }
+    }
+
+    /// A write that takes the queue past this closes the device, and so need not be finished.
+    pub(crate) fn ceiling(&self) -> usize {
+        self.limit.saturating_add(MAX_WRITE)
     }
 
     pub(crate) fn send(&self, message: &irc::Message) {

@@ -12,6 +12,8 @@ use crate::service;
 
 /// The specification's bound.
 const MAX_LABEL: usize = 64;
+/// A short command can have a long answer, so many of them do not all wait for one turn's end.
+const MAX_STAGED: usize = 1024;
 
 /// What a device has sent.
 pub(crate) enum Input {
@@ -60,6 +62,10 @@ impl Session {
                 }
             }
             self.pump();
+            if self.staged.len() > MAX_STAGED {
+                Box::pin(self.flush()).await;
+                tokio::task::yield_now().await;
+            }
         }
     }
 

@@ -70,7 +70,7 @@ impl Session {
         let staged = mem::take(&mut self.staged);
         for device in self.devices.iter_mut().filter(|_| !staged.is_empty()) {
             let outbox = device.outbox.clone();
-            outbox.write(|out| device.show(&staged, out));
+            outbox.write(|out| device.show(&staged, outbox.ceiling(), out));
         }
         self.save_cursors();
         self.request_acks(false);
@@ -78,8 +78,11 @@ impl Session {
 }
 
 impl Device {
-    fn show(&mut self, staged: &[(Option<Ticket>, Item)], out: &mut Vec<u8>) {
+    fn show(&mut self, staged: &[(Option<Ticket>, Item)], ceiling: usize, out: &mut Vec<u8>) {
         for (index, (ticket, item)) in staged.iter().enumerate() {
+            if out.len() > ceiling {
+                return;
+            }
             let own = ticket.filter(|ticket| ticket.device == self.id);
             let visible = self.sees(item, own.is_some());
             let mut place = None;

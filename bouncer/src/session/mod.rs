@@ -117,7 +117,13 @@ impl Session {
                 Stimulus::Mail(Some(Mail::Call(call))) => call(self),
                 Stimulus::Mail(Some(Mail::Reload(_done))) => Box::pin(self.reload()).await,
                 Stimulus::Mail(None) => self.end(crate::STOPPING, connection::Leave::Detach),
-                Stimulus::Upstream(progress) => self.progress(progress),
+                Stimulus::Upstream(progress) => {
+                    // A server that never pauses would otherwise keep this thread for many turns.
+                    if matches!(progress, upstream::Progress::Read(upstream::READ_SIZE)) {
+                        tokio::task::yield_now().await;
+                    }
+                    self.progress(progress)
+                }
                 Stimulus::Alarm => self.handle_timeout(),
                 Stimulus::Networks => Box::pin(self.announce_networks()).await,
             }

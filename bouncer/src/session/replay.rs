@@ -90,8 +90,7 @@ impl Replay {
                 .bouncer
                 .stored(move |store| store.replay(network, after, false, PAGE))
                 .await?;
-            let full = page.last().filter(|_| page.len() == PAGE);
-            after = full.map_or(self.end, |last| last.seq.min(self.end));
+            after = page.last().map_or(self.end, |last| last.seq.min(self.end));
             let mut out = self.render(page);
             shown |= !out.is_empty();
             if shown {

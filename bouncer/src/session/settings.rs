@@ -185,7 +185,8 @@ fn gateway(bouncer: &Bouncer, saved: &SavedSession) -> Result<Gateway, String> {
     settings.started = bouncer.0.started;
     settings.charset = bouncer.charset();
     settings.max_channels = limits.channels_per_session;
-    settings.max_pending = limits.pending_commands;
+    // The session counts commands. The gateway counts their steps, of which each may have several.
+    settings.max_pending = limits.pending_commands.saturating_mul(4);
     if network.id != LOBBY {
         settings.isupport = vec![
             format!("BOUNCER_NETID={}", network.id.0),

@@ -18,6 +18,7 @@ const CONGESTED: usize = 256 * 1024;
 const PAUSE: Duration = Duration::from_secs(2);
 /// A server that lets this much pile up, while it goes on asking for more, is dropped.
 const MAX_UNSENT: usize = 8 << 20;
+pub(super) const READ_SIZE: usize = 32 * 1024;
 
 #[derive(Default)]
 pub(crate) struct Upstream(State);
@@ -155,7 +156,7 @@ impl Link {
     fn poll(&mut self, context: &mut Context) -> Poll<Progress> {
         let Secured { socket, client } = &mut *self.secured;
         // On the stack, so that an idle session holds no buffer.
-        let mut space = [MaybeUninit::uninit(); 32 * 1024];
+        let mut space = [MaybeUninit::uninit(); READ_SIZE];
         let mut buffer = ReadBuf::uninit(&mut space);
         if Pin::new(&mut *socket)
             .poll_read(context, &mut buffer)

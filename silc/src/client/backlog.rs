@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 use super::channel::ModeArguments;
 use super::peer::Identity;
 use super::private::Keyed;
-use super::{Actor, Channel, Departure, Event, PeerId, Response};
+use super::{Actor, Channel, Departure, Event, PeerId, Response, WatchChange};
 use crate::{ChannelModes, ChannelName, ListEntry, MemberModes};
 
 /// Past either bound the head no longer waits for names.
@@ -145,8 +145,38 @@ impl Item {
     fn message_bytes(&self) -> usize {
         match self {
             Self::Event(Event::Message { message, .. }) => message.data.len(),
-            Self::Event(Event::Notice { text } | Event::Motd { text }) => text.len(),
+            Self::Event(
+                Event::Notice { text }
+                | Event::Motd { text }
+                | Event::Topic { topic: text, .. }
+                | Event::Kicked {
+                    reason: Some(text), ..
+                }
+                | Event::Watch {
+                    change: WatchChange::Nick(Some(text)),
+                    ..
+                }
+                | Event::Quit {
+                    cause:
+                        Departure::Quit(Some(text))
+                        | Departure::Killed {
+                            reason: Some(text), ..
+                        },
+                    ..
+                },
+            )
+            | Self::Renamed(_, text) => text.len(),
+            Self::Event(Event::AttributesRequested { request, .. }) => request.len(),
             Self::Keyed(keyed) => keyed.len(),
+            Self::Modes { update, .. } => {
+                let keys = update
+                    .arguments
+                    .public_keys
+                    .iter()
+                    .chain(&update.removed_keys);
+                let passphrase = update.arguments.passphrase.as_deref().unwrap_or_default();
+                keys.map(|key| key.as_bytes().len()).sum::<usize>() + passphrase.len()
+            }
             _ => 0,
         }
     }

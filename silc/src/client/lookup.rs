@@ -17,7 +17,7 @@ const PARTS: usize = 16;
 /// How many peers who share no channel with us are kept.
 const MAX_STRANGERS: usize = 256;
 /// The most peers of any kind. A server that names more is not believed.
-pub(super) const MAX_PEERS: usize = 100_000;
+pub(super) const MAX_PEERS: usize = 20_000;
 /// Servers reserve a departed client's ID for ten minutes. After half of that without a sign of
 /// a stranger, we check who has the ID before trusting it.
 const STALE_SECONDS: u32 = 300;

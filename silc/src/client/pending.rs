@@ -121,7 +121,10 @@ impl Client {
         let done = match (response, &mut pending.purpose) {
             // One hit and one miss come as two lone replies, so only the count ends a batch.
             (Ok(response), Purpose::Lookup(batch)) => self.gather_lookup(batch, response),
-            (Ok(response), _) => pending.gather(response, payload.len()),
+            (Ok(response), _) => {
+                let others: usize = self.pending.iter().map(|other| other.bytes).sum();
+                pending.gather(response, payload.len()) || pending.bytes + others > MAX_LIST_BYTES
+            }
             // One bad item does not spoil a list.
             (Err(_), Purpose::Lookup(_)) => false,
             (Err(_), _) if !pending.items.is_empty() => false,
@@ -241,6 +244,6 @@ impl Pending {
             Ok(reply) => self.items.push(reply),
             Err(refusal) => _ = self.refusal.get_or_insert(refusal.status),
         }
-        matches!(response.position, Position::Only | Position::Last) || self.bytes > MAX_LIST_BYTES
+        matches!(response.position, Position::Only | Position::Last)
     }
 }

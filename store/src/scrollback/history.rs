@@ -1,4 +1,5 @@
-//! Reads the scrollback in order. Results are oldest first, and at most 10,000 long.
+//! Reads the scrollback in order. Results are oldest first, and end early at 10,000 entries or
+//! 2 MiB of text.
 
 use std::collections::HashMap;
 
@@ -50,12 +51,12 @@ pub struct History {
 pub struct Target {
     /// Its folded name.
     pub conversation: String,
-    /// Its newest message.
+    /// Its newest message, without the text.
     pub latest: Stored,
 }
 
 impl Store {
-    /// The network's first entries after a sequence number. Page until fewer than `limit` come.
+    /// The network's first entries after a sequence number. Page until none come.
     pub fn replay(
         &self,
         network: NetworkId,
@@ -111,7 +112,8 @@ impl Store {
         let mut latest = HashMap::new();
         let span = Span::all(End::Newest, false);
         self.db.view(network, |view| {
-            let _ = view.walk_tail(WHOLE_NETWORK, &span, &mut |stored| {
+            let _ = view.walk_tail(WHOLE_NETWORK, &span, &mut |mut stored| {
+                stored.entry.text = String::new();
                 for name in &stored.entry.conversations {
                     if !latest.contains_key(name) {
                         latest.insert(name.clone(), stored.clone());
@@ -124,7 +126,8 @@ impl Store {
                 Ok(row.get::<_, String>(0)?)
             })? {
                 if !latest.contains_key(&name) {
-                    let _ = view.walk_indexed(&name, &span, &mut |stored| {
+                    let _ = view.walk_indexed(&name, &span, &mut |mut stored| {
+                        stored.entry.text = String::new();
                         latest.insert(name.clone(), stored);
                         Flow::Break(())
                     })?;

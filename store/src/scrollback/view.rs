@@ -11,6 +11,11 @@ use crate::database::Database;
 use crate::secret::MasterKey;
 use crate::{NetworkId, Result};
 
+/// The bytes of text in one result, so that a flood of long messages is read a little at a time.
+const MAX_WEIGHT: usize = 2 << 20;
+/// What a line break counts for: each line is shown with a source, a target and tags of its own.
+const LINE_WEIGHT: usize = 256;
+
 /// Is shown each entry of a walk, and says whether to go on.
 pub(super) type Visitor<'a> = &'a mut dyn FnMut(Stored) -> Flow;
 pub(super) type Flow = ControlFlow<()>;
@@ -211,18 +216,22 @@ fn belongs(stored: &Stored, stream: &str) -> bool {
     stream == WHOLE_NETWORK || stored.entry.conversations.iter().any(|name| name == stream)
 }
 
-/// Gathers the first `limit` entries that a walk visits, and returns them oldest first.
+/// Gathers the first `limit` entries that a walk visits, or as many as reach [`MAX_WEIGHT`], and
+/// returns them oldest first.
 pub(super) fn gather(
     from: End,
     limit: usize,
     walk: impl FnOnce(Visitor<'_>) -> Result<()>,
 ) -> Result<Vec<Stored>> {
     let limit = limit.min(super::MAX_LIMIT);
-    let mut found = Vec::new();
+    let (mut found, mut weight) = (Vec::new(), 0);
     if limit > 0 {
         walk(&mut |stored| {
+            let text = stored.entry.text.as_bytes();
+            let breaks = text.iter().filter(|&&byte| byte == b'\n' || byte == b'\r');
+            weight += text.len() + breaks.count() * LINE_WEIGHT;
             found.push(stored);
-            if found.len() < limit {
+            if found.len() < limit && weight < MAX_WEIGHT {
                 Flow::Continue(())
             } else {
                 Flow::Break(())

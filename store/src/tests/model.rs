@@ -197,6 +197,9 @@ impl Model {
         };
         let mut targets: Vec<_> = CONVERSATIONS.into_iter().filter_map(latest).collect();
         targets.retain(|target| after.is_none_or(|time| target.latest.entry.time > time));
+        for target in &mut targets {
+            target.latest.entry.text.clear();
+        }
         targets.sort_by_key(|target| (target.latest.entry.time, target.latest.seq));
         assert_eq!(
             store.targets(network, after, None, from, limit).unwrap(),

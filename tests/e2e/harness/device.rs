@@ -165,6 +165,11 @@ impl Device {
         [self.fence(), self.fence()].concat()
     }
 
+    /// The connection itself, for more bytes than a transcript should hold.
+    pub(crate) fn socket(&self) -> TcpStream {
+        self.socket.try_clone().expect("a second handle")
+    }
+
     /// Every line read so far.
     pub(crate) fn seen(&self) -> &[Line] {
         &self.seen

@@ -46,6 +46,10 @@ impl Server {
         self.port.address()
     }
 
+    pub(crate) fn pid(&self) -> u32 {
+        self.process.as_ref().expect("a running server").id()
+    }
+
     pub(crate) fn is_silcd(&self) -> bool {
         self.options.silcd.is_some()
     }

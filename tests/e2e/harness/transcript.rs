@@ -62,9 +62,14 @@ pub(crate) fn note(who: &str, what: impl Display) {
 
 /// Starts a thread that writes to the same transcript.
 pub(crate) fn spawn(work: impl FnOnce() + Send + 'static) -> thread::JoinHandle<()> {
+    thread::spawn(inherit(work))
+}
+
+/// Makes work for another thread write to the same transcript.
+pub(crate) fn inherit<T>(work: impl FnOnce() -> T) -> impl FnOnce() -> T {
     let transcript = CURRENT.with_borrow(Clone::clone);
-    thread::spawn(move || {
+    move || {
         CURRENT.set(transcript);
-        work();
-    })
+        work()
+    }
 }

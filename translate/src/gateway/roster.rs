@@ -17,6 +17,9 @@ const TICK: i64 = 30_000;
 /// For how many ticks the nick of a partner who vanished unseen is kept for them: an hour.
 const GHOST_TICKS: u32 = 120;
 const MAX_VANISHED: usize = 64;
+/// Numbers up to this are used again. Looking for gaps above it would make a crowd of namesakes
+/// take cubic time.
+const LOW_NUMBERS: u32 = 9;
 
 #[derive(Default)]
 pub(super) struct Roster {
@@ -27,6 +30,8 @@ pub(super) struct Roster {
     reserved: HashMap<String, Fingerprint>,
     hasher: RandomState,
     tick: u32,
+    /// The highest number given so far.
+    highest: u32,
 }
 
 #[derive(Clone, Copy)]
@@ -243,8 +248,14 @@ impl Roster {
             if allowed && folded != own && !self.is_taken(Some(client), &folded) {
                 break folded;
             }
-            number += 1;
+            number = match number {
+                LOW_NUMBERS => self.highest.max(number),
+                _ => number,
+            }
+            .checked_add(1)
+            .unwrap_or(LOW_NUMBERS + 1);
         };
+        self.highest = self.highest.max(number) % u32::MAX;
         let entry = Entry {
             peer,
             hash: self.hash(&folded),

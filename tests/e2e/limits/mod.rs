@@ -1,0 +1,13 @@
+//! The limits of `docs/limits.md`: each refusal, and floods that other users do not notice.
+
+mod floods;
+mod nonsense;
+mod refusals;
+mod ward;
+
+pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
+    [floods::trials(), nonsense::trials(), refusals::trials()]
+        .into_iter()
+        .flatten()
+        .collect()
+}
