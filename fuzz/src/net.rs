@@ -1,0 +1,268 @@
+//! The server's core with a few clients that send whatever they like.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+use std::time::{Duration, Instant, UNIX_EPOCH};
+
+use server::network::{Arrival, ConnectionId, Network, Output, Settings};
+use silc::auth::AuthPayload;
+use silc::payload::{ChannelKey, ConnectionAuth, ConnectionType, NewClient, NewId, ResumeClient};
+use silc::{Command, Hash, Id, Notify, Packet, PacketType, Reply, ReplyPayload};
+
+use crate::{KEYS, Source, rng};
+
+/// Seat `n` has the key `KEYS[n]`, the ID `source.clients[n]` and at first the nick `pn`.
+const SEATS: usize = 3;
+
+pub struct Net<'a> {
+    pub source: Source<'a>,
+    pub network: Network,
+    pub now: Instant,
+    /// What the server has sent to seat 0.
+    pub mail: Vec<Arc<Packet>>,
+    seats: [ConnectionId; SEATS],
+    closed: HashSet<ConnectionId>,
+    serial: u64,
+}
+
+/// A server whose operator is `a`, with the passphrase `a`.
+pub fn network(seed: u64, now: Instant) -> Network {
+    let config = config::Server {
+        name: "silc.test".into(),
+        motd: Some("Hello".into()),
+        operators: vec![config::Operator {
+            name: "a".into(),
+            passphrase: "a".into(),
+        }],
+        ..Default::default()
+    };
+    let key = KEYS[SEATS].public().clone();
+    Network::new(
+        Settings {
+            config,
+            allow_weak: false,
+            key,
+            started: UNIX_EPOCH,
+        },
+        rng(seed),
+        now,
+    )
+}
+
+impl<'a> Net<'a> {
+    /// Seats 1 and 2 are on the channel `a`, and seat 0 is free.
+    pub fn new(bytes: &'a [u8]) -> Self {
+        let (mut source, now) = (Source::new(bytes), Instant::now());
+        let network = network(0, now);
+        source.server = network.id();
+        source.clients = vec![source.clients[0]; SEATS];
+        let seats = [ConnectionId(0); SEATS];
+        let mut net = Self {
+            source,
+            network,
+            now,
+            mail: Vec::new(),
+            seats,
+            closed: HashSet::new(),
+            serial: 0,
+        };
+        (1..SEATS).for_each(|seat| net.enter(seat));
+        net.source.channels.remove(0);
+        net
+    }
+
+    /// Logs in afresh, and joins `a`.
+    pub fn enter(&mut self, seat: usize) {
+        let request = NewClient {
+            user: format!("p{seat}"),
+            real_name: String::new(),
+            nickname: None,
+        };
+        self.log_in(seat, PacketType::NewClient, request.encode().unwrap());
+        let join = Command::Join {
+            name: "a".parse().unwrap(),
+            client: self.source.clients[seat],
+            passphrase: None,
+            cipher: None,
+            hmac: None,
+            founder_auth: None,
+            channel_auth: None,
+        };
+        self.send(seat, PacketType::Command, None, join.encode(1).unwrap());
+    }
+
+    /// Replaces the seat's connection with one whose key exchange has just ended.
+    pub fn arrive(&mut self, seat: usize, hash: Hash) {
+        self.hang_up(seat);
+        self.serial += 1;
+        self.seats[seat] = ConnectionId(self.serial);
+        let arrival = Arrival {
+            address: [192, 0, 2, 1].into(),
+            key: KEYS[seat].public().clone(),
+            hash,
+        };
+        self.network
+            .handle_arrival(self.seats[seat], arrival, self.now);
+    }
+
+    /// One step by a seat, as the fuzzer says.
+    pub fn act(&mut self, seat: usize) {
+        let it = &mut self.source;
+        it.speaker = seat;
+        match it.below(16) {
+            0 => self.enter(seat),
+            1 => {
+                let client = it.any();
+                let auth =
+                    AuthPayload::sign(&KEYS[seat], &Id::Client(client), Hash::Sha1, &mut rng(0));
+                let payload = ResumeClient {
+                    client,
+                    auth: auth.unwrap(),
+                }
+                .encode()
+                .unwrap();
+                self.log_in(seat, PacketType::ResumeClient, payload);
+            }
+            2 => self.arrive(seat, Hash::Sha1),
+            3 => {
+                let packet = it.any();
+                self.input(seat, packet);
+            }
+            4 => {
+                let Packet {
+                    kind,
+                    destination,
+                    payload,
+                    ..
+                } = it.any();
+                self.send(seat, kind, destination, payload);
+            }
+            5 => {
+                let reply = ReplyPayload::only(it.any(), it.any())
+                    .encode()
+                    .unwrap_or_default();
+                self.send(seat, PacketType::CommandReply, None, reply);
+            }
+            choice => {
+                let payload = it.any::<Command>().encode(1).unwrap_or_default();
+                let payload = if choice == 6 {
+                    it.damage(payload)
+                } else {
+                    payload
+                };
+                self.send(seat, PacketType::Command, None, payload);
+            }
+        }
+    }
+
+    pub fn pass_time(&mut self) {
+        self.now +=
+            Duration::from_secs(self.source.pick(&[1, 3, 5, 11, 31, 61, 901, 3601, 90_000]));
+        self.network.handle_tick(self.now);
+        self.deliver(None);
+    }
+
+    /// Whatever the server has saved, it must be able to read.
+    pub fn restart(&mut self, clean: bool) {
+        let saved = if clean {
+            self.network.snapshot()
+        } else {
+            self.network.founded_channels()
+        };
+        let saved = serde_json::to_vec(&saved).unwrap();
+        self.serial += 1;
+        self.network = network(self.serial, self.now);
+        self.network
+            .restore(serde_json::from_slice(&saved).unwrap())
+            .unwrap();
+        self.closed.extend(self.seats);
+    }
+
+    pub fn is_closed(&self, seat: usize) -> bool {
+        self.closed.contains(&self.seats[seat])
+    }
+
+    pub fn input(&mut self, seat: usize, packet: Packet) {
+        let sender = self.source.clients[seat];
+        self.network
+            .handle_packet(self.seats[seat], packet, self.now);
+        self.deliver(Some(Id::Client(sender)));
+    }
+
+    pub fn send(
+        &mut self,
+        seat: usize,
+        kind: PacketType,
+        destination: Option<Id>,
+        payload: Vec<u8>,
+    ) {
+        let source = Some(Id::Client(self.source.clients[seat]));
+        // No more than this fits in a packet beside the longest header.
+        if payload.len() <= 65_535 - 66 {
+            self.input(
+                seat,
+                Packet {
+                    source,
+                    destination,
+                    ..Packet::new(kind, payload)
+                },
+            );
+        }
+    }
+
+    fn hang_up(&mut self, seat: usize) {
+        self.network.handle_closed(self.seats[seat], self.now);
+        self.closed.insert(self.seats[seat]);
+        self.deliver(None);
+    }
+
+    fn log_in(&mut self, seat: usize, kind: PacketType, payload: Vec<u8>) {
+        self.arrive(seat, Hash::Sha1);
+        let auth = ConnectionAuth {
+            connection: ConnectionType::Client,
+            data: "".into(),
+        };
+        self.input(
+            seat,
+            Packet::new(PacketType::ConnectionAuth, auth.encode().unwrap()),
+        );
+        self.input(seat, Packet::new(kind, payload));
+    }
+
+    /// Checks all that the server sends, and learns the IDs in it.
+    fn deliver(&mut self, sender: Option<Id>) {
+        while let Some(output) = self.network.poll_output() {
+            match output {
+                Output::Send(to, packet) => {
+                    assert!(!self.closed.contains(&to), "{packet:?} after the close");
+                    let seat = self.seats.iter().position(|seat| *seat == to).unwrap();
+                    match packet.source == Some(Id::Server(self.network.id())) {
+                        true => self.read(seat, &packet),
+                        false => assert_eq!(packet.source, sender, "a forged sender"),
+                    }
+                    self.mail.extend((seat == 0).then_some(packet));
+                }
+                Output::Close(id) => _ = self.closed.insert(id),
+                _ => {}
+            }
+        }
+    }
+
+    fn read(&mut self, seat: usize, packet: &Packet) {
+        let payload = &packet.payload;
+        assert!(payload.len() <= 65_535 - 34, "{packet:?} cannot be sent");
+        match packet.kind {
+            PacketType::NewId => self.source.clients[seat] = NewId::decode(payload).unwrap().0,
+            PacketType::Notify => drop(Notify::decode(payload).unwrap()),
+            PacketType::ChannelKey => drop(ChannelKey::decode(payload).unwrap()),
+            PacketType::CommandReply => match ReplyPayload::decode(payload).unwrap().result {
+                Ok(Reply::Nick { client, .. }) => self.source.clients[seat] = client,
+                Ok(Reply::Join { channel, .. }) if !self.source.channels.contains(&channel) => {
+                    self.source.channels.push(channel);
+                }
+                _ => {}
+            },
+            _ => {}
+        }
+    }
+}
