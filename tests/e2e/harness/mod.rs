@@ -39,6 +39,5 @@ pub(crate) use scene::Scene;
 pub(crate) use server::{OPERATOR, OPERATOR_PASSPHRASE, Server};
 pub(crate) use terminal::Terminal;
 pub(crate) use tls::Certificate;
-pub(crate) use transcript::{note, spawn};
-pub(crate) use transcript::{inherit, note};
+pub(crate) use transcript::{inherit, note, spawn};
 pub(crate) use wait::{PATIENCE, wait_for};
