@@ -78,7 +78,12 @@ impl Drop for Loan<'_> {
 fn opened<'a>(slot: &'a mut Option<Connection>, path: &std::path::Path) -> Result<&'a Connection> {
     let connection = match slot.take() {
         Some(connection) => connection,
-        None => schema::connect(path)?,
+        None => {
+            let connection = schema::connect(path)?;
+            // Any write empties a reader's cache, so it need hold little more than a path of pages.
+            connection.pragma_update(None, "cache_size", 16)?;
+            connection
+        }
     };
     Ok(slot.insert(connection))
 }
