@@ -28,7 +28,8 @@ impl Session {
                 saved.user.name, saved.network.settings.name
             )
         };
-        let key_pair = KeyPair::from_bytes(&saved.key_pair).map_err(|e| name(e.to_string()))?;
+        let key_pair =
+            KeyPair::from_bytes_lazily(&saved.key_pair).map_err(|e| name(e.to_string()))?;
         let mut gateway = gateway(bouncer, &saved).map_err(name)?;
         let keys = crate::keys::Keys::load(&saved, &mut gateway).map_err(name)?;
         let channels = saved
@@ -82,7 +83,7 @@ impl Session {
         }
         self.user = saved.user;
         let old = std::mem::replace(&mut self.network, saved.network).settings;
-        let pair = KeyPair::from_bytes(&saved.key_pair).ok();
+        let pair = KeyPair::from_bytes_lazily(&saved.key_pair).ok();
         if let Some(pair) = pair.filter(|pair| pair.public() != self.key_pair.public()) {
             let old = std::mem::replace(&mut self.key_pair, pair);
             self.identity_changed(old);
