@@ -200,7 +200,7 @@ fn copy_user(
             store.put_channel(
                 network,
                 &Channel {
-                    name,
+                    name: format!("#{name}"),
                     joined: true,
                     ..Channel::default()
                 },

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use silc::{ClientConfig, CloseReason, Fingerprint, ResumeRecord, Status};
 
-use super::dial::{self, Failure, Secured};
+use super::dial::{Failure, Secured};
 use super::upstream::Progress;
 use super::{Session, backoff};
 use crate::operation::BUILT_IN;
@@ -80,10 +80,7 @@ impl Session {
             && !self.connection.blocked;
         if wanted && self.upstream.is_idle() {
             match self.client_config() {
-                Ok((address, config)) => {
-                    self.upstream
-                        .dial(dial::dial(self.bouncer.clone(), address, config))
-                }
+                Ok((address, config)) => self.upstream.dial(self.bouncer.clone(), address, config),
                 Err(reason) => self.block(reason.to_owned()),
             }
         }

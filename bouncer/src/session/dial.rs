@@ -8,12 +8,12 @@ use parking_lot::Mutex;
 use silc::{Client, ClientConfig, CloseReason, Event};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
-use tokio::sync::Semaphore;
+use tokio::sync::{Semaphore, oneshot};
 use tokio::time::timeout;
 
 use crate::Bouncer;
 
-/// Well under the 64 connections that silcd lets wait.
+/// In each of two queues, and so well under the 64 connections that silcd lets wait.
 const AT_ONCE: usize = 16;
 const CONNECT_TIME: Duration = Duration::from_secs(10);
 const ANSWER_TIME: Duration = Duration::from_secs(15);
@@ -22,7 +22,13 @@ const MAX_HANDSHAKE: usize = 256 * 1024;
 
 /// Makes the sessions that dial one server take turns.
 #[derive(Default)]
-pub(crate) struct Dialer(Mutex<HashMap<String, Weak<Semaphore>>>);
+pub(crate) struct Dialer(Mutex<HashMap<String, Weak<Turns>>>);
+
+struct Turns {
+    ordinary: Semaphore,
+    /// For sessions that a device waits for, which must not queue behind thousands at a start.
+    express: Semaphore,
+}
 
 /// A connection whose server has proved its key. Nothing secret has been written to it.
 pub(super) struct Secured {
@@ -45,13 +51,16 @@ pub(super) enum Failure {
 }
 
 impl Dialer {
-    fn turns(&self, address: &str) -> Arc<Semaphore> {
+    fn turns(&self, address: &str) -> Arc<Turns> {
         let mut servers = self.0.lock();
         servers
             .get(address)
             .and_then(Weak::upgrade)
             .unwrap_or_else(|| {
-                let turns = Arc::new(Semaphore::new(AT_ONCE));
+                let turns = Arc::new(Turns {
+                    ordinary: Semaphore::new(AT_ONCE),
+                    express: Semaphore::new(AT_ONCE),
+                });
                 servers.retain(|_, turns| turns.strong_count() > 0);
                 servers.insert(address.to_owned(), Arc::downgrade(&turns));
                 turns
@@ -63,8 +72,13 @@ pub(super) async fn dial(
     bouncer: Bouncer,
     address: String,
     config: ClientConfig,
+    hurry: oneshot::Receiver<()>,
 ) -> Result<Box<Secured>, Failure> {
-    let _turn = bouncer.0.dialer.turns(&address).acquire_owned().await;
+    let turns = bouncer.0.dialer.turns(&address);
+    let _turn = tokio::select! {
+        turn = turns.ordinary.acquire() => turn,
+        turn = async { _ = hurry.await; turns.express.acquire().await } => turn,
+    };
     let socket = timeout(CONNECT_TIME, TcpStream::connect(&address)).await;
     let socket = socket.or(Err(Failure::Unreachable))??;
     socket.set_nodelay(true)?;

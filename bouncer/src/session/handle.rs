@@ -20,7 +20,8 @@ const RESTART_AFTER: Duration = Duration::from_secs(30);
 pub(crate) struct Handle(Arc<Inner>);
 
 struct Inner {
-    mailbox: mpsc::Sender<Mail>,
+    /// Boxed, since the channel sets aside room for 32.
+    mailbox: mpsc::Sender<Box<Mail>>,
     network: Option<NetworkId>,
     retired: AtomicBool,
     networks_changed: Notify,
@@ -115,7 +116,7 @@ impl Handle {
     pub(crate) async fn call(&self, call: impl FnOnce(&mut Session) + Send + 'static) -> bool {
         self.0
             .mailbox
-            .send(Mail::Call(Box::new(call)))
+            .send(Mail::Call(Box::new(call)).into())
             .await
             .is_ok()
     }
@@ -134,7 +135,7 @@ impl Handle {
     /// Waits until the session has read its settings again.
     pub(crate) async fn reload(&self) {
         let (done, waiting) = oneshot::channel();
-        _ = self.0.mailbox.send(Mail::Reload(done)).await;
+        _ = self.0.mailbox.send(Mail::Reload(done).into()).await;
         _ = waiting.await;
     }
 
@@ -151,7 +152,7 @@ impl Handle {
     pub(crate) async fn lines(&self, outbox: &Arc<Outbox>, lines: Vec<Input>) -> bool {
         self.0
             .mailbox
-            .send(Mail::Lines(outbox.clone(), lines))
+            .send(Mail::Lines(outbox.clone(), lines).into())
             .await
             .is_ok()
     }

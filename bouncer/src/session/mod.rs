@@ -84,7 +84,11 @@ struct Ending {
 }
 
 impl Session {
-    async fn run(&mut self, mailbox: &mut mpsc::Receiver<Mail>, stop: &mut watch::Receiver<()>) {
+    async fn run(
+        &mut self,
+        mailbox: &mut mpsc::Receiver<Box<Mail>>,
+        stop: &mut watch::Receiver<()>,
+    ) {
         let alarm = tokio::time::sleep(Duration::ZERO);
         tokio::pin!(alarm);
         self.connect_if_wanted();
@@ -103,7 +107,7 @@ impl Session {
                 .pause_end()
                 .is_none_or(|end| end <= self.now.instant);
             let stimulus = tokio::select! {
-                mail = mailbox.recv(), if listening => Stimulus::Mail(mail),
+                mail = mailbox.recv(), if listening => Stimulus::Mail(mail.map(|mail| *mail)),
                 progress = poll_fn(|context| self.upstream.poll(context)) => Stimulus::Upstream(progress),
                 () = &mut alarm => Stimulus::Alarm,
                 () = self.handle.networks_change() => Stimulus::Networks,

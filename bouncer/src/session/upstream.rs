@@ -7,11 +7,13 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
-use silc::Client;
+use silc::{Client, ClientConfig};
 use tokio::io::{AsyncRead, ReadBuf};
+use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
-use super::dial::{Failure, Secured};
+use super::dial::{Failure, Secured, dial};
+use crate::Bouncer;
 
 /// With this much unsent, devices are not read for [`PAUSE`], and after that messages are refused.
 const CONGESTED: usize = 256 * 1024;
@@ -31,7 +33,11 @@ enum State {
     Linked(Link),
 }
 
-struct Dial(JoinHandle<Result<Box<Secured>, Failure>>);
+struct Dial {
+    task: JoinHandle<Result<Box<Secured>, Failure>>,
+    /// Dropping it lets the task jump the queue for the server.
+    patience: Option<oneshot::Sender<()>>,
+}
 
 struct Link {
     secured: Box<Secured>,
@@ -74,11 +80,19 @@ impl Upstream {
         matches!(self.0, State::Idle)
     }
 
-    pub(super) fn dial(
-        &mut self,
-        dial: impl Future<Output = Result<Box<Secured>, Failure>> + Send + 'static,
-    ) {
-        self.0 = State::Dialing(Dial(tokio::spawn(dial)));
+    pub(super) fn dial(&mut self, bouncer: Bouncer, address: String, config: ClientConfig) {
+        let (patience, hurry) = oneshot::channel();
+        self.0 = State::Dialing(Dial {
+            task: tokio::spawn(dial(bouncer, address, config, hurry)),
+            patience: Some(patience),
+        });
+    }
+
+    /// Notes that a device waits for the connection.
+    pub(super) fn hurry(&mut self) {
+        if let State::Dialing(dial) = &mut self.0 {
+            dial.patience = None;
+        }
     }
 
     pub(super) fn adopt(&mut self, secured: Box<Secured>) {
@@ -106,7 +120,7 @@ impl Upstream {
         match &mut self.0 {
             State::Idle => Poll::Pending,
             State::Dialing(dial) => {
-                let result = ready!(Pin::new(&mut dial.0).poll(context));
+                let result = ready!(Pin::new(&mut dial.task).poll(context));
                 self.close();
                 Poll::Ready(Progress::Dialed(
                     result.unwrap_or_else(|e| Err(Failure::Io(e.into()))),
@@ -179,6 +193,6 @@ impl Link {
 
 impl Drop for Dial {
     fn drop(&mut self) {
-        self.0.abort();
+        self.task.abort();
     }
 }

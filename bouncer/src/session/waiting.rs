@@ -122,6 +122,7 @@ impl Session {
     }
 
     pub(super) fn arrive(&mut self, arrival: Arrival, welcomed: Welcomed) {
+        self.upstream.hurry();
         self.waiting
             .arrivals
             .push_back((self.now.instant + ARRIVAL_WAIT, arrival, welcomed));
