@@ -41,7 +41,7 @@ pub enum CloseReason {
     #[error("the server stopped answering")]
     DeadLink,
     /// The server sent DISCONNECT.
-    #[error("disconnected by the server: {status}{}", suffix(message))]
+    #[error("disconnected by the server{}{}", cause(*status), suffix(message))]
     Disconnected {
         /// The cause that it gave.
         status: Status,
@@ -60,6 +60,14 @@ pub enum CloseReason {
     /// A setting does not fit in a packet.
     #[error(transparent)]
     TooLong(#[from] TooLong),
+}
+
+/// silcd gives the status for success when it shuts down.
+fn cause(status: Status) -> String {
+    match status == Status::from_code(0) {
+        true => String::new(),
+        false => format!(": {status}"),
+    }
 }
 
 fn suffix(text: &Option<String>) -> String {

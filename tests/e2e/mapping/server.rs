@@ -6,7 +6,8 @@ tests! {
     welcome_names_the_limits_that_hold,
     each_query_about_the_server_is_answered,
     help_explains_commands_and_modes,
-    operator_logs_in_and_the_service_speaks_silc,
+    oper_takes_the_passphrase_and_can_be_given_up,
+    service_fetches_keys_and_carries_operators_commands,
     kill_removes_another_session_with_our_key,
 }
 
@@ -67,7 +68,7 @@ fn help_explains_commands_and_modes() {
     scene.me.request("HELP nothing", "524 me NOTHING *");
 }
 
-fn operator_logs_in_and_the_service_speaks_silc() {
+fn oper_takes_the_passphrase_and_can_be_given_up() {
     let mut scene = Scene::start("");
     let me = &mut scene.me;
     me.request("KILL bob :no", "481 me *");
@@ -83,6 +84,37 @@ fn operator_logs_in_and_the_service_speaks_silc() {
         .one("313 me me :is a server operator");
     me.request("MODE me -o", "MODE me :-o");
     assert!(!scene.bouncer.log().contains(OPERATOR_PASSPHRASE));
+}
+
+fn service_fetches_keys_and_carries_operators_commands() {
+    let mut scene = Scene::start("");
+    let (is_silcd, unused) = (scene.server.is_silcd(), Port::reserve());
+    let mut answers = |command: &str, pattern: &str| {
+        let answer = scene.me.service(command);
+        assert!(glob(pattern, &answer), "{command}: {answer}");
+    };
+    for (name, label) in [("bob", "bob"), ("silc.test", "silcd")] {
+        let fingerprint = key_pair(label).public().fingerprint();
+        answers(&format!("getkey {name}"), &format!("*{fingerprint}*"));
+    }
+    answers("getkey nobody", "*No such nick*");
+    let [connect, close] =
+        ["connect", "close"].map(|verb| format!("server {verb} 127.0.0.1 {}", unused.number()));
+    answers(&connect, "*not*operator*");
+    answers(&close, "*not*operator*");
+    answers(
+        &format!("silcoper {OPERATOR} wrong"),
+        "*uthentication failed*",
+    );
+    answers(
+        &format!("oper {OPERATOR} {OPERATOR_PASSPHRASE}"),
+        "You are now a server operator.",
+    );
+    if is_silcd {
+        answers(&connect, "The server is connecting to 127.0.0.1.");
+    }
+    answers("server shutdown", "The server is shutting down.*");
+    scene.bob.expect("closed *");
 }
 
 fn kill_removes_another_session_with_our_key() {

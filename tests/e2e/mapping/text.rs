@@ -9,6 +9,7 @@ tests! {
     long_and_multi_line_messages_lose_nothing,
     multiline_batch_is_one_silc_message,
     text_that_is_not_utf8_is_decoded,
+    fallback_encoding_can_be_chosen,
     own_private_message_shows_on_other_devices,
     messages_to_a_stranger_keep_their_order,
     bad_messages_get_their_numerics,
@@ -92,6 +93,17 @@ fn text_that_is_not_utf8_is_decoded() {
     scene.bob.expect("message me c :café €");
     say(&scene.bob, MessageFlags::empty(), b"na\xefve");
     scene.me.expect("PRIVMSG #c :naïve");
+}
+
+fn fallback_encoding_can_be_chosen() {
+    let (server, mut bouncer) = (Server::start(), Bouncer::new());
+    bouncer.set("irc.fallback_encoding", "'koi8-r'");
+    let bouncer = bouncer.serve(&server.address());
+    let mut scene = Scene::around(server, bouncer, "");
+    scene.me.send_raw(b"PRIVMSG #c :\xc4\xc1\n");
+    scene.bob.expect("message me c :да");
+    say(&scene.bob, MessageFlags::empty(), b"\xce\xc5\xd4");
+    scene.me.expect("PRIVMSG #c :нет");
 }
 
 fn own_private_message_shows_on_other_devices() {

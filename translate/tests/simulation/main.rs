@@ -1,6 +1,7 @@
 //! Gateways, their clients and the built-in server in memory, on a clock that the test turns.
 
 mod device;
+mod notifies;
 mod random;
 mod timing;
 mod world;

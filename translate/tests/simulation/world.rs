@@ -137,6 +137,16 @@ impl World {
         self.take(index)
     }
 
+    /// Gives a user's gateway an event that this server never causes, and returns the new lines.
+    pub(crate) fn inject(&mut self, index: usize, event: Event) -> Vec<String> {
+        self.take(index);
+        let user = &mut self.users[index];
+        user.gateway
+            .event(user.client.as_mut().expect("a client"), event, self.now);
+        user.drain(self.now);
+        self.take(index)
+    }
+
     /// A user's lines since the last call, without their sources if those are the server.
     pub(crate) fn take(&mut self, index: usize) -> Vec<String> {
         let lines = self.users[index].device.lines.drain(..);
