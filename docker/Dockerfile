@@ -1,7 +1,7 @@
 # From the repository's root: docker build -f docker/Dockerfile -t silcbnc .
 
 # Any image with Rust and a C compiler, on glibc 2.34 or later, or on musl.
-ARG BUILD_IMAGE=docker.io/library/rust:1.95-slim-bookworm
+ARG BUILD_IMAGE=rust:1.95-slim-bookworm
 # The binary is static, so any image will do. Name one with a shell if you want to look inside.
 ARG RUNTIME_IMAGE=scratch
 
