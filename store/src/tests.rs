@@ -53,8 +53,15 @@ fn save(store: &Store, network: NetworkId, entries: impl IntoIterator<Item = Ent
 }
 
 fn texts(store: &Store, network: NetworkId) -> Vec<String> {
-    let all = store.replay(network, 0, true, usize::MAX).unwrap();
-    all.into_iter().map(|stored| stored.entry.text).collect()
+    let (mut texts, mut after) = (Vec::new(), 0);
+    loop {
+        let page = store.replay(network, after, true, usize::MAX).unwrap();
+        let Some(last) = page.last() else {
+            return texts;
+        };
+        after = last.seq;
+        texts.extend(page.into_iter().map(|stored| stored.entry.text));
+    }
 }
 
 fn find(store: &Store, network: NetworkId, text: &str) -> Vec<String> {

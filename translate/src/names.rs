@@ -168,7 +168,7 @@ mod tests {
         fn nicks_round_trip_and_are_legal(nick in "[_^25eEa:#.+ é-]{1,8}") {
             let irc = nick_to_irc(&nick);
             prop_assert!(!irc.starts_with(['2', '5', '-']) && !irc.contains([':', '#', '.', '+', ' ']));
-            prop_assert_eq!(fold(&nick_to_irc(&fold(&nick))), fold(&irc));
+            prop_assert_eq!(fold(&nick_to_irc(&silc::fold_name(&nick))), fold(&irc));
             prop_assert_eq!(nick_to_silc(&irc), nick);
         }
 

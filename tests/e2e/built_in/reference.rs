@@ -299,7 +299,9 @@ fn watchers_and_server_operators() {
     ask(&bob, "/whois alice", "modes*server operator");
     let dave = Peer::connect(server.port(), "dave");
     dave.join("c");
-    [&alice, &bob].map(|member| member.expect("dave*has joined c"));
+    for member in [&alice, &bob] {
+        member.expect("dave*has joined c");
+    }
     show(
         &alice,
         "/kill dave spam",
