@@ -93,6 +93,13 @@ fn cmode(alice: &Terminal, change: &str, witness: &Terminal, modes: &str) {
     );
 }
 
+/// The question that follows a peer's attributes would take the next line for its answer.
+#[track_caller]
+fn decline_to_save(who: &Terminal) {
+    who.expect("save the attributes");
+    who.enter("n");
+}
+
 fn key_file(of: &Terminal) -> String {
     of.home().join(PUBLIC_KEY).display().to_string()
 }
@@ -137,10 +144,12 @@ fn people_talk_and_look_each_other_up() {
         &format!("/whois -pubkey {}", key_file(&bob)),
         "nickname*: bob",
     );
+    decline_to_save(&alice);
     bob.enter("/attr allow on");
     bob.enter("/attr status_text gardening");
     ask(&bob, "/ping silc.test", "Ping reply");
     ask(&alice, "/whois bob -details", "gardening");
+    decline_to_save(&alice);
     ask(&bob, "/whois nobody", "no such nickname");
 
     show(&alice, "/nick anna", &bob, "alice is now known as anna");
@@ -278,6 +287,8 @@ fn watchers_and_server_operators() {
     forgotten.nick = nickname("ghost");
     let forgotten = Peer::open(server.port(), forgotten);
     forgotten.expect("Ready *");
+    forgotten.join("c");
+    bob.expect("ghost*has joined c");
     bob.enter("/kill ghost -pubkey");
     forgotten.expect("closed :killed by bob*");
     ask(&bob, "/silcoper keyed -pubkey", "You are now SILC operator");

@@ -149,6 +149,11 @@ fn frozen_server_does_not_hold_up_a_stop() {
     scene.bouncer.stop();
     scene.server.thaw();
     scene.bob.expect("quit me *");
+    if scene.server.is_silcd() {
+        // It still carries out the DETACH 0.2 s later, in silence, on whichever connection has
+        // taken the closed one's place.
+        std::thread::sleep(std::time::Duration::from_secs(3));
+    }
     scene.bouncer.run();
     scene.bob.expect("joined me c");
     reattach(&mut scene);
