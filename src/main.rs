@@ -48,7 +48,12 @@ fn run(cli: Cli) -> Result<()> {
 }
 
 fn block_on(work: impl Future<Output = Result<()>>) -> Result<()> {
-    let runtime = tokio::runtime::Runtime::new().context("cannot start threads")?;
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .enable_all()
+        // Threads for slow work give their stacks back soon after a burst.
+        .thread_keep_alive(Duration::from_secs(2))
+        .build()
+        .context("cannot start threads")?;
     let result = runtime.block_on(work);
     // A name lookup that hangs must not hold up the exit.
     runtime.shutdown_timeout(Duration::from_secs(1));

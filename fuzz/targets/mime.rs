@@ -50,8 +50,9 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
             mime::media_type(&text),
             mime::file_name(&text),
         );
+        let spare = [usize::MAX, LIMITS.size / 2][it.below(2)];
         if let Ok(Some(piece)) = Piece::parse(&message)
-            && let Ok(Some(object)) = assembler.add(it.below(3), piece, now)
+            && let Ok(Some(object)) = assembler.add(it.below(3), piece, spare, now)
         {
             assert!(object.len() <= LIMITS.size);
             _ = mime::parse(&object);

@@ -82,7 +82,7 @@ impl Backlog {
         let item = self.items.pop_front()?;
         self.message_bytes -= item.message_bytes();
         if self.items.is_empty() {
-            self.items.shrink_to(4);
+            self.items.shrink_to_fit();
         }
         Some(item)
     }

@@ -144,7 +144,7 @@ impl Gateway {
     pub fn poll_output(&mut self) -> Option<Output> {
         let output = self.out.pop_front();
         if output.is_none() {
-            self.out.shrink_to(4);
+            self.out.shrink_to_fit();
         }
         output
     }

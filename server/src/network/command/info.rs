@@ -28,8 +28,8 @@ impl Network {
         )
     }
 
-    pub(super) fn motd(&mut self, call: Call, name: &str) -> Outcome {
-        self.check_server_name(name)?;
+    /// Any name will do, since the reference client asks by whichever host name it connected to.
+    pub(super) fn motd(&mut self, call: Call) -> Outcome {
         self.reply(
             call,
             Reply::Motd {
