@@ -21,7 +21,7 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
                 let data = vec![0; read.len.saturating_sub(it.below(4))];
                 read.reply(&data)
             }
-            Err(_) => return,
+            _ => return,
         };
         if receiver.handle(&it.damage(reply)).is_err() {
             return;

@@ -103,7 +103,10 @@ async fn relay(reader: &mut Reader<impl AsyncRead + Unpin>, outbox: &Arc<Outbox>
         }
         if history {
             // Clients ask for every channel at once, and the answers must not overflow the queue.
-            let answered = async { to.ask(|_| ()).await.and(Some(outbox.emptied().await)) };
+            let answered = async {
+                to.ask(|_| ()).await;
+                outbox.emptied().await;
+            };
             if timeout(IDLE_GRACE, answered).await.is_err() {
                 return outbox.close("not reading");
             }

@@ -117,6 +117,7 @@ pub(super) async fn to_peer(
                 let data = reader.read(read.offset, read.len).await?;
                 read.reply(&data)
             }
+            _ => return Err(Failure::CutShort),
         };
         let sent = peer.send(&Packet::new(PacketType::Ftp, reply)).await;
         if !sender.is_closed() {

@@ -41,7 +41,7 @@ pub(super) fn describe(
             signer.fingerprint()
         ),
         Proof::Unsigned => "not signed, so perhaps the server's word".into(),
-        Proof::Bad => "BAD SIGNATURE".into(),
+        _ => "BAD SIGNATURE".into(),
     };
     format!("Presence of {nick} ({verdict}):{lines}")
 }

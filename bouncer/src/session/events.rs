@@ -59,6 +59,7 @@ impl Session {
         newcomers.into_iter().for_each(|peer| self.check_nick(peer));
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn output(&mut self, output: Output) {
         match output {
             Output::Reply(ticket @ Ticket { device: 0, .. }, mut line) => {
@@ -81,8 +82,10 @@ impl Session {
                 );
             }
             Output::Direct(device, line) => self.stage(None, Item::Direct(device, line)),
-            Output::Notice(Some(ticket), text) => self.say(ticket, &text),
-            Output::Notice(None, text) => self.news(text),
+            Output::Notice(ticket, text) => match ticket {
+                Some(ticket) => self.say(ticket, &text),
+                None => self.news(text),
+            },
             Output::Remember(change) => self.remember(change),
             Output::Outgoing(outgoing) => self.outgoing(outgoing),
             Output::Resolved(ticket, result) => {
@@ -90,6 +93,7 @@ impl Session {
                     then(self, result);
                 }
             }
+            _ => {}
         }
     }
 
@@ -108,6 +112,7 @@ impl Session {
         self.send_protected(outgoing);
     }
 
+    #[deny(clippy::wildcard_enum_match_arm)]
     fn remember(&mut self, change: Change) {
         match change {
             Change::Nick(nick) => {
@@ -122,6 +127,7 @@ impl Session {
                 (channel.joined, channel.passphrase) = (false, None);
             }),
             Change::Preference(key, value) => self.set_preference(&key, value),
+            _ => {}
         }
     }
 }

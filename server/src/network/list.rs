@@ -14,7 +14,9 @@ pub(super) struct List(pub(super) Vec<ListEntry>);
 impl List {
     /// Makes the whole change or none of it.
     pub(super) fn apply(&mut self, change: ListChange) -> Result<(), Status> {
-        let (ListChange::Add(entries) | ListChange::Remove(entries)) = &change;
+        let (ListChange::Add(entries) | ListChange::Remove(entries)) = &change else {
+            return Err(Status::OperationNotAllowed);
+        };
         if entries.len() > limits::LIST_ENTRIES {
             return Err(Status::ResourceLimit);
         }

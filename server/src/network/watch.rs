@@ -29,6 +29,7 @@ impl Network {
             match change {
                 KeyChange::Add(key) => added.push(Target::Key(key.fingerprint())),
                 KeyChange::Remove(key) => removed.push(Target::Key(key.fingerprint())),
+                _ => return Err(Status::OperationNotAllowed.into()),
             }
         }
         let watches = &self.clients[&watcher].watches;

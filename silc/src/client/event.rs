@@ -237,6 +237,7 @@ impl Protection {
 
 /// What became of a message handed to the client.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Delivery {
     /// It is in the output. SILC has no acknowledgements.
     Sent(Protection),

@@ -41,6 +41,7 @@ pub struct ModeChange {
 
 /// Whom to watch.
 #[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
 pub enum WatchTarget {
     /// Anyone with this nick.
     Nick(Nickname),
@@ -50,6 +51,7 @@ pub enum WatchTarget {
 
 /// How to prove that we are an operator.
 #[derive(Debug, Clone)]
+#[non_exhaustive]
 pub enum Credential {
     /// With the operator's passphrase.
     Passphrase(Secret),

@@ -224,7 +224,7 @@ impl Link {
     }
 
     /// The peer's version string, such as `SILC-1.2-1.1.19 default`, once established.
-    pub fn peer_version(&self) -> Option<&str> {
+    pub(crate) fn peer_version(&self) -> Option<&str> {
         self.session.as_ref().map(|session| &*session.peer_version)
     }
 

@@ -68,7 +68,7 @@ impl MessageKey {
 
     /// This key after the channel's HMAC has changed. As in the reference client, the MAC key
     /// stays what it was.
-    pub fn with_hmac(&self, hmac: Hmac) -> Self {
+    pub(crate) fn with_hmac(&self, hmac: Hmac) -> Self {
         Self::new(
             self.cipher,
             hmac,

@@ -54,6 +54,7 @@ fn entry((kind, bytes): (u8, &[u8])) -> Result<ListEntry, DecodeError> {
 
 /// A change to a ban or invite list.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum ListChange {
     /// Adds these entries.
     Add(Vec<ListEntry>),
@@ -92,6 +93,7 @@ impl Field for Option<ListChange> {
 
 /// A change to a channel's public keys, or to the keys that a client watches.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum KeyChange {
     /// Adds this key.
     Add(PublicKey),

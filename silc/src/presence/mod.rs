@@ -103,6 +103,7 @@ pub struct Presence {
 
 /// The result of checking the user's signature on a [`Presence`].
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Proof {
     /// There is none, as when the server answers in the user's place.
     Unsigned,

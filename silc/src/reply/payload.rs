@@ -23,6 +23,7 @@ pub struct ReplyPayload {
 
 /// Where a response stands among those to the same command.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Position {
     /// It is not part of a list.
     Only = 0,
@@ -46,7 +47,7 @@ impl Position {
     }
 
     /// Whether the server says that nothing follows.
-    pub fn is_final(self) -> bool {
+    pub(crate) fn is_final(self) -> bool {
         matches!(self, Self::Only | Self::Last)
     }
 }

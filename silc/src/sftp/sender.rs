@@ -19,6 +19,7 @@ pub struct Sender {
 
 /// What to do about a request.
 #[derive(Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Answer {
     /// Send this payload.
     Send(Vec<u8>),

@@ -90,6 +90,7 @@ pub struct Remembered {
 
 /// Something for the session to do.
 #[derive(Debug)]
+#[non_exhaustive]
 pub enum Output {
     /// A line for the ticket's device.
     Reply(Ticket, irc::Message),
@@ -127,6 +128,7 @@ pub enum Output {
 
 /// A change to what is [`Remembered`].
 #[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
 pub enum Change {
     /// The nick to log in with.
     Nick(Nickname),
@@ -171,6 +173,7 @@ impl std::fmt::Debug for Outgoing {
 
 /// Where a message goes.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Recipient {
     /// To a channel.
     Channel(ChannelName),

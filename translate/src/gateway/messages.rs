@@ -318,6 +318,7 @@ impl Gateway {
                 Ok(())
             }
             Ok(Delivery::Sent(protection)) => self.conclude(client, sending, Ok(protection)),
+            Ok(_) => self.conclude(client, sending, Ok(Protection::Session)),
             Err(error) => self.conclude(client, sending, Err(error)),
         }
     }

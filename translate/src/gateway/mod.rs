@@ -113,12 +113,6 @@ impl Gateway {
         self.translate(client, event, flags, text);
     }
 
-    /// Takes note that the client is about to be dropped. [`Event::Closed`] does the same.
-    pub fn link_lost(&mut self, client: &Client, now: Now) {
-        self.begin(now);
-        self.lose_link(client);
-    }
-
     /// When [`handle_timeout`](Self::handle_timeout) is next due.
     pub fn poll_timeout(&self) -> Option<Instant> {
         let due = [self.waits.due(), self.monitor.due(), self.rooms.retry_at];
@@ -173,7 +167,7 @@ impl Gateway {
     }
 
     /// A peer's `nick!user@host`.
-    pub fn source_of(&mut self, client: &Client, peer: PeerId) -> String {
+    fn source_of(&mut self, client: &Client, peer: PeerId) -> String {
         let known = client.peer(peer);
         picture::source(self.nick_of(client, peer), known.user(), known.host())
     }

@@ -215,6 +215,7 @@ fn changed_keys(old: &[PublicKey], changes: &[KeyChange]) -> Result<Vec<PublicKe
             KeyChange::Add(key) if !keys.contains(key) => keys.push(key.clone()),
             KeyChange::Add(_) => {}
             KeyChange::Remove(key) => keys.retain(|listed| listed != key),
+            _ => return Err(Status::OperationNotAllowed),
         }
     }
     // One notify names both the keys that go and those that stay.
