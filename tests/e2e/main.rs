@@ -2,6 +2,9 @@
 //!
 //! `docs/testing.md` tells how to run them against the reference SILC programs.
 
+// clippy.toml allows it in tests, but knows them only by `#[test]`.
+#![allow(clippy::unwrap_used)]
+
 #[macro_use]
 mod harness;
 

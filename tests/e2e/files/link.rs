@@ -95,6 +95,7 @@ impl PeerLink {
                         None => return,
                     }
                 }
+                other => panic!("{other:?}"),
             }
         }
     }
