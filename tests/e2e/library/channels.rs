@@ -343,7 +343,7 @@ fn only_listed_keys_may_join() {
     for bot in [alice, bob] {
         assert_eq!(
             bot.client.channel(&room()).unwrap().public_keys(),
-            [bobs.clone()]
+            std::slice::from_ref(&bobs)
         );
     }
 }
