@@ -5,6 +5,9 @@
 use irc::{DccSend, LineBuffer, Message, Source, mask};
 use silcbnc_fuzz::{spell, well_formed};
 
+/// As ISUPPORT announces it.
+const CHANNELLEN: usize = 257;
+
 const WORDS: [&str; 20] = [
     "\r\n",
     "PRIVMSG ",
@@ -80,6 +83,7 @@ fn check_text(text: &str, room: usize) {
     assert!(!translate::nick_to_irc(text).contains([' ', '!', '@', ',', '\r', '\n', '\0']));
     if let Ok(name) = silc::ChannelName::new(text) {
         let shown = translate::channel_to_irc(name.as_str());
-        assert_eq!(translate::channel_to_silc(&shown), Some(name));
+        let fits = shown.len() <= CHANNELLEN;
+        assert_eq!(translate::channel_to_silc(&shown), fits.then_some(name));
     }
 }

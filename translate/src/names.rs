@@ -156,6 +156,13 @@ mod tests {
     }
 
     #[test]
+    fn escapes_count_towards_the_length_of_a_channel_name() {
+        let name = |letters| channel_to_irc(&format!("{}:", "a".repeat(letters)));
+        assert!(channel_to_silc(&name(MAX_CHANNEL - 4)).is_some());
+        assert!(channel_to_silc(&name(MAX_CHANNEL - 3)).is_none());
+    }
+
+    #[test]
     fn odd_users_and_hosts_cannot_break_a_source() {
         assert_eq!(
             ["a b!c@d", "", "::1"].map(|s| address_part(s, 9)),
