@@ -106,6 +106,9 @@ impl Soak<'_> {
         peer.hear(&question)?;
         peer.say("all", &answer)?;
         device.expect(&answer[0])?;
+        // Pins are the user's data, and are meant to add up.
+        device.send(&format!("SILC peer forget {nick}"))?;
+        device.expect("Forgot the key")?;
         if fetches {
             device.batch(&format!("CHATHISTORY LATEST #{channel} * 100"))?;
             device.batch(&format!(

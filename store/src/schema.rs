@@ -67,6 +67,8 @@ pub(crate) fn open_main(files: &Files, may_make_key: bool) -> Result<(Connection
         return Err(Error::MasterKeyWrong(files.master_key.clone()));
     }
 
+    // Appending touches only the last few pages.
+    connection.pragma_update(None, "cache_size", 16)?;
     set_file_modes(&connection, found)?;
     Migrations::from_slice(MIGRATIONS)
         .to_latest(&mut connection)

@@ -10,7 +10,7 @@ use super::{Session, chathistory};
 impl Session {
     pub(crate) fn update_channel(&mut self, name: &str, change: impl FnOnce(&mut Channel)) {
         let key = fold(name);
-        let old = self.channels.remove(&key);
+        let old = self.channels.remove(&key).map(|old| *old);
         let mut channel = old.clone().unwrap_or_else(|| Channel {
             name: name.to_owned(),
             ..Channel::default()
@@ -19,7 +19,7 @@ impl Session {
         channel.hidden &= channel.joined;
         let needed = channel.joined || channel.history_off;
         if needed {
-            self.channels.insert(key, channel.clone());
+            self.channels.insert(key, channel.clone().into());
         }
         if old.map_or(needed, |old| old != channel) {
             self.save(move |store, network| match needed {
@@ -30,7 +30,7 @@ impl Session {
     }
 
     pub(crate) fn channel_settings(&self) -> impl Iterator<Item = &Channel> {
-        self.channels.values()
+        self.channels.values().map(Box::as_ref)
     }
 
     pub(super) fn hides(&self, channel: &str) -> bool {

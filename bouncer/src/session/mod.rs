@@ -67,8 +67,8 @@ pub(crate) struct Session {
     staged: delivery::Staged,
     saving: saving::Saving,
     waiting: waiting::Waiting,
-    /// The settings of channels, by folded name.
-    channels: BTreeMap<String, store::Channel>,
+    /// The settings of channels, by folded name. Boxed, since the map sets aside room for 11.
+    channels: BTreeMap<String, Box<store::Channel>>,
     preferences: BTreeMap<String, String>,
     cursors: BTreeMap<String, u64>,
     read_markers: BTreeMap<String, i64>,

@@ -35,7 +35,7 @@ impl Session {
         let channels = saved
             .channels
             .into_iter()
-            .map(|channel| (fold(&channel.name), channel));
+            .map(|channel| (fold(&channel.name), channel.into()));
         Ok(Some(Box::new(Self {
             bouncer: bouncer.clone(),
             handle: handle.clone(),
