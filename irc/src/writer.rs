@@ -4,6 +4,8 @@ use crate::tags::write_tag;
 
 /// The most bytes in a line that we send, with its CR LF and without its tags.
 pub const MAX_LINE: usize = 512;
+/// Far above any real source, and short enough that the command is never cut off.
+const MAX_SOURCE: usize = 400;
 
 /// A line being appended to a buffer. Whatever it is given, the result is one well-formed line:
 ///
@@ -40,7 +42,7 @@ impl<'a> Line<'a> {
         };
         if let Some(source) = source {
             line.out.push(b':');
-            line.word(source);
+            line.word(&source[..source.floor_char_boundary(MAX_SOURCE)]);
             line.out.push(b' ');
         }
         line.word(command.trim_start_matches('@'));
@@ -116,6 +118,12 @@ mod tests {
     use crate::{MAX_LINE, Message};
 
     const NASTY: &str = "[a@:;= \\\\\r\n\0é]{0,6}";
+
+    #[test]
+    fn endless_source_leaves_room_for_the_command() {
+        let line = Message::new("QUIT").source("€".repeat(200)).to_string();
+        assert_eq!(Message::parse(&line).unwrap().command, "QUIT");
+    }
 
     proptest! {
         #[test]
