@@ -77,7 +77,6 @@ impl Session {
                 }
             }
         }
-        self.publish_status();
     }
 
     /// Joining a hidden channel shows it again.

@@ -9,6 +9,7 @@ use super::delivery::Item;
 impl Session {
     /// Runs the client and the gateway until neither has more to say.
     pub(crate) fn pump(&mut self) {
+        let channels = self.channel_count();
         loop {
             if let Some(output) = self.gateway.poll_output() {
                 self.output(output);
@@ -19,9 +20,16 @@ impl Session {
             {
                 self.event(event);
             } else {
-                return;
+                break;
             }
         }
+        if self.channel_count() != channels {
+            self.publish_status();
+        }
+    }
+
+    fn channel_count(&self) -> usize {
+        self.upstream.view().map_or(0, |it| it.channels().count())
     }
 
     fn event(&mut self, event: Event) {

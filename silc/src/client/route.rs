@@ -2,6 +2,7 @@
 //! Unlike a [`Channel`](super::Channel), it does not wait for events to be polled.
 
 use std::collections::VecDeque;
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use super::Client;
@@ -22,7 +23,8 @@ pub(super) struct Route {
     hmac: Hmac,
     /// No query names the HMAC, so after a resume the first message shows whether it has changed.
     hmac_is_sure: bool,
-    current: Option<(RawKey, MessageKey)>,
+    /// Expanded when first used: on a quiet channel most keys are replaced before that.
+    current: Option<(RawKey, OnceLock<Option<Box<MessageKey>>>)>,
     /// Newest first, each with the time at which it was replaced.
     old: VecDeque<(RawKey, Instant)>,
     /// When we got our first key.
@@ -75,7 +77,8 @@ impl Route {
     }
 
     pub(super) fn key(&self) -> Option<&MessageKey> {
-        self.current.as_ref().map(|(_, key)| key)
+        let (raw, key) = self.current.as_ref()?;
+        key.get_or_init(|| raw.prepare().map(Box::new)).as_deref()
     }
 
     /// Whether a message that no key opens may have been said to those who were here before us.
@@ -94,7 +97,7 @@ impl Route {
             derived_for,
             used_with,
         };
-        self.current = raw.prepare().map(|key| (raw, key));
+        self.current = Some((raw, OnceLock::new()));
     }
 
     /// After a key that we cannot use, sending under the last one would reach those who have left.
@@ -149,10 +152,10 @@ impl Route {
     }
 
     fn rebuild(&mut self, change: impl FnOnce(&mut RawKey)) {
-        self.current = self.current.take().and_then(|(mut raw, _)| {
-            change(&mut raw);
-            raw.prepare().map(|key| (raw, key))
-        });
+        if let Some((raw, key)) = &mut self.current {
+            change(raw);
+            key.take();
+        }
     }
 }
 

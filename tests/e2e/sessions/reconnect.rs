@@ -7,6 +7,7 @@ use crate::harness::*;
 
 tests! {
     twenty_channels_return_after_a_cut_link,
+    status_counts_channels_as_they_come_and_go,
     restarted_server_is_reported_and_rejoined,
     frozen_server_is_reported_and_rejoined,
     next_server_of_the_list_is_tried,
@@ -52,6 +53,21 @@ fn twenty_channels_return_after_a_cut_link() {
     me.expect(":bob!* JOIN *#c19");
     me.send("PRIVMSG #c19 :back");
     bob.expect("message me c19 :back");
+}
+
+fn status_counts_channels_as_they_come_and_go() {
+    let mut scene = Scene::start("");
+    let count = |scene: &Scene| {
+        scene.bouncer.status()["users"][0]["networks"][0]["session"]["link"]["channels"].clone()
+    };
+    scene.me.join("#d");
+    assert_eq!(count(&scene), 2);
+    scene.me.request("PART #d", ":me!* PART #d*");
+    assert_eq!(count(&scene), 1);
+    scene.bouncer.kill();
+    scene.bouncer.run();
+    scene.bouncer.device("me@a", "").expect(":me!* JOIN *#c");
+    assert_eq!(count(&scene), 1);
 }
 
 fn restarted_server_is_reported_and_rejoined() {

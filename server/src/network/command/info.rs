@@ -1,5 +1,6 @@
 //! INFO, MOTD, STATS and PING.
 
+use std::net::IpAddr;
 use std::time::UNIX_EPOCH;
 
 use silc::{Id, Refusal, Reply, ServerId, Stats, Status, UserModes};
@@ -28,8 +29,11 @@ impl Network {
         )
     }
 
-    /// Any name will do, since the reference client asks by whichever host name it connected to.
-    pub(super) fn motd(&mut self, call: Call) -> Outcome {
+    pub(super) fn motd(&mut self, call: Call, name: &str) -> Outcome {
+        // The reference client asks by the host that it connected to.
+        if name != "localhost" && name.parse::<IpAddr>().is_err() {
+            self.check_server_name(name)?;
+        }
         self.reply(
             call,
             Reply::Motd {

@@ -191,7 +191,7 @@ impl Network {
             }
 
             Command::Info { name, server } => self.info(call, name.as_deref(), server),
-            Command::Motd { .. } => self.motd(call),
+            Command::Motd { server } => self.motd(call, &server),
             Command::Stats { server } => self.stats(call, server),
             Command::Ping { server } => self.ping(call, server),
             Command::Service {
