@@ -34,11 +34,14 @@ impl Network {
         if name != "localhost" && name.parse::<IpAddr>().is_err() {
             self.check_server_name(name)?;
         }
+        // It shows only lines that have an ending.
+        let motd = self.settings.config.motd.as_ref();
+        let motd = motd.map(|text| format!("{}\n", text.trim_end_matches('\n')));
         self.reply(
             call,
             Reply::Motd {
                 server: self.id,
-                motd: self.settings.config.motd.clone(),
+                motd,
             },
         )
     }
