@@ -65,8 +65,12 @@ fn status_counts_channels_as_they_come_and_go() {
     scene.me.request("PART #d", ":me!* PART #d*");
     assert_eq!(count(&scene), 1);
     scene.bouncer.kill();
+    scene.bob.expect("quit me *");
     scene.bouncer.run();
-    scene.bouncer.device("me@a", "").expect(":me!* JOIN *#c");
+    scene.bob.expect("joined me c");
+    scene.me = scene.bouncer.device("me@a", "");
+    scene.bob.say("c", "back");
+    scene.me.expect(":bob!* PRIVMSG #c :back");
     assert_eq!(count(&scene), 1);
 }
 
