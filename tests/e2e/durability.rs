@@ -41,7 +41,7 @@ fn kill_under_traffic(kills: usize, seed: u64) {
         me,
         bob,
         mut bouncer,
-        server: _server,
+        server,
     } = Scene::start(LIVE);
     let bob = Arc::new(bob);
     let mut devices = [me, bouncer.device("me@b", LIVE)];
@@ -56,6 +56,7 @@ fn kill_under_traffic(kills: usize, seed: u64) {
             device.expect(&format!(":bob!* PRIVMSG * :* {round} *"));
         }
         thread::sleep(Duration::from_micros(rng.random_range(0..3000)));
+        let failed_writes = server.failed_writes();
         bouncer.kill();
         drop(traffic);
         for device in &mut devices {
@@ -64,6 +65,10 @@ fn kill_under_traffic(kills: usize, seed: u64) {
         }
         check_integrity(&bouncer);
         bob.expect("quit me *");
+        if server.failed_writes() > failed_writes {
+            // Up to 9 s later, silcd closes whichever connection has taken that one's place.
+            thread::sleep(Duration::from_secs(10));
+        }
 
         bouncer.run();
         bob.expect("joined me c");

@@ -98,6 +98,11 @@ impl Server {
         self.run();
     }
 
+    /// How often silcd has failed to write to a connection.
+    pub(crate) fn failed_writes(&self) -> usize {
+        self.log.text().matches("Cannot write to stream").count()
+    }
+
     pub(crate) fn freeze(&self) {
         self.process
             .as_ref()
