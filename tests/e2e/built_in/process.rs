@@ -1,6 +1,5 @@
 //! What outlives the server's process, and what its sockets put up with.
 
-use std::io::Read;
 use std::net::TcpStream;
 
 use silc::{
@@ -194,6 +193,6 @@ fn key_exchanges_are_bounded_in_number_and_time() {
     silent
         .set_read_timeout(Some(PATIENCE))
         .expect("an open socket");
-    assert_eq!(silent.read(&mut [0]).ok(), Some(0));
+    assert_eq!(read_some(&mut silent, &mut [0]).ok(), Some(0));
     admitted(&server, "bob");
 }

@@ -1,6 +1,6 @@
 //! A peer's side of a file transfer: the library's link and SFTP on a blocking socket.
 
-use std::io::{Read, Write};
+use std::io::Write;
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
 
 use rand::SeedableRng;
@@ -149,9 +149,7 @@ impl PeerLink {
                 Some(LinkEvent::PeerKey(_)) => self.link.accept_peer(),
                 Some(event) => return Some(event),
                 None => {
-                    let count = self
-                        .socket
-                        .read(&mut buffer)
+                    let count = crate::harness::read_some(&self.socket, &mut buffer)
                         .ok()
                         .filter(|&count| count > 0)?;
                     self.link.handle_input(&buffer[..count]);

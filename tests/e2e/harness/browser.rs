@@ -143,11 +143,14 @@ impl Browser {
             .send(Message::text(call.to_string()))
             .expect("a running browser");
         loop {
-            let message = self
-                .socket
-                .read()
-                .expect("an answer from the browser")
-                .into_data();
+            let message = match self.socket.read() {
+                Err(tokio_tungstenite::tungstenite::Error::Io(error))
+                    if error.kind() == std::io::ErrorKind::Interrupted =>
+                {
+                    continue;
+                }
+                message => message.expect("an answer from the browser").into_data(),
+            };
             let mut answer: Value = serde_json::from_slice(&message).expect("JSON");
             if answer["id"] == self.calls {
                 return answer["result"].take();

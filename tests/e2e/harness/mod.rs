@@ -40,4 +40,4 @@ pub(crate) use server::{OPERATOR, OPERATOR_PASSPHRASE, Server};
 pub(crate) use terminal::Terminal;
 pub(crate) use tls::Certificate;
 pub(crate) use transcript::{inherit, note, spawn};
-pub(crate) use wait::{PATIENCE, wait_for};
+pub(crate) use wait::{PATIENCE, read_some, wait_for};

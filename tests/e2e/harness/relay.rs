@@ -106,7 +106,7 @@ fn link(near: Arc<TcpStream>, far: Arc<TcpStream>, state: &Arc<Watched<State>>) 
         spawn(move || {
             let mut buffer = [0; 8192];
             loop {
-                let length = (&*from).read(&mut buffer).unwrap_or(0);
+                let length = super::read_some(&*from, &mut buffer).unwrap_or(0);
                 state.wait("the relay to thaw", |state| (!state.frozen).then_some(()));
                 if counted {
                     state.with(|state| state.sent += length);

@@ -1,5 +1,6 @@
 //! Waiting, always for a condition and always with a deadline.
 
+use std::io::{self, ErrorKind, Read};
 use std::sync::{Condvar, Mutex, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -55,6 +56,16 @@ impl<T> Watched<T> {
             assert!(!left.is_zero(), "timed out waiting for {what}");
             let woken = self.changed.wait_timeout(value, left);
             value = woken.unwrap_or_else(PoisonError::into_inner).0;
+        }
+    }
+}
+
+/// Reads once. On a socket with a timeout, the end of any child process can interrupt that.
+pub(crate) fn read_some(mut from: impl Read, buffer: &mut [u8]) -> io::Result<usize> {
+    loop {
+        match from.read(buffer) {
+            Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            result => return result,
         }
     }
 }

@@ -1,6 +1,6 @@
 //! A `silc::Client` on a blocking socket. It reads only while a test waits on it.
 
-use std::io::{ErrorKind, Read, Write};
+use std::io::{ErrorKind, Write};
 use std::net::TcpStream;
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
@@ -176,7 +176,7 @@ impl Bot {
         let wait = wait.clamp(Duration::from_millis(1), Duration::from_secs(1));
         self.socket.set_read_timeout(Some(wait)).unwrap();
         let mut buffer = [0; 16384];
-        match self.socket.read(&mut buffer) {
+        match crate::harness::read_some(&self.socket, &mut buffer) {
             Ok(count @ 1..) => self.client.handle_input(&buffer[..count], Instant::now()),
             Err(error)
                 if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}

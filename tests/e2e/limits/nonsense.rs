@@ -1,6 +1,6 @@
 //! A SILC server that lets a session log in and join, and then sends nonsense.
 
-use std::io::{self, Read, Write};
+use std::io::{self, Write};
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::thread;
 use std::time::{Instant, SystemTime};
@@ -158,7 +158,7 @@ impl Mock {
         link.set_ids(Some(Id::Server(network.id())), None);
         let (mut honest, mut buffer) = (Vec::new(), [0; 4096]);
         loop {
-            let len = socket.read(&mut buffer).ok().filter(|len| *len > 0);
+            let len = read_some(&socket, &mut buffer).ok().filter(|len| *len > 0);
             link.handle_input(&buffer[..len.expect("a session that stays")]);
             while let Some(event) = link.poll_event() {
                 match (event, link.peer_key().cloned().zip(link.suite())) {

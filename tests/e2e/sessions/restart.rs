@@ -148,8 +148,9 @@ fn frozen_server_does_not_hold_up_a_stop() {
     scene.server.freeze();
     scene.bouncer.stop();
     scene.server.thaw();
-    scene.bob.expect("quit me *");
+    // The built-in server carries out the DETACH, and keeps that session until its time is up.
     if scene.server.is_silcd() {
+        scene.bob.expect("quit me *");
         // It still carries out the DETACH 0.2 s later, in silence, on whichever connection has
         // taken the closed one's place.
         std::thread::sleep(std::time::Duration::from_secs(3));
