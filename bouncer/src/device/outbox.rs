@@ -87,7 +87,7 @@ impl Outbox {
     }
 
     /// Waits until the socket has taken all that is ready, or is closed.
-    pub(super) async fn emptied(&self) {
+    pub(crate) async fn emptied(&self) {
         loop {
             let drained = self.drained.notified();
             if self.is_closed() || self.state.lock().ready.is_empty() {

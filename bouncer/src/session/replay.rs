@@ -100,6 +100,8 @@ impl Replay {
                 }
             }
         }
+        // A page may be larger than the queue's limit, and must not count against live lines.
+        self.outbox.emptied().await;
         if !shown {
             let (device, end) = (self.device, self.end);
             let settle = move |s: &mut Session| {
