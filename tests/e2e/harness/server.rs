@@ -108,6 +108,15 @@ impl Server {
             .as_ref()
             .expect("a running server")
             .signal("STOP");
+        // The signal reaches each thread in its own time.
+        let is_stopped = |thread: fs::DirEntry| {
+            let status = fs::read_to_string(thread.path().join("status"));
+            !status.is_ok_and(|status| !status.contains("T (stopped)"))
+        };
+        wait_for("the server to freeze", || {
+            let threads = fs::read_dir(format!("/proc/{}/task", self.pid())).ok()?;
+            threads.flatten().all(is_stopped).then_some(())
+        });
     }
 
     pub(crate) fn thaw(&self) {
