@@ -156,7 +156,6 @@ impl Client {
             .members()
             .for_each(|(peer, _)| self.count_membership(peer, 1));
         self.channels.reserve_exact(1);
-        self.channels.reserve_exact(1);
         self.channels.push(channel);
         match restored {
             true => Event::ChannelRestored { channel: name },

@@ -241,7 +241,6 @@ impl Client {
         self.routes
             .retain(|other| other.id != id && other.name != name);
         self.routes.reserve_exact(1);
-        self.routes.reserve_exact(1);
         self.routes.push(route);
         let channel = Box::new(Channel {
             name: name.clone(),
