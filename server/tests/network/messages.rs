@@ -1,8 +1,8 @@
 //! Who hears what, under which key, and under whose name.
 
 use silc::{
-    ChannelModes as C, Command, Id, MemberModes as M, Notify, Packet, PacketFlags, PacketType,
-    Reply, ReplyPayload, Status, UserModes,
+    ChannelModes as C, Command, Hmac, Id, MemberModes as M, Notify, Packet, PacketFlags,
+    PacketType, Reply, ReplyPayload, Status, UserModes,
 };
 
 use crate::commands::*;
@@ -184,6 +184,28 @@ fn key_changes_with_the_membership_and_hourly() {
     ));
     world.wait(3600);
     assert_eq!(world.keys(alice), []);
+}
+
+#[test]
+fn members_have_a_key_before_they_are_told_to_use_it() {
+    use PacketType::{ChannelKey, Notify};
+    let (mut world, room, [alice, bob, _]) = World::room();
+    let mut sent_for = |modes, hmac| {
+        world.discard_mail();
+        let arguments = Arguments {
+            hmac,
+            ..Arguments::default()
+        };
+        world.ok(alice, cmode_with(room, Some(modes), arguments));
+        world.kinds(bob)
+    };
+    assert_eq!(sent_for(C::PRIVATE_KEY, None), [Notify]);
+    assert_eq!(sent_for(C::empty(), None), [ChannelKey, Notify]);
+    assert_eq!(sent_for(C::PRIVATE_KEY, None), [Notify]);
+    assert_eq!(
+        sent_for(C::HMAC, Some(Hmac::Sha256_96)),
+        [ChannelKey, Notify, ChannelKey]
+    );
 }
 
 #[test]

@@ -296,6 +296,12 @@ impl World {
             .collect()
     }
 
+    /// The kinds of the packets that wait for a user, in order.
+    pub(crate) fn kinds(&self, user: User) -> Vec<PacketType> {
+        let mail = self.mail.get(&user.link).into_iter().flatten();
+        mail.map(|packet| packet.kind).collect()
+    }
+
     pub(crate) fn discard_mail(&mut self) {
         self.mail.clear();
     }

@@ -95,10 +95,14 @@ impl Network {
             key_changes: (!new.keys.is_empty()).then_some(key_changes),
             limit: new.limit,
         };
-        let rekeys = (cipher, hmac) != (channel.cipher(), channel.hmac())
-            || (old.modes ^ new.modes).contains(ChannelModes::PRIVATE_KEY);
+        let new_algorithms = (cipher, hmac) != (channel.cipher(), channel.hmac());
+        // Members may speak as soon as they see that the private key is gone.
+        if (old.modes ^ new.modes).contains(ChannelModes::PRIVATE_KEY) {
+            self.rotate_key(id);
+        }
         self.notify_members(id, &notify);
-        if rekeys {
+        // They derive a MAC key with the HMAC that they know when its key comes.
+        if new_algorithms {
             self.rotate_key(id);
         }
         if (old.modes | new.modes).contains(ChannelModes::FOUNDER_AUTH) {
