@@ -88,7 +88,7 @@ impl Client {
                 limit,
             } => {
                 let route = self.routes.iter_mut().find(|it| Some(it.id) == addressed)?;
-                route.set_modes(modes, hmac);
+                route.set_modes(modes, hmac, self.clock.now);
                 let channel = route.name.clone();
                 let (public_keys, removed_keys) = sort_changes(key_changes.unwrap_or_default());
                 let arguments = ModeArguments {

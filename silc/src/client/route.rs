@@ -32,6 +32,7 @@ pub(super) struct Route {
 }
 
 /// Much smaller than a key that is ready for use.
+#[derive(Clone)]
 struct RawKey {
     cipher: Cipher,
     secret: Secret,
@@ -103,10 +104,14 @@ impl Route {
     /// After a key that we cannot use, sending under the last one would reach those who have left.
     pub(super) fn retire_key(&mut self, now: Instant) {
         if let Some((raw, _)) = self.current.take() {
-            self.old.truncate(MAX_OLD_KEYS - 1);
-            self.old.push_front((raw, now));
+            self.keep_old_key(raw, now);
         }
         self.expire_keys(now);
+    }
+
+    fn keep_old_key(&mut self, raw: RawKey, now: Instant) {
+        self.old.truncate(MAX_OLD_KEYS - 1);
+        self.old.push_front((raw, now));
     }
 
     pub(super) fn expire_keys(&mut self, now: Instant) {
@@ -115,9 +120,14 @@ impl Route {
         self.old.shrink_to(2 * self.old.len());
     }
 
-    pub(super) fn set_modes(&mut self, modes: ChannelModes, hmac: Option<Hmac>) {
+    pub(super) fn set_modes(&mut self, modes: ChannelModes, hmac: Option<Hmac>, now: Instant) {
         self.modes = modes;
         if let Some(hmac) = hmac {
+            if let Some((raw, _)) = &self.current
+                && raw.used_with != hmac
+            {
+                self.keep_old_key(raw.clone(), now);
+            }
             (self.hmac, self.hmac_is_sure) = (hmac, true);
             self.rebuild(|raw| {
                 raw.used_with = hmac;

@@ -50,6 +50,26 @@ fn unusable_new_key_stops_sending_under_the_old_one() {
 }
 
 #[test]
+fn message_that_crosses_a_new_hmac_and_its_key_is_understood() {
+    let mut mock = Mock::on_channel(&[1]);
+    mock.notify_channel(
+        1,
+        mode_notify(ChannelModes::HMAC, Some(Hmac::Sha256_96), None),
+    );
+    mock.rotate_key(1, 2);
+    mock.say(1, 1, &message_key(1), "before both");
+    mock.say(1, 1, &message_key(1).with_hmac(Hmac::Sha256_96), "between");
+    assert_eq!(
+        mock.story(),
+        [
+            "modes of c1: 0x100",
+            "p1 to c1: before both",
+            "p1 to c1: between"
+        ]
+    );
+}
+
+#[test]
 fn new_hmac_keeps_the_old_mac_key_but_newcomers_are_understood() {
     let mut mock = Mock::on_channel(&[1]);
     mock.notify_channel(
