@@ -45,18 +45,21 @@ impl Negotiator {
         let argument = message.params.get(1..).unwrap_or_default().join(" ");
         match verb.as_str() {
             "LS" => {
-                if argument.parse().is_ok_and(|version: u32| version >= 302) {
+                // The answer suits the version that this line names, even after a higher one.
+                let modern = argument.parse().is_ok_and(|version: u32| version >= 302);
+                if modern {
                     self.modern = true;
                     self.enabled |= Caps::CAP_NOTIFY;
                 }
                 let offered = Caps::all()
                     .cap_names()
-                    .filter_map(|(cap, name)| self.offer(cap, name));
-                self.list(nick, "LS", offered)
+                    .filter_map(|(cap, name)| self.offer(cap, name, modern));
+                list(nick, "LS", modern, offered)
             }
-            "LIST" => self.list(
+            "LIST" => list(
                 nick,
                 "LIST",
+                self.modern,
                 self.enabled.cap_names().map(|(_, name)| name.into()),
             ),
             "REQ" => {
@@ -76,11 +79,11 @@ impl Negotiator {
         }
     }
 
-    fn offer(&self, cap: Caps, name: &str) -> Option<String> {
+    fn offer(&self, cap: Caps, name: &str, modern: bool) -> Option<String> {
         let value = match cap {
-            Caps::STS => self.sts.as_deref().filter(|_| self.modern)?.to_owned(),
-            Caps::SASL if self.modern => self.mechanisms().to_owned(),
-            Caps::MULTILINE if self.modern => multiline::limits(),
+            Caps::STS => self.sts.as_deref().filter(|_| modern)?.to_owned(),
+            Caps::SASL if modern => self.mechanisms().to_owned(),
+            Caps::MULTILINE if modern => multiline::limits(),
             _ => return Some(name.to_owned()),
         };
         Some(format!("{name}={value}"))
@@ -100,29 +103,29 @@ impl Negotiator {
         }
         (!self.modern || wanted.contains(Caps::CAP_NOTIFY)).then(|| self.enabled = wanted)
     }
+}
 
-    /// An old client takes only the first line, which then holds all that fits.
-    fn list(&self, nick: &str, verb: &str, names: impl Iterator<Item = String>) -> Vec<Message> {
-        let room = if self.modern {
-            ROOM
-        } else {
-            480_usize.saturating_sub(nick.len())
-        };
-        let (mut replies, mut line) = (Vec::new(), String::new());
-        let start = || from_server("CAP").params([nick, verb]);
-        for name in names {
-            if line.len() + name.len() >= room {
-                if !self.modern {
-                    break;
-                }
-                replies.push(start().param("*").text(line.trim_end()));
-                line.clear();
+/// An old client takes only the first line, which then holds all that fits.
+fn list(nick: &str, verb: &str, modern: bool, names: impl Iterator<Item = String>) -> Vec<Message> {
+    let room = if modern {
+        ROOM
+    } else {
+        480_usize.saturating_sub(nick.len())
+    };
+    let (mut replies, mut line) = (Vec::new(), String::new());
+    let start = || from_server("CAP").params([nick, verb]);
+    for name in names {
+        if line.len() + name.len() >= room {
+            if !modern {
+                break;
             }
-            line.extend([name.as_str(), " "]);
+            replies.push(start().param("*").text(line.trim_end()));
+            line.clear();
         }
-        replies.push(start().text(line.trim_end()));
-        replies
+        line.extend([name.as_str(), " "]);
     }
+    replies.push(start().text(line.trim_end()));
+    replies
 }
 
 #[cfg(test)]
@@ -148,6 +151,8 @@ mod tests {
         let new = ask(&mut negotiator, "cap ls 302");
         assert!(new[0].starts_with("LS * ") && !new[1].starts_with("LS * "));
         assert!(new.concat().contains(" sasl=PLAIN ") && new.concat().contains(" sts=port=1 "));
+        assert_eq!(ask(&mut negotiator, "CAP LS"), old);
+        assert_eq!(ask(&mut negotiator, "CAP LIST"), ["LIST cap-notify"]);
     }
 
     #[test]
