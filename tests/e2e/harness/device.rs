@@ -152,6 +152,29 @@ impl Device {
         self.send(line);
         let start = self.expect("BATCH +* || FAIL *");
         assert_eq!(start.command, "BATCH", "{start:?}");
+        self.rest_of_batch(&start)
+    }
+
+    /// The whole answer to a labelled command. An answer of one line comes in a batch too, when the
+    /// line is ready before the command has ended.
+    #[track_caller]
+    pub(crate) fn labelled(&mut self, label: &str, command: &str) -> Vec<Line> {
+        self.send(&format!("@label={label} {command}"));
+        let first = loop {
+            let line = self.expect("*");
+            if line.command != "PING" {
+                break line;
+            }
+        };
+        assert_eq!(first.tag("label"), label);
+        if !first.is("BATCH +* labeled-response") {
+            return vec![first];
+        }
+        self.rest_of_batch(&first)
+    }
+
+    #[track_caller]
+    fn rest_of_batch(&mut self, start: &Line) -> Vec<Line> {
         let name = &start.params[0][1..];
         let mut lines = self.until(&format!("BATCH -{name}"));
         lines.retain(|line| line.tags.get("batch") == Some(name));

@@ -273,22 +273,15 @@ fn answers_carry_the_label_and_reach_only_the_asker() {
     let whois = scene.me.batch("@label=w WHOIS bob");
     whois.one("311 me bob *");
     whois.one("318 me bob *");
-    assert_eq!(
-        scene.me.request("@label=m PRIVMSG #c :hi", "PRIVMSG *")[0].tag("label"),
-        "m"
-    );
-    assert_eq!(
-        scene.me.request("@label=t TOPIC #c :new", "TOPIC *")[0].tag("label"),
-        "t"
-    );
-    assert_eq!(
-        scene.me.request("@label=e PART #x", "442 *")[0].tag("label"),
-        "e"
-    );
-    assert_eq!(
-        scene.me.request("@label=n TAGMSG #c", "ACK*")[0].tag("label"),
-        "n"
-    );
+    for (label, command, expected) in [
+        ("m", "PRIVMSG #c :hi", "PRIVMSG #c :hi"),
+        ("t", "TOPIC #c :new", "TOPIC #c :new"),
+        ("e", "PART #x", "442 *"),
+        ("n", "TAGMSG #c", "ACK"),
+    ] {
+        let answer = scene.me.labelled(label, command);
+        assert!(answer.len() == 1 && answer[0].is(expected), "{answer:?}");
+    }
     let join = scene.me.batch("@label=j JOIN #n");
     join.one(":me!* JOIN #n");
     join.one("366 me #n *");
