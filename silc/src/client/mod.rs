@@ -317,6 +317,7 @@ impl Client {
     fn handle_packet(&mut self, packet: &Packet) -> Result<(), CloseReason> {
         let logged_in = self.is_registered() || self.is_ending();
         match packet.kind {
+            _ if is_forged(packet) => {}
             PacketType::Disconnect => return Err(self.disconnected(&packet.payload)),
             PacketType::Error => {
                 let text = String::from_utf8_lossy(&packet.payload).into();
@@ -377,4 +378,15 @@ impl fmt::Debug for Client {
             .field("peers", &self.peers.len())
             .finish_non_exhaustive()
     }
+}
+
+/// Whether it is of a kind that only servers send, but comes from someone else. silcd passes on
+/// the command replies that one user addresses to another.
+fn is_forged(packet: &Packet) -> bool {
+    use PacketType::{ChannelKey, Command, CommandReply, Disconnect, Error, Notify};
+    matches!(packet.source, Some(Id::Client(_) | Id::Channel(_)))
+        && matches!(
+            packet.kind,
+            ChannelKey | Command | CommandReply | Disconnect | Error | Notify
+        )
 }

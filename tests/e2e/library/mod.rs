@@ -2,6 +2,7 @@
 
 mod bot;
 mod channels;
+mod forgery;
 mod people;
 mod reference;
 mod session;
@@ -9,6 +10,7 @@ mod session;
 pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
     [
         channels::trials(),
+        forgery::trials(),
         people::trials(),
         reference::trials(),
         session::trials(),

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::mock::*;
 use crate::command::Command;
-use crate::reply::{Position, Reply};
+use crate::reply::{Position, Reply, ReplyPayload};
 use crate::*;
 
 const SECOND: Duration = Duration::from_secs(1);
@@ -45,6 +45,40 @@ fn joins_leave_together_and_their_replies_may_come_in_any_order() {
         };
         assert_eq!(mock.result(requests[index]), Ok(joined));
     }
+}
+
+#[test]
+fn what_only_a_server_may_say_is_not_taken_from_a_user() {
+    let mut mock = Mock::on_channel(&[1]);
+    let request = mock.client.list(None);
+    let (list, _) = mock.command();
+    let notice = Notify::Text { text: "hi".into() };
+    let question = Command::Whois {
+        nickname: None,
+        count: None,
+        attributes: Some(vec![0; 4]),
+        clients: Vec::new(),
+    };
+    let reply = ReplyPayload::only(list, listed(9));
+    for (kind, payload) in [
+        (PacketType::CommandReply, reply.encode()),
+        (PacketType::Notify, notice.encode()),
+        (PacketType::ChannelKey, channel_key(1, 9).encode()),
+        (PacketType::Command, question.encode(1)),
+        (PacketType::Error, Ok("hi".into())),
+        (PacketType::Disconnect, Ok(vec![0])),
+    ] {
+        let packet = Packet::new(kind, payload.unwrap());
+        mock.relay(Id::Client(person(1)), Id::Client(person(0)), packet);
+        assert_eq!(mock.story(), [""; 0], "{kind:?}");
+        mock.assert_silent();
+    }
+    mock.reply(list, listed(1));
+    assert_eq!(names(mock.result(request)), ["c1"]);
+    let sent = mock.client.send_channel(&channel(1), Message::text("hi"));
+    assert!(sent.is_ok());
+    mock.settle();
+    assert_eq!(mock.heard(&message_key(1)).1, "hi");
 }
 
 #[test]
