@@ -180,6 +180,14 @@ impl Network {
         }
     }
 
+    /// For a member who is kicked or killed.
+    pub(super) fn withdraw_invitation(&mut self, id: ChannelId, client: Handle) {
+        if let Some(channel) = self.channels.get_mut(&id) {
+            channel.invites.forget(&self.clients[&client]);
+        }
+        self.save_if_founded(id);
+    }
+
     fn drop_if_abandoned(&mut self, id: ChannelId) -> bool {
         let abandoned = self.channels[&id].is_abandoned();
         if abandoned && let Some(channel) = self.channels.remove(&id) {

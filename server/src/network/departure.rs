@@ -31,6 +31,9 @@ impl Network {
                         by: Id::Client(by),
                     },
                 );
+                for channel in self.clients[&handle].channels.clone() {
+                    self.withdraw_invitation(channel, handle);
+                }
                 None
             }
         };

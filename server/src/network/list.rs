@@ -126,10 +126,18 @@ fn mask_matches(mask: &str, who: &Identity, server: &str) -> bool {
 }
 
 fn host_matches(mask: &str, address: IpAddr) -> bool {
-    match mask.parse::<IpNet>() {
-        Ok(range) => range.contains(&address),
-        Err(_) => part(mask, &address.to_string()),
+    match range(mask) {
+        Some(range) => range.contains(&address),
+        None => part(mask, &address.to_string()),
     }
+}
+
+/// Reads `10.0.0.0/8`, or the draft's `10.0.0.0/255.0.0.0`.
+fn range(text: &str) -> Option<IpNet> {
+    text.parse().ok().or_else(|| {
+        let (address, netmask) = text.split_once('/')?;
+        IpNet::with_netmask(address.parse().ok()?, netmask.parse().ok()?).ok()
+    })
 }
 
 fn part(pattern: &str, text: &str) -> bool {
@@ -179,6 +187,7 @@ mod tests {
             "*@silc.test!*@*",
             "*!*@192.0.2.*",
             "*!*@192.0.2.0/24",
+            "*!*@192.0.1.0/255.255.0.0",
             "bob@192.0.2.7",
             "@192.0.2.7",
             "*s*s*e]",
@@ -194,6 +203,7 @@ mod tests {
             "*@other!*@*",
             "*!*@192.0.2.",
             "*!*@192.0.3.0/24",
+            "*!*@192.0.1.0/255.255.255.0",
             "*!*@::/0",
             "[strasse]?",
             "*s*s*s*s*",

@@ -8,7 +8,7 @@ use silc::{
 };
 
 use crate::commands::*;
-use crate::world::{OWNER, World, key_of, rng};
+use crate::world::{OWNER, User, World, key_of, rng};
 
 #[test]
 fn outsiders_and_plain_members_cannot_moderate() {
@@ -272,6 +272,43 @@ fn invitation_lasts_until_a_kick_and_only_an_operators_counts() {
     world.join(dave, "room");
     world.ok(alice, kick(room, dave));
     world.refuses(dave, join(dave, "room"), Status::NotInvited);
+}
+
+#[test]
+fn operators_kill_withdraws_an_invitation_and_ones_own_is_a_signoff() {
+    let operators = vec![config::Operator {
+        name: "one".into(),
+        passphrase: "sesame".into(),
+    }];
+    let mut world = World::with(config::Server {
+        operators,
+        ..Default::default()
+    });
+    let [alice, bob, twin] = ["alice", "bob", "bob"].map(|nick| world.login(nick));
+    let room = world.join(alice, "room");
+    world.ok(alice, cmode(room, C::INVITE_ONLY));
+    world.ok(alice, invite(room, bob));
+    world.join(bob, "room");
+    let kill = |user: User, auth| Command::Kill {
+        client: user.id,
+        comment: None,
+        auth,
+    };
+    world.discard_mail();
+    world.ok(twin, kill(bob, Some(twin.sign(bob))));
+    assert!(world.is_closed(bob.link));
+    let signoff = Notify::Signoff {
+        client: bob.id,
+        message: Some("Killed".into()),
+    };
+    assert_eq!(world.notifies(alice), [signoff]);
+
+    world.join(twin, "room");
+    let (name, auth) = ("one".into(), AuthPayload::Passphrase("sesame".into()));
+    world.ok(alice, Command::Oper { name, auth });
+    world.ok(alice, kill(twin, None));
+    let again = world.login("bob");
+    world.refuses(again, join(again, "room"), Status::NotInvited);
 }
 
 #[test]

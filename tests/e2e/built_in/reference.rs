@@ -290,7 +290,8 @@ fn watchers_and_server_operators() {
     forgotten.join("c");
     bob.expect("ghost*has joined c");
     bob.enter("/kill ghost -pubkey");
-    forgotten.expect("closed :killed by bob*");
+    forgotten.expect("closed :the server closed the connection");
+    alice.expect("Watch: ghost left the network");
     ask(&bob, "/silcoper keyed -pubkey", "You are now SILC operator");
     show(
         &bob,

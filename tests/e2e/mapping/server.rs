@@ -125,13 +125,9 @@ fn kill_removes_another_session_with_our_key() {
     let mut second = scene.bouncer.device("me/again", "");
     second.join("#c");
     scene.me.expect(":me|2!* JOIN #c");
-    // silcd reports such a kill as a signoff, without its reason.
-    let reason = match scene.server.is_silcd() {
-        true => "Quit: Killed",
-        false => "Killed (me (a ghost))",
-    };
+    // SILC reports such a kill as a signoff, without its reason.
     scene
         .me
-        .request("KILL me|2 :a ghost", &format!(":me|2!* QUIT :{reason}"));
+        .request("KILL me|2 :a ghost", ":me|2!* QUIT :Quit: Killed");
     scene.me.request("KILL nobody", "401 me nobody *");
 }

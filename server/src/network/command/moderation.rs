@@ -155,10 +155,7 @@ impl Network {
                 by,
             },
         );
-        if let Some(channel) = self.channels.get_mut(&id) {
-            channel.invites.forget(&self.clients[&target]);
-        }
-        self.save_if_founded(id);
+        self.withdraw_invitation(id, target);
         self.remove_member(id, target);
         Ok(())
     }

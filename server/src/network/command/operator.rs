@@ -47,17 +47,19 @@ impl Network {
     ) -> Outcome {
         let target = self.find_client(id)?;
         let (killer, victim) = (&self.clients[&call.from], &self.clients[&target]);
-        match auth {
-            _ if killer.is_operator() => {}
-            Some(auth) if auth.verify(&victim.key, &Id::Client(id), Hash::Sha1) => {}
+        let departure = match auth {
+            // Ending a session of one's own is a signoff, and costs no invitation.
+            Some(auth) if auth.verify(&victim.key, &Id::Client(id), Hash::Sha1) => {
+                Departure::Quit(Some("Killed".into()))
+            }
+            _ if killer.is_operator() => Departure::Killed {
+                by: killer.id,
+                comment: limits::comment(comment),
+            },
             Some(_) => return Err(Status::AuthFailed.into()),
             None => return Err(Status::NoRouterPrivilege.into()),
-        }
-        tracing::info!(nick = %victim.identity.nick, by = %killer.identity.nick, "a SILC client was killed");
-        let departure = Departure::Killed {
-            by: killer.id,
-            comment: limits::comment(comment),
         };
+        tracing::info!(nick = %victim.identity.nick, by = %killer.identity.nick, "a SILC client was killed");
         self.reply(call, Reply::Kill { client: Some(id) })?;
         self.remove_client(target, departure);
         Ok(())
