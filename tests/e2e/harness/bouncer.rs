@@ -139,10 +139,8 @@ impl Bouncer {
 
     #[track_caller]
     pub(crate) fn run(&mut self) {
-        let process = Process::start("bouncer", self.home.command(&["run"]), "", &self.log);
-        self.process
-            .insert(process)
-            .wait_until_listening(&self.port);
+        let command = self.home.command(&["run"]);
+        self.process = Some(Process::daemon("bouncer", command, &self.log));
     }
 
     #[track_caller]

@@ -1,14 +1,14 @@
 //! A child process whose output goes to the transcript, and which ends with its owner.
 
 use std::io::{self, BufRead, BufReader, Write};
-use std::net::TcpStream;
+use std::os::unix::net::UnixDatagram;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
 
+use super::glob;
 use super::transcript::{note, spawn};
 use super::wait::{Watched, wait_for};
-use super::{Port, glob};
 
 /// All that a program has written to either output, over all its runs.
 #[derive(Clone, Default)]
@@ -69,21 +69,27 @@ impl Process {
         }
     }
 
-    pub(super) fn id(&self) -> u32 {
-        self.child.id()
+    /// Starts silcbnc, and waits for the word that it gives systemd once every listener is open.
+    #[track_caller]
+    pub(super) fn daemon(name: &'static str, mut command: Command, log: &Log) -> Self {
+        let directory = tempfile::tempdir().expect("a temporary directory");
+        let path = directory.path().join("notify");
+        let socket = UnixDatagram::bind(&path).expect("a socket");
+        socket.set_nonblocking(true).expect("an open socket");
+        command.env("NOTIFY_SOCKET", path);
+        let mut process = Self::start(name, command, "", log);
+        wait_for(&format!("{name} to be ready"), || {
+            let status = process.child.try_wait().expect("the child's status");
+            assert!(status.is_none(), "{name} ended at its start: {status:?}");
+            let mut word = [0; 64];
+            let len = socket.recv(&mut word).ok()?;
+            word[..len].starts_with(b"READY=1").then_some(())
+        });
+        process
     }
 
-    #[track_caller]
-    pub(super) fn wait_until_listening(&mut self, port: &Port) {
-        wait_for(&format!("{} to listen", self.name), || {
-            let status = self.child.try_wait().expect("the child's status");
-            assert!(
-                status.is_none(),
-                "{} ended at its start: {status:?}",
-                self.name
-            );
-            TcpStream::connect(port.address()).ok()
-        });
+    pub(super) fn id(&self) -> u32 {
+        self.child.id()
     }
 
     pub(super) fn signal(&self, signal: &str) {

@@ -61,20 +61,18 @@ impl Server {
     /// Starts it, with the port, key and data of any earlier run.
     #[track_caller]
     pub(crate) fn run(&mut self) {
-        let command = match &self.options.silcd {
-            Some(silcd) => self.options.silcd_command(silcd, self.port()),
-            None => self.options.home.command(&["server"]),
+        let Some(silcd) = &self.options.silcd else {
+            let command = self.options.home.command(&["server"]);
+            self.process = Some(Process::daemon("server", command, &self.log));
+            return;
         };
+        let command = self.options.silcd_command(silcd, self.port());
         let starts = || self.log.text().matches("SILC Server started").count();
         let earlier = starts();
-        let mut process = Process::start("server", command, "", &self.log);
+        self.process = Some(Process::start("server", command, "", &self.log));
         // A probe would make silcd close its descriptor twice, and from then on take its random
         // bytes from a client's socket.
-        match self.is_silcd() {
-            true => wait_for("silcd to start", || (starts() > earlier).then_some(())),
-            false => process.wait_until_listening(&self.port),
-        }
-        self.process = Some(process);
+        wait_for("silcd to start", || (starts() > earlier).then_some(()));
     }
 
     #[track_caller]

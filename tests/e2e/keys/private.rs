@@ -109,8 +109,11 @@ fn message_typed_behind_a_secret_waits_for_it() {
     ben.hear_sealed("ann", "at once");
 
     ann.order("key msg ben unset", "Removed");
-    ann.irc
-        .send_raw(b"KEY msg nobody set sesame\r\nPRIVMSG ben :must not leave\r\n");
+    // The message must come while the lookup is still open.
+    server.freeze();
+    ann.irc.send("KEY msg nobody set sesame");
+    ann.irc.ask("PRIVMSG ben :must not leave");
+    server.thaw();
     ann.irc.expect("404 ann ben :Not sent*");
     ann.say("ben", "after");
     ben.irc.until("PRIVMSG ben :*after").none("*must not leave");
