@@ -88,7 +88,7 @@ fn secret_follows_the_peer_across_nicks_and_restarts() {
     ben.nick = "benny".into();
     ben.converse(&mut ann, "renamed");
     ann.restart();
-    ben.order("reconnect", "Reconnecting");
+    ben.say("*silc", "reconnect");
     ben.expect_news("Connected to");
     ann.converse(&mut ben, "reconnected");
     ann.order("key msg benny list", "from a secret");

@@ -8,6 +8,7 @@ tests! {
     help_explains_commands_and_modes,
     oper_takes_the_passphrase_and_can_be_given_up,
     service_fetches_keys_and_carries_operators_commands,
+    operators_kill_shows_with_its_reason,
     kill_removes_another_session_with_our_key,
 }
 
@@ -115,6 +116,15 @@ fn service_fetches_keys_and_carries_operators_commands() {
     }
     answers("server shutdown", "The server is shutting down.*");
     scene.bob.expect("closed *");
+}
+
+fn operators_kill_shows_with_its_reason() {
+    let server = Server::options().router().start();
+    let bouncer = Bouncer::start(&server.address());
+    let Scene { me, .. } = &mut Scene::around(server, bouncer, "");
+    let answer = me.service(&format!("silcoper {OPERATOR} {OPERATOR_PASSPHRASE}"));
+    assert!(answer.starts_with("You are now"), "{answer}");
+    me.request("KILL bob :enough", ":bob!* QUIT :Killed (me (enough))");
 }
 
 fn kill_removes_another_session_with_our_key() {
