@@ -7,8 +7,8 @@ use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
 use bouncer::{Control, NetworkChange, Operation, Outcome};
-use serde::Deserialize;
 
+use crate::fields::Fields;
 use crate::guard::{Admin, Submitted};
 use crate::{Failure, Shared, Site, pages};
 
@@ -30,19 +30,6 @@ impl Notices {
             .unwrap_or_else(PoisonError::into_inner)
             .insert(admin.0.clone(), notice);
     }
-}
-
-/// The fields of all forms. Each form has some of them.
-#[derive(Default, Deserialize)]
-#[serde(default)]
-pub(crate) struct Fields {
-    action: String,
-    password: String,
-    pub(crate) name: String,
-    pub(crate) admin: Option<String>,
-    pub(crate) servers: String,
-    pub(crate) nick: String,
-    pub(crate) fingerprint: String,
 }
 
 type Answer = Result<Response, Failure>;

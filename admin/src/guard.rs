@@ -5,12 +5,14 @@ use std::sync::Arc;
 
 use axum::Form;
 use axum::extract::{ConnectInfo, FromRequest, Request, State};
-use axum::http::header::{self, AUTHORIZATION, WWW_AUTHENTICATE};
-use axum::http::{HeaderMap, HeaderValue, StatusCode};
+use axum::http::header::{self, WWW_AUTHENTICATE};
+use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
-use base64::prelude::{BASE64_STANDARD, BASE64_URL_SAFE_NO_PAD, Engine};
-use bouncer::{LoginError, Password};
+use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
+use bouncer::LoginError;
+use headers::authorization::Basic;
+use headers::{Authorization, HeaderMapExt};
 use hmac::{Hmac, KeyInit, Mac};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -43,13 +45,13 @@ pub(crate) async fn require_admin(
         )
             .into_response()
     };
-    let Some((name, password)) = credentials(request.headers()) else {
+    let Some(login) = request.headers().typed_get::<Authorization<Basic>>() else {
         return challenge();
     };
     match site
         .services
         .bouncer
-        .authenticate(&name, password, client.ip())
+        .authenticate(login.username(), login.password().into(), client.ip())
         .await
     {
         Ok(account) if account.is_admin() => {
@@ -62,15 +64,6 @@ pub(crate) async fn require_admin(
         Err(LoginError::Refused) => challenge(),
         Err(error) => Failure(StatusCode::SERVICE_UNAVAILABLE, error.to_string()).into_response(),
     }
-}
-
-fn credentials(headers: &HeaderMap) -> Option<(String, Password)> {
-    let (scheme, encoded) = headers.get(AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
-    let pair = String::from_utf8(BASE64_STANDARD.decode(encoded.trim()).ok()?).ok()?;
-    let (name, password) = pair
-        .split_once(':')
-        .filter(|_| scheme.eq_ignore_ascii_case("basic"))?;
-    Some((name.to_owned(), password.into()))
 }
 
 pub(crate) async fn protect(mut response: Response) -> Response {

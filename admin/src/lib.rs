@@ -5,6 +5,7 @@
 
 mod actions;
 mod chart;
+mod fields;
 mod guard;
 mod metrics;
 mod pages;

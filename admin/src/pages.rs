@@ -8,8 +8,8 @@ use axum::response::Html;
 use bouncer::{Incident, NetworkStatus, Operation, Outcome, SessionState, Severity, UserStatus};
 use serde::Deserialize;
 
-use crate::actions::Fields;
 use crate::chart::Chart;
+use crate::fields::Fields;
 use crate::guard::Admin;
 use crate::report::is_failing;
 use crate::{Failure, Report, Shared, Site, words};

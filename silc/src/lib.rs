@@ -28,6 +28,7 @@ pub mod payload;
 pub mod presence;
 mod reply;
 pub mod sftp;
+mod spare;
 mod status;
 mod wire;
 
@@ -47,5 +48,7 @@ pub use notify::{Notify, WatchEvent};
 pub use packet::{Packet, PacketFlags, PacketType};
 pub use payload::{ListChange, ListEntry, Stats};
 pub use reply::{Position, Refusal, Reply, ReplyPayload};
+#[doc(hidden)]
+pub use spare::GiveBack;
 pub use status::Status;
 pub use wire::{DecodeError, TooLong};

@@ -116,8 +116,7 @@ fn prepare(config: &Config) -> Result<Signals> {
 async fn start_server(config: &Config) -> Result<(Arc<Server>, File)> {
     let (dir, path) = (&config.data_dir, config.data_dir.join("server.lock"));
     private_file::create_dir(dir)?;
-    let lock =
-        private_file::create(&path).with_context(|| format!("cannot use {}", path.display()))?;
+    let lock = disk::open(&path).with_context(|| format!("cannot use {}", path.display()))?;
     match lock.try_lock() {
         Err(TryLockError::WouldBlock) => bail!(store::Error::InUse(dir.clone())),
         locked => locked.with_context(|| format!("cannot lock {}", path.display()))?,

@@ -1,7 +1,7 @@
 //! The files of a data directory, private to their owner.
 
-use std::fs::{self, DirBuilder, File, OpenOptions, TryLockError};
-use std::io::{self, ErrorKind};
+use std::fs::{self, File, TryLockError};
+use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use crate::{Error, Result};
@@ -22,13 +22,7 @@ impl Files {
     pub(crate) fn lock(dir: &Path, master_key: Option<&Path>) -> Result<Self> {
         // Connections are opened later too, and SQLite reads a leading "file:" as a URI.
         let dir = std::path::absolute(dir).map_err(Error::io(dir))?;
-        let mut builder = DirBuilder::new();
-        #[cfg(unix)]
-        std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-        builder
-            .recursive(true)
-            .create(&dir)
-            .map_err(Error::io(&dir))?;
+        disk::create_dir(&dir).map_err(Error::io(&dir))?;
 
         let path = dir.join("lock");
         let lock = open_private(&path)?;
@@ -56,16 +50,8 @@ impl Files {
 
 /// Opens or creates a file with mode 0600. SQLite gives a database's other files the same mode.
 pub(crate) fn open_private(path: &Path) -> Result<File> {
-    let mut options = OpenOptions::new();
-    #[cfg(unix)]
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    let file = options
-        .write(true)
-        .create(true)
-        .open(path)
-        .map_err(Error::io(path))?;
+    let file = disk::open(path).map_err(Error::io(path))?;
     // A restored copy may have a wider mode. Some mounts have no modes at all.
-    #[cfg(unix)]
     if let Err(error) = file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o600)) {
         tracing::warn!(path = %path.display(), %error, "cannot make the file private");
     }
@@ -74,24 +60,12 @@ pub(crate) fn open_private(path: &Path) -> Result<File> {
 
 /// Has `fill` write a private file, which appears at `path` only once it is whole and on disk.
 pub(crate) fn create_whole(path: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
-    let path = &std::path::absolute(path).map_err(Error::io(path))?;
     if path.symlink_metadata().is_ok() {
         return Err(Error::Exists(path.display().to_string()));
     }
-    let partial = with_suffix(path, &format!(".{:08x}.partial", rand::random::<u32>()));
-    let file = open_private(&partial)?;
-    let publish = || -> io::Result<()> {
-        file.sync_all()?;
-        fs::rename(&partial, path)?;
-        #[cfg(unix)]
-        File::open(path.parent().unwrap_or(path))?.sync_all()?;
-        Ok(())
-    };
-    let result = fill(&partial).and_then(|()| publish().map_err(Error::io(path)));
-    if result.is_err() {
-        let _ = fs::remove_file(&partial);
-    }
-    result
+    let draft = disk::Draft::create(path).map_err(Error::io(path))?;
+    fill(draft.path())?;
+    draft.publish().map_err(Error::io(path))
 }
 
 pub(crate) fn remove_database(path: &Path) -> Result<()> {

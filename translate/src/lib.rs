@@ -15,7 +15,8 @@ mod text;
 
 pub use charset::Charset;
 pub use gateway::{
-    Change, Gateway, Link, Now, Outgoing, Output, Recipient, Remembered, Service, Settings, Ticket,
+    Change, Gateway, Link, MaybeClient, Now, Outgoing, Output, Recipient, Remembered, Service,
+    Settings, Terms, Ticket,
 };
 pub use names::{channel_to_irc, channel_to_silc, fold, nick_to_irc, nick_to_silc};
 pub use record::{Flags, Kind, Record};

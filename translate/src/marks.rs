@@ -3,7 +3,7 @@
 //! A sender can type anything, a mark included. So text that looks like the one mark worth forging
 //! is itself marked, and the first mark on a line is always ours.
 
-use crate::Flags;
+use crate::{Flags, Record};
 
 /// One verdict: its flag, the value of its tag, and its mark.
 type Verdict = (Flags, &'static str, &'static str);
@@ -23,6 +23,13 @@ const KEYS: [Verdict; 3] = [
     (Flags::KEY_MISSING, "missing", "[NO KEY] "),
     (Flags::SEALED, "private", ""),
 ];
+
+impl Record {
+    /// What goes before its text to show its signature and key, such as `[verified] `.
+    pub fn marks(&self) -> String {
+        of(self.flags).map(|(_, mark)| mark).concat()
+    }
+}
 
 /// The tag value and mark for a record's signature, then for its key. Both are empty for none.
 pub(crate) fn of(flags: Flags) -> [(&'static str, &'static str); 2] {

@@ -70,11 +70,6 @@ impl Record {
         }
     }
 
-    /// What goes before its text to show its signature and key, such as `[verified] `.
-    pub fn marks(&self) -> String {
-        crate::marks::of(self.flags).map(|(_, mark)| mark).concat()
-    }
-
     /// The [`fold`]ed names of the conversations that it belongs to.
     pub fn conversations(&self) -> impl Iterator<Item = String> {
         self.target

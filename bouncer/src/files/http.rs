@@ -1,7 +1,7 @@
 //! The file listener: downloads by link, and uploads as `soju.im/filehost` describes them.
 
 use std::net::SocketAddr;
-use std::ops::Range;
+use std::ops::{Bound, Range};
 use std::time::Duration;
 
 use axum::Router;
@@ -10,14 +10,14 @@ use axum::extract::{ConnectInfo, Path, State};
 use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
-use base64::prelude::{BASE64_STANDARD, Engine};
 use futures_util::{StreamExt, stream};
+use headers::authorization::Basic;
+use headers::{Authorization, HeaderMapExt};
 use tokio::time::timeout;
-use zeroize::Zeroizing;
 
 use super::name::Label;
 use super::shelf::{File, ShelfError, Source};
-use crate::{Account, Bouncer, LoginError, Password};
+use crate::{Account, Bouncer, LoginError};
 
 const CHUNK: u64 = 64 * 1024;
 const SILENCE: Duration = Duration::from_secs(60);
@@ -82,7 +82,7 @@ async fn download(
     let reader = shelf.open(&file).await?;
     let mut response = describe(&file).header(header::ACCEPT_RANGES, "bytes");
     let mut range = 0..file.size;
-    if let Some(asked) = text(&headers, header::RANGE).and_then(|it| parse_range(it, file.size)) {
+    if let Some(asked) = asked_range(&headers, file.size) {
         if asked.is_empty() {
             let whole = [(header::CONTENT_RANGE, format!("bytes */{}", file.size))];
             return Ok((StatusCode::RANGE_NOT_SATISFIABLE, whole).into_response());
@@ -124,12 +124,15 @@ fn describe(file: &File) -> axum::http::response::Builder {
 }
 
 /// One range, cut to the file. For anything else the whole file is a correct answer.
-fn parse_range(text: &str, size: u64) -> Option<Range<u64>> {
-    Some(match text.strip_prefix("bytes=")?.split_once('-')? {
-        ("", count) => size.saturating_sub(count.parse().ok()?)..size,
-        (first, "") => first.parse().ok()?..size,
-        (first, last) => first.parse().ok()?..last.parse::<u64>().ok()?.saturating_add(1).min(size),
-    })
+fn asked_range(headers: &HeaderMap, size: u64) -> Option<Range<u64>> {
+    let header = headers.typed_get::<headers::Range>()?;
+    match header.satisfiable_ranges(size).take(2).collect::<Vec<_>>()[..] {
+        [(Bound::Included(first), Bound::Included(last))] => {
+            Some(first..last.saturating_add(1).min(size))
+        }
+        [(Bound::Included(first), _)] => Some(first..size),
+        _ => None,
+    }
 }
 
 async fn upload(
@@ -171,25 +174,21 @@ async fn log_in(
     client: SocketAddr,
 ) -> Result<Account, Refusal> {
     let refused = |text: &str| Refusal(StatusCode::UNAUTHORIZED, text.into());
-    let (identity, password) =
-        credentials(headers).ok_or_else(|| refused("give your user name and password"))?;
+    let login = headers.typed_get::<Authorization<Basic>>();
+    let login = login.ok_or_else(|| refused("give your user name and password"))?;
     // Clients send what they log in to IRC with, which may name a network and a device.
-    let user = identity.split(['/', '@']).next().unwrap_or_default();
+    let user = login
+        .username()
+        .split(['/', '@'])
+        .next()
+        .unwrap_or_default();
     bouncer
-        .authenticate(user, password, client.ip())
+        .authenticate(user, login.password().into(), client.ip())
         .await
         .map_err(|error| match error {
             LoginError::Refused => refused(&error.to_string()),
             _ => Refusal(StatusCode::SERVICE_UNAVAILABLE, error.to_string()),
         })
-}
-
-fn credentials(headers: &HeaderMap) -> Option<(String, Password)> {
-    let (scheme, encoded) = text(headers, header::AUTHORIZATION)?.split_once(' ')?;
-    scheme.eq_ignore_ascii_case("basic").then_some(())?;
-    let decoded = Zeroizing::new(BASE64_STANDARD.decode(encoded.trim()).ok()?);
-    let (identity, password) = str::from_utf8(&decoded).ok()?.split_once(':')?;
-    Some((identity.to_owned(), password.into()))
 }
 
 fn text(headers: &HeaderMap, name: HeaderName) -> Option<&str> {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use bytesize::ByteSize;
+use silc::GiveBack;
 use silc::Offer;
 use store::UserId;
 use tokio::sync::oneshot;
@@ -113,7 +114,7 @@ impl Session {
     pub(super) fn take_transfer(&mut self, wanted: impl Fn(&Transfer) -> bool) -> Option<Transfer> {
         let transfers = &mut self.files.transfers;
         let transfer = transfers.remove(transfers.iter().rposition(wanted)?);
-        transfers.shrink_to_fit();
+        transfers.give_back();
         Some(transfer)
     }
 

@@ -101,7 +101,7 @@ impl Session {
                     then(self, result);
                 }
             }
-            _ => {}
+            Output::Addressed(..) | _ => {}
         }
     }
 

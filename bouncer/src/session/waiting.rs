@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use irc::{Caps, Message};
+use silc::GiveBack;
 use silc::{PeerId, RequestError, RequestId, Response};
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
@@ -153,7 +154,7 @@ impl Session {
             self.pump();
         }
         if !hold {
-            self.waiting.commands.shrink_to_fit();
+            self.waiting.commands.give_back();
         }
     }
 
@@ -165,7 +166,7 @@ impl Session {
         else {
             return false;
         };
-        self.waiting.arrivals.shrink_to_fit();
+        self.waiting.arrivals.give_back();
         if !welcomed.is_closed() {
             _ = welcomed.send(self.attach(arrival));
         }

@@ -19,7 +19,7 @@ struct Counts {
 }
 
 /// One connection's place in the counts.
-pub(super) struct Ticket {
+pub(super) struct Seat {
     counts: Arc<Mutex<Counts>>,
     origin: IpAddr,
     shaking_hands: bool,
@@ -36,7 +36,7 @@ impl Admission {
     }
 
     /// The error is for the client to read.
-    pub(super) fn admit(&self, address: IpAddr) -> Result<Ticket, &'static str> {
+    pub(super) fn admit(&self, address: IpAddr) -> Result<Seat, &'static str> {
         let origin = origin(address);
         let mut counts = lock(&self.counts);
         if counts.connections >= self.max_connections {
@@ -53,7 +53,7 @@ impl Admission {
         *from_there += 1;
         counts.connections += 1;
         counts.handshakes += 1;
-        Ok(Ticket {
+        Ok(Seat {
             counts: self.counts.clone(),
             origin,
             shaking_hands: true,
@@ -61,7 +61,7 @@ impl Admission {
     }
 }
 
-impl Ticket {
+impl Seat {
     pub(super) fn end_handshake(&mut self) {
         if std::mem::take(&mut self.shaking_hands) {
             lock(&self.counts).handshakes -= 1;
@@ -69,7 +69,7 @@ impl Ticket {
     }
 }
 
-impl Drop for Ticket {
+impl Drop for Seat {
     fn drop(&mut self) {
         self.end_handshake();
         let mut counts = lock(&self.counts);

@@ -1,4 +1,4 @@
-//! One connection's task: it decrypts into the hub, and encrypts what its outbox holds.
+//! One connection's task: it decrypts into the hub, and encrypts what its send queue holds.
 
 use std::cell::RefCell;
 use std::io::{self, ErrorKind};
@@ -12,10 +12,10 @@ use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::admission::Ticket;
+use super::admission::Seat;
 use super::handshake::Handshakes;
 use super::hub::Hub;
-use super::outbox::{Ending, Outbox};
+use super::send_queue::{Ending, SendQueue};
 use crate::network::{Arrival, ConnectionId};
 
 /// How much is read, or encrypted for writing, at a time.
@@ -30,7 +30,7 @@ const LINGER_TIME: Duration = Duration::from_secs(5);
 pub(super) async fn serve(
     mut socket: TcpStream,
     address: IpAddr,
-    mut ticket: Ticket,
+    mut seat: Seat,
     hub: Arc<Hub>,
     handshakes: Arc<Handshakes>,
 ) {
@@ -43,11 +43,11 @@ pub(super) async fn serve(
         Ok(link) => link,
         Err(error) => return tracing::debug!(%address, "a SILC key exchange failed: {error}"),
     };
-    ticket.end_handshake();
+    seat.end_handshake();
     let (Some(key), Some(suite)) = (link.peer_key().cloned(), link.suite()) else {
         return;
     };
-    let (id, outbox) = hub.connect(Arrival {
+    let (id, send_queue) = hub.connect(Arrival {
         address,
         key,
         hash: suite.hash,
@@ -56,7 +56,7 @@ pub(super) async fn serve(
     let mut connection = Connection {
         id,
         hub,
-        outbox,
+        send_queue,
         socket,
         link,
         unsent: Vec::new(),
@@ -79,7 +79,7 @@ pub(super) async fn serve(
 struct Connection {
     id: ConnectionId,
     hub: Arc<Hub>,
-    outbox: Arc<Outbox>,
+    send_queue: Arc<SendQueue>,
     socket: TcpStream,
     link: Box<Link>,
     /// Encrypted bytes, of which `sent` have been written.
@@ -94,7 +94,7 @@ impl Connection {
     async fn run(&mut self) -> io::Result<Ending> {
         loop {
             let resumes_at = self.handle_input().await?;
-            if let Some(ending) = self.outbox.ending() {
+            if let Some(ending) = self.send_queue.ending() {
                 return Ok(ending);
             }
             // A client that has gone may have left a QUIT or a last message behind, so a failed
@@ -109,7 +109,7 @@ impl Connection {
                     }
                 }
                 ready = self.socket.writable(), if blocked => ready?,
-                () = self.outbox.changed() => {}
+                () = self.send_queue.changed() => {}
                 () = sleep_until(resumes_at.unwrap_or(stalled_at)), if resumes_at.is_some() => {}
                 () = sleep_until(stalled_at), if blocked => return Ok(Ending::Overflow),
             }
@@ -144,7 +144,7 @@ impl Connection {
     fn write(&mut self) -> io::Result<bool> {
         loop {
             if self.sent == self.unsent.len() {
-                for packet in self.outbox.take(CHUNK) {
+                for packet in self.send_queue.take(CHUNK) {
                     if let Err(error) = self.link.send(&packet) {
                         tracing::debug!(?packet, "a SILC packet was not sent: {error}");
                     }

@@ -1,4 +1,4 @@
-//! The network behind its lock, and the outboxes that its packets go to.
+//! The network behind its lock, and the send queues that its packets go to.
 //!
 //! Outputs are queued under the same lock that produced them, so all clients see one order. Key
 //! exchange, encryption and socket calls all happen outside it.
@@ -10,11 +10,11 @@ use std::time::{Duration, Instant};
 use silc::Packet;
 use tokio::sync::{Notify, watch};
 
-use super::outbox::{Ending, Outbox};
+use super::send_queue::{Ending, SendQueue};
 use crate::Status;
 use crate::network::{Arrival, ConnectionId, Network, Output, Snapshot};
 
-/// What a sender pays for each byte that it adds to a congested outbox: 64 KiB take a second.
+/// What a sender pays for each byte that it adds to a congested send queue: 64 KiB take a second.
 const CONGESTION_COST: Duration = Duration::from_micros(15);
 
 pub(super) struct Hub {
@@ -28,7 +28,7 @@ pub(super) struct Hub {
 
 struct State {
     network: Network,
-    outboxes: HashMap<ConnectionId, Arc<Outbox>>,
+    send_queues: HashMap<ConnectionId, Arc<SendQueue>>,
     next_connection: u64,
     /// Counts the changes to founded channels.
     revision: u64,
@@ -47,7 +47,7 @@ impl Hub {
     pub(super) fn new(network: Network, queue_limit: u64) -> Self {
         let state = State {
             network,
-            outboxes: HashMap::new(),
+            send_queues: HashMap::new(),
             next_connection: 0,
             revision: 0,
             closed: false,
@@ -61,19 +61,19 @@ impl Hub {
         }
     }
 
-    pub(super) fn connect(&self, arrival: Arrival) -> (ConnectionId, Arc<Outbox>) {
-        let outbox = Arc::new(Outbox::new(self.queue_limit));
+    pub(super) fn connect(&self, arrival: Arrival) -> (ConnectionId, Arc<SendQueue>) {
+        let send_queue = Arc::new(SendQueue::new(self.queue_limit));
         let mut state = self.lock();
         state.next_connection += 1;
         let id = ConnectionId(state.next_connection);
         if state.closed {
-            outbox.end(Ending::Stopping);
+            send_queue.end(Ending::Stopping);
         } else {
-            state.outboxes.insert(id, outbox.clone());
+            state.send_queues.insert(id, send_queue.clone());
             state.network.handle_arrival(id, arrival, Instant::now());
             self.dispatch(&mut state);
         }
-        (id, outbox)
+        (id, send_queue)
     }
 
     pub(super) fn receive(&self, from: ConnectionId, packet: Packet) -> Receipt {
@@ -81,7 +81,7 @@ impl Hub {
     }
 
     pub(super) fn disconnect(&self, id: ConnectionId) {
-        self.lock().outboxes.remove(&id);
+        self.lock().send_queues.remove(&id);
         self.run(|network, now| {
             network.handle_closed(id, now);
             Duration::ZERO
@@ -137,9 +137,9 @@ impl Hub {
         let mut state = self.lock();
         state.closed = true;
         state
-            .outboxes
+            .send_queues
             .drain()
-            .for_each(|(_, outbox)| outbox.end(Ending::Stopping));
+            .for_each(|(_, send_queue)| send_queue.end(Ending::Stopping));
         self.mark_saved(u64::MAX);
         state.network.snapshot()
     }
@@ -162,9 +162,9 @@ impl Hub {
             match output {
                 Output::Send(to, packet) => {
                     let congested = state
-                        .outboxes
+                        .send_queues
                         .get(&to)
-                        .and_then(|outbox| outbox.push(&packet));
+                        .and_then(|send_queue| send_queue.push(&packet));
                     // A packet to many is paid for once.
                     if let Some(bytes) = congested
                         && charged
@@ -176,8 +176,8 @@ impl Hub {
                     }
                 }
                 Output::Close(id) => {
-                    if let Some(outbox) = state.outboxes.remove(&id) {
-                        outbox.end(Ending::Done);
+                    if let Some(send_queue) = state.send_queues.remove(&id) {
+                        send_queue.end(Ending::Done);
                     }
                 }
                 Output::Save => {

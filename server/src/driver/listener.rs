@@ -50,11 +50,11 @@ pub(super) async fn serve(listener: TcpListener, hub: Arc<Hub>, handshakes: Arc<
         };
         let address = from.ip().to_canonical();
         match handshakes.admission.admit(address) {
-            Ok(ticket) => {
+            Ok(seat) => {
                 connections.spawn(connection::serve(
                     socket,
                     address,
-                    ticket,
+                    seat,
                     hub.clone(),
                     handshakes.clone(),
                 ));

@@ -5,7 +5,7 @@ mod connection;
 mod handshake;
 mod hub;
 mod listener;
-mod outbox;
+mod send_queue;
 mod storage;
 
 use std::fmt;

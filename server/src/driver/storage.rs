@@ -1,8 +1,7 @@
 //! The server's files: its key pair and its saved state, each readable only by its owner.
 
-use std::fs::{self, DirBuilder, File};
-use std::io::{self, ErrorKind, Write};
-use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
+use std::fs;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 
 use silc::{KeyPair, Secret};
@@ -92,27 +91,10 @@ impl Storage {
         }
     }
 
-    /// A crash leaves the old file or the new one, whole.
     fn write(&self, name: &str, bytes: &[u8]) -> Result<(), Error> {
-        let path = self.directory.join(name);
-        let draft = path.with_extension("new");
-        let write = || {
-            DirBuilder::new()
-                .recursive(true)
-                .mode(0o700)
-                .create(&self.directory)?;
-            let mut file = File::options()
-                .write(true)
-                .create(true)
-                .truncate(true)
-                .mode(0o600)
-                .open(&draft)?;
-            file.write_all(bytes)?;
-            file.sync_all()?;
-            fs::rename(&draft, &path)?;
-            File::open(&self.directory)?.sync_all()
-        };
-        write().map_err(|error| self.blame(name, error))
+        disk::create_dir(&self.directory)
+            .and_then(|()| disk::write(&self.directory.join(name), bytes))
+            .map_err(|error| self.blame(name, error))
     }
 
     fn blame(&self, name: &str, cause: io::Error) -> Error {

@@ -7,6 +7,7 @@ use super::channel::ModeArguments;
 use super::peer::Identity;
 use super::private::Keyed;
 use super::{Actor, Channel, Departure, Event, PeerId, Response, WatchChange};
+use crate::GiveBack;
 use crate::{ChannelModes, ChannelName, ListEntry, MemberModes};
 
 /// Past either bound the head no longer waits for names.
@@ -81,9 +82,7 @@ impl Backlog {
     pub(super) fn pop(&mut self) -> Option<Item> {
         let item = self.items.pop_front()?;
         self.message_bytes -= item.message_bytes();
-        if self.items.is_empty() {
-            self.items.shrink_to_fit();
-        }
+        self.items.give_back();
         Some(item)
     }
 

@@ -17,10 +17,14 @@ use crate::{
 /// The most channels that we can be on. Servers allow far fewer.
 pub(super) const MAX_CHANNELS: usize = 1024;
 
-type Outcome<T> = Result<T, RequestError>;
+type RequestResult<T> = Result<T, RequestError>;
 
 impl Client {
-    pub(super) fn send_request(&mut self, id: RequestId, mut request: Request) -> Outcome<()> {
+    pub(super) fn send_request(
+        &mut self,
+        id: RequestId,
+        mut request: Request,
+    ) -> RequestResult<()> {
         if let Request::Channel(name, ChannelRequest::ChangeModes { change, step }) = &mut request
             && !replaced(change).intersects(self.latest_modes(name))
         {
@@ -32,7 +36,7 @@ impl Client {
         Ok(())
     }
 
-    fn command(&mut self, request: &Request) -> Outcome<Command> {
+    fn command(&mut self, request: &Request) -> RequestResult<Command> {
         let me = self.address(Peers::ME)?;
         let server: ServerId = self
             .server
@@ -138,7 +142,7 @@ impl Client {
         name: &ChannelName,
         request: &ChannelRequest,
         me: ClientId,
-    ) -> Outcome<Command> {
+    ) -> RequestResult<Command> {
         let id = self.channel_id(name);
         Ok(match request {
             ChannelRequest::Join(_) if id.is_ok() => return Err(refused(Status::UserOnChannel)),
@@ -207,7 +211,7 @@ impl Client {
         name: &ChannelName,
         options: &JoinOptions,
         me: ClientId,
-    ) -> Outcome<Command> {
+    ) -> RequestResult<Command> {
         if self.routes.len() >= MAX_CHANNELS {
             return Err(refused(Status::ResourceLimit));
         }
@@ -233,7 +237,7 @@ impl Client {
         channel: ChannelId,
         change: &ModeChange,
         me: ClientId,
-    ) -> Outcome<Command> {
+    ) -> RequestResult<Command> {
         let current = self.latest_modes(name);
         let added = change.add_keys.iter().cloned().map(KeyChange::Add);
         let removed = change.remove_keys.iter().cloned().map(KeyChange::Remove);
@@ -257,7 +261,11 @@ impl Client {
             .unwrap_or_default()
     }
 
-    fn operator_proof(&mut self, credential: &Credential, me: ClientId) -> Outcome<AuthPayload> {
+    fn operator_proof(
+        &mut self,
+        credential: &Credential,
+        me: ClientId,
+    ) -> RequestResult<AuthPayload> {
         match credential {
             Credential::Passphrase(passphrase) => Ok(AuthPayload::Passphrase(passphrase.clone())),
             Credential::PublicKey => {
@@ -268,23 +276,23 @@ impl Client {
     }
 
     /// Founder rights and KILL are always proved with SHA-1.
-    fn proof_if(&mut self, needed: bool, id: ClientId) -> Outcome<Option<AuthPayload>> {
+    fn proof_if(&mut self, needed: bool, id: ClientId) -> RequestResult<Option<AuthPayload>> {
         needed.then(|| self.proof(id, Hash::Sha1)).transpose()
     }
 
-    pub(super) fn proof(&mut self, id: ClientId, hash: Hash) -> Outcome<AuthPayload> {
+    pub(super) fn proof(&mut self, id: ClientId, hash: Hash) -> RequestResult<AuthPayload> {
         AuthPayload::sign(&self.config.key_pair, &Id::Client(id), hash, &mut self.rng)
             .map_err(|_| RequestError::Signing)
     }
 
-    fn address(&self, peer: PeerId) -> Outcome<ClientId> {
+    fn address(&self, peer: PeerId) -> RequestResult<ClientId> {
         self.peers
             .get(peer)
             .client_id()
             .ok_or(refused(Status::NoSuchClientId))
     }
 
-    fn channel_id(&self, name: &ChannelName) -> Outcome<ChannelId> {
+    fn channel_id(&self, name: &ChannelName) -> RequestResult<ChannelId> {
         self.route(name)
             .map(|route| route.id)
             .ok_or(refused(Status::NotOnChannel))

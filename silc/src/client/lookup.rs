@@ -7,6 +7,7 @@ use super::peer::{Identity, Knowledge, Peers};
 use super::pending::Purpose;
 use super::returning::Partners;
 use super::{Actor, Client, Event, PeerId, Phase};
+use crate::GiveBack;
 use crate::command::Command;
 use crate::reply::Reply;
 use crate::{ClientId, Id};
@@ -103,7 +104,7 @@ impl Client {
         while registered && !self.renaming && self.lookups.batches < MAX_BATCHES {
             let count = self.lookups.wanted.len().min(Command::MAX_IDS);
             if count == 0 {
-                self.lookups.wanted.shrink_to_fit();
+                self.lookups.wanted.give_back();
                 return;
             }
             let batch: Vec<(ClientId, PeerId)> = (self.lookups.wanted.drain(..count))

@@ -1,7 +1,7 @@
 //! Sends and receives what passes between clients: messages, offers and attribute queries.
 
-use super::outbox::Lane;
 use super::peer::Peers;
+use super::sequencer::Lane;
 use super::{
     AttributeQuery, Client, Delivery, Event, Offer, PeerId, Protection, SendError, keyring,
 };

@@ -19,7 +19,6 @@ mod message;
 mod notify;
 mod offer;
 mod options;
-mod outbox;
 mod peer;
 mod pending;
 mod private;
@@ -30,6 +29,7 @@ mod response;
 mod restore;
 mod returning;
 mod route;
+mod sequencer;
 #[cfg(test)]
 mod tests;
 mod timer;
@@ -84,7 +84,7 @@ pub struct Client {
     routes: Vec<route::Route>,
     keyrings: Vec<keyring::Keyring>,
     private: private::PrivateKeys,
-    outbox: outbox::Outbox,
+    sequencer: sequencer::Sequencer,
     pending: Vec<pending::Pending>,
     identifier: u16,
     backlog: backlog::Backlog,
@@ -154,7 +154,7 @@ impl Client {
             routes: Vec::new(),
             keyrings: Vec::new(),
             private: private::PrivateKeys::default(),
-            outbox: outbox::Outbox::default(),
+            sequencer: sequencer::Sequencer::default(),
             pending: Vec::new(),
             identifier: 0,
             backlog: backlog::Backlog::default(),
@@ -205,7 +205,7 @@ impl Client {
                 self.keep_alive();
                 self.expire_exchanges(false);
                 if self
-                    .outbox
+                    .sequencer
                     .patience
                     .is_some_and(|timer| self.clock.has_reached(timer))
                 {
@@ -226,7 +226,7 @@ impl Client {
                 self.keepalive_deadline(),
                 self.pending_deadline(),
                 self.exchange_deadline(),
-                self.outbox.patience.map(Timer::due),
+                self.sequencer.patience.map(Timer::due),
             ],
         };
         deadlines.into_iter().flatten().min()

@@ -1,5 +1,6 @@
 //! The people whom the client knows of, and the table that finds them.
 
+use crate::GiveBack;
 use crate::{ClientId, Fingerprint, UserModes};
 
 /// The nick, user and host of someone whom the server would not name.
@@ -257,10 +258,9 @@ impl Peers {
         if let Some(index) = self.position(handle) {
             self.all.remove(index);
         }
-        if self.all.capacity() > 2 * self.all.len() + 16 {
-            self.all.shrink_to_fit();
-            self.by_address.shrink_to_fit();
-        }
+
+        self.all.give_back();
+        self.by_address.give_back();
     }
 
     pub(super) fn contains(&self, handle: PeerId) -> bool {

@@ -7,6 +7,7 @@ use super::request::Request;
 use super::restore::Query;
 use super::timer::Timer;
 use super::{Client, CloseReason, PeerId, RequestError, RequestId};
+use crate::GiveBack;
 use crate::command::Command;
 use crate::reply::{Position, Reply, ReplyPayload};
 use crate::{ClientId, Id, PacketType, Status, TooLong};
@@ -196,7 +197,7 @@ impl Client {
     }
 
     fn finish(&mut self, pending: Pending, error: Option<RequestError>) {
-        self.pending.shrink_to(2 * self.pending.len());
+        self.pending.give_back();
         let Pending {
             identifier,
             purpose,

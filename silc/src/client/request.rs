@@ -2,7 +2,7 @@
 //!
 //! [`Event::Reply`]: super::Event::Reply
 
-use super::outbox::{Claim, Lane};
+use super::sequencer::{Claim, Lane};
 use super::{
     Client, CloseReason, Credential, JoinOptions, ModeChange, PeerId, Phase, RequestId, WatchTarget,
 };

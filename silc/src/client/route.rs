@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use super::Client;
+use crate::GiveBack;
 use crate::payload::ChannelKey;
 use crate::{ChannelId, ChannelModes, ChannelName, Cipher, Hmac, Id, MessageKey, Opened, Secret};
 
@@ -117,7 +118,7 @@ impl Route {
     pub(super) fn expire_keys(&mut self, now: Instant) {
         self.old
             .retain(|(_, since)| now.saturating_duration_since(*since) < OLD_KEY_LIFETIME);
-        self.old.shrink_to(2 * self.old.len());
+        self.old.give_back();
     }
 
     pub(super) fn set_modes(&mut self, modes: ChannelModes, hmac: Option<Hmac>, now: Instant) {

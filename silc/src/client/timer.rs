@@ -70,7 +70,7 @@ impl Client {
         let timers = (self.pending.iter_mut().map(|pending| &mut pending.timer))
             .chain(ending)
             .chain(self.private.timers())
-            .chain(&mut self.outbox.patience)
+            .chain(&mut self.sequencer.patience)
             .chain(&mut self.keepalive.stuck);
         for timer in timers.filter(|timer| timer.provisional) {
             (timer.start, timer.provisional) = (now, false);

@@ -5,7 +5,7 @@ use std::mem;
 use rand::CryptoRng;
 
 use super::payload::{Cookie, DhPayload, IV_INCLUDED, MUTUAL, PFS, StartPayload};
-use super::{Algorithms, ExchangeError, Outcome, Step, Suite, Transcript};
+use super::{Agreed, Algorithms, ExchangeError, Step, Suite, Transcript};
 use crate::crypto::DhSecret;
 use crate::{DecodeError, KeyPair, Packet, PacketType};
 
@@ -19,7 +19,7 @@ pub(crate) struct Initiator {
 enum State {
     Proposed(Algorithms, Cookie),
     SentValue(Suite, DhSecret),
-    Verified(Box<Outcome>),
+    Verified(Box<Agreed>),
     Ended,
 }
 
@@ -89,7 +89,7 @@ impl Initiator {
         }
     }
 
-    pub(super) fn finish(&mut self) -> Result<Outcome, ExchangeError> {
+    pub(super) fn finish(&mut self) -> Result<Agreed, ExchangeError> {
         match mem::replace(&mut self.state, State::Ended) {
             State::Verified(outcome) => Ok(*outcome),
             _ => Err(ExchangeError::Signature),
@@ -124,7 +124,7 @@ impl Initiator {
         suite: Suite,
         secret: &DhSecret,
         answer: &DhPayload<'_>,
-    ) -> Result<Outcome, ExchangeError> {
+    ) -> Result<Agreed, ExchangeError> {
         let peer_key = answer.public_key()?;
         let shared = secret.agree(answer.value).ok_or(ExchangeError::DhValue)?;
         let (hash, keys) =
@@ -137,7 +137,7 @@ impl Initiator {
             mem::take(&mut self.proposal),
             mem::take(&mut self.peer_version),
         );
-        Ok(Outcome {
+        Ok(Agreed {
             suite,
             keys,
             peer_key,

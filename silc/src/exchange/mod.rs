@@ -125,7 +125,7 @@ pub(crate) enum Step {
 }
 
 /// What a finished exchange agreed on.
-pub(crate) struct Outcome {
+pub(crate) struct Agreed {
     pub(crate) suite: Suite,
     pub(crate) keys: KeyMaterial,
     pub(crate) peer_key: PublicKey,
@@ -135,7 +135,7 @@ pub(crate) struct Outcome {
     pub(crate) proposal: Vec<u8>,
 }
 
-impl Outcome {
+impl Agreed {
     /// Whether the peer is this library, which asks no user before it takes the keys into use.
     pub(crate) fn is_with_own_kind(&self) -> bool {
         self.peer_version == payload::VERSION
@@ -187,7 +187,7 @@ impl Exchange {
     pub(crate) fn finish(
         &mut self,
         rng: &mut impl CryptoRng,
-    ) -> Result<(Outcome, Option<Packet>), ExchangeError> {
+    ) -> Result<(Agreed, Option<Packet>), ExchangeError> {
         match self {
             Self::Initiator(initiator) => Ok((initiator.finish()?, None)),
             Self::Responder(responder) => responder

@@ -6,7 +6,7 @@ use std::mem;
 use rand::CryptoRng;
 
 use super::payload::{DhPayload, MUTUAL, PFS, StartPayload};
-use super::{Algorithms, ExchangeError, Outcome, Step, Suite, Transcript};
+use super::{Agreed, Algorithms, ExchangeError, Step, Suite, Transcript};
 use crate::crypto::DhSecret;
 use crate::{KeyPair, Packet, PacketType, PublicKey};
 
@@ -82,7 +82,7 @@ impl Responder {
     pub(super) fn finish(
         &mut self,
         rng: &mut impl CryptoRng,
-    ) -> Result<(Outcome, Packet), ExchangeError> {
+    ) -> Result<(Agreed, Packet), ExchangeError> {
         let State::Verified { suite, peer_key, e } = mem::replace(&mut self.state, State::Ended)
         else {
             return Err(ExchangeError::Signature);
@@ -105,7 +105,7 @@ impl Responder {
             mem::take(&mut self.peer_version),
         );
         Ok((
-            Outcome {
+            Agreed {
                 suite,
                 keys,
                 peer_key,

@@ -3,7 +3,7 @@
 use std::mem;
 
 use super::{Link, LinkEvent, Rekey, Session, State};
-use crate::exchange::{Outcome, Step};
+use crate::exchange::{Agreed, Step};
 use crate::{ExchangeError, Packet, PacketType, PrivateKey};
 
 impl Link {
@@ -70,8 +70,8 @@ impl Link {
         }
     }
 
-    fn establish(&mut self, outcome: Outcome) {
-        let Outcome {
+    fn establish(&mut self, outcome: Agreed) {
+        let Agreed {
             suite,
             keys,
             peer_key,

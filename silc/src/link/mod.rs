@@ -11,7 +11,7 @@ use rand::rngs::StdRng;
 pub use error::{LinkError, LinkSendError};
 use rekey::Rekey;
 
-use crate::exchange::{Exchange, Outcome};
+use crate::exchange::{Agreed, Exchange};
 use crate::packet::{FrameError, Framer};
 use crate::{
     Algorithms, Id, KeyError, KeyPair, Packet, PacketType, PrivateKey, PublicKey, Secret, Suite,
@@ -88,7 +88,7 @@ pub struct Link {
 enum State {
     Exchanging(Box<Exchange>),
     Deciding(Box<Exchange>),
-    AwaitingSuccess(Box<Outcome>),
+    AwaitingSuccess(Box<Agreed>),
     Established(Rekey),
     Failed,
 }

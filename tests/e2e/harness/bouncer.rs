@@ -20,7 +20,7 @@ pub(crate) struct Bouncer {
 
 /// How a management command ended, and all that it printed.
 #[derive(Debug)]
-pub(crate) struct Outcome {
+pub(crate) struct Exited {
     pub(crate) success: bool,
     pub(crate) text: String,
 }
@@ -128,10 +128,10 @@ impl Bouncer {
 
     /// Runs a command to its end.
     #[track_caller]
-    pub(crate) fn cli(&self, arguments: &[&str], input: &str) -> Outcome {
+    pub(crate) fn cli(&self, arguments: &[&str], input: &str) -> Exited {
         let log = Log::default();
         let status = Process::start("cli", self.home.command(arguments), input, &log).wait();
-        Outcome {
+        Exited {
             success: status.success(),
             text: log.text(),
         }

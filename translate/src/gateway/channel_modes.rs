@@ -4,9 +4,9 @@ use irc::Message;
 use irc::numeric::*;
 use silc::{ChannelModes, ChannelName, Cipher, Client, Hmac, MemberModes, ModeChange, Secret};
 
-use super::failure::{Failure, Outcome, ready};
+use super::failure::{CommandResult, Failure, ready};
 use super::waits::Task;
-use super::{Gateway, Link};
+use super::{Gateway, MaybeClient};
 use crate::modes::{self, List, Meaning};
 
 /// More than ISUPPORT promises, since some clients do not read it.
@@ -21,7 +21,7 @@ struct Item<'a> {
 }
 
 impl Gateway {
-    pub(super) fn mode(&mut self, mut client: Link, line: &Message) -> Outcome {
+    pub(super) fn mode(&mut self, mut client: MaybeClient, line: &Message) -> CommandResult {
         let target = &line.params[0];
         if !target.starts_with('#') {
             return self.user_mode(client, line);
@@ -96,7 +96,7 @@ impl Gateway {
         name: &ChannelName,
         item: &Item,
         nick: &str,
-    ) -> Outcome {
+    ) -> CommandResult {
         let peer = self.member(client, name, nick)?;
         let (bits, none) = (
             item.meaning.member_bits().unwrap_or_default(),

@@ -5,13 +5,13 @@ use irc::{Caps, Message, mask};
 use silc::{ChannelModes, ChannelName, Client, JoinOptions, Listing, PeerId};
 use silc::{RequestError, Response, Secret, Status};
 
-use super::failure::{Failure, OFFLINE, Outcome, Subject, ready};
+use super::failure::{CommandResult, Failure, OFFLINE, Subject, ready};
 use super::lookup::Then;
 use super::picture::Person;
 use super::rooms::{Entry, Room, State};
 use super::roster::Notes;
 use super::waits::Task;
-use super::{Gateway, Link};
+use super::{Gateway, MaybeClient};
 use crate::text::cut;
 use crate::{Kind, fold};
 
@@ -22,7 +22,7 @@ pub(super) const MAX_REASON: usize = 128;
 const ERR_UNAVAILRESOURCE: &str = "437";
 
 impl Gateway {
-    pub(super) fn join(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn join(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let target = &line.params[0];
         if target == "0" {
             if self.call.patient {
@@ -38,7 +38,7 @@ impl Gateway {
         self.enter(client, &self.joinable(target)?, entry)
     }
 
-    pub(super) fn joinable(&self, target: &str) -> Outcome<ChannelName> {
+    pub(super) fn joinable(&self, target: &str) -> CommandResult<ChannelName> {
         // silcd would drop an `@` and all after it, and join another channel than was asked for.
         let name = self.rooms.parse(target);
         let name = name.filter(|it| self.rooms.get(it).is_some() || !has_server_part(it));
@@ -52,7 +52,12 @@ impl Gateway {
         })
     }
 
-    pub(super) fn enter(&mut self, client: Link, name: &ChannelName, mut entry: Entry) -> Outcome {
+    pub(super) fn enter(
+        &mut self,
+        client: MaybeClient,
+        name: &ChannelName,
+        mut entry: Entry,
+    ) -> CommandResult {
         let label = self.rooms.label(name);
         let known = self.rooms.get(name);
         if let Some(room) = known {
@@ -81,7 +86,7 @@ impl Gateway {
         Err(Failure::new(ERR_UNAVAILRESOURCE, &[&label], text))
     }
 
-    pub(super) fn check_channel_limit(&self, name: &ChannelName) -> Outcome {
+    pub(super) fn check_channel_limit(&self, name: &ChannelName) -> CommandResult {
         let is_new = |name: &&ChannelName| self.rooms.get(name).is_none();
         let joining = self
             .waits
@@ -101,11 +106,11 @@ impl Gateway {
 
     pub(super) fn join_ended(
         &mut self,
-        client: Link,
+        client: MaybeClient,
         name: &ChannelName,
         retry: Option<Box<JoinOptions>>,
         result: Result<&Response, &RequestError>,
-    ) -> Outcome {
+    ) -> CommandResult {
         match (result, retry, ready(client)) {
             (Ok(_) | Err(RequestError::Refused(Status::UserOnChannel)), ..) => Ok(()),
             // That is how a channel that admits only listed keys asks for ours.
@@ -144,7 +149,7 @@ impl Gateway {
         }
     }
 
-    pub(super) fn part(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn part(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let target = &line.params[0];
         let name = self.rooms.parse(target);
         let name = name.ok_or_else(|| Failure::no_such_channel(target))?;
@@ -164,7 +169,7 @@ impl Gateway {
         Ok(())
     }
 
-    pub(super) fn topic(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn topic(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let room = self.joined(&line.params[0])?;
         if let Some(topic) = line.get(1) {
             let name = room.name.clone();
@@ -182,7 +187,7 @@ impl Gateway {
         Ok(())
     }
 
-    pub(super) fn names(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn names(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let target = line.get(0).unwrap_or("*");
         if let Some(room) = self.rooms.shown(target) {
             let client = client.as_deref();
@@ -201,10 +206,10 @@ impl Gateway {
 
     pub(super) fn names_ended(
         &mut self,
-        client: Link,
+        client: MaybeClient,
         name: &ChannelName,
         result: Result<&Response, &RequestError>,
-    ) -> Outcome {
+    ) -> CommandResult {
         let members = self
             .outsiders(client.as_deref(), result)
             .unwrap_or_else(|failure| {
@@ -222,7 +227,7 @@ impl Gateway {
         &mut self,
         client: Option<&Client>,
         result: Result<&Response, &RequestError>,
-    ) -> Outcome<Vec<Person>> {
+    ) -> CommandResult<Vec<Person>> {
         match (client, result) {
             (Some(client), Ok(Response::Users(members))) => {
                 let peers: Vec<_> = members.iter().map(|&(peer, _)| peer).collect();
@@ -237,7 +242,7 @@ impl Gateway {
         }
     }
 
-    pub(super) fn list(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn list(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let masks = line.get(0).unwrap_or_default().split(',');
         let masks = masks.filter(|mask| !mask.is_empty()).map(fold).collect();
         self.expect(ready(client)?.list(None), None, Task::List(masks));
@@ -255,7 +260,7 @@ impl Gateway {
         }
     }
 
-    pub(super) fn invite(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn invite(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let name = self.joined(&line.params[1])?.name.clone();
         self.with_peer(ready(client)?, &line.params[0], Then::Invite(name))
     }
@@ -271,7 +276,7 @@ impl Gateway {
         });
     }
 
-    pub(super) fn kick(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn kick(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let name = self.joined(&line.params[0])?.name.clone();
         let (client, nick) = (ready(client)?, &line.params[1]);
         let peer = self.member(client, &name, nick)?;
@@ -282,7 +287,7 @@ impl Gateway {
     }
 
     /// The channel with this IRC name, which devices must know us to be on.
-    pub(super) fn joined(&self, target: &str) -> Outcome<&Room> {
+    pub(super) fn joined(&self, target: &str) -> CommandResult<&Room> {
         self.rooms
             .shown(target)
             .ok_or_else(|| match self.rooms.parse(target) {
@@ -296,7 +301,7 @@ impl Gateway {
         client: &Client,
         name: &ChannelName,
         nick: &str,
-    ) -> Outcome<PeerId> {
+    ) -> CommandResult<PeerId> {
         let is_member = |peer: &PeerId| {
             client
                 .channel(name)

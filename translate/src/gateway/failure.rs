@@ -4,9 +4,9 @@ use irc::numeric::*;
 use irc::{Caps, Message};
 use silc::{ChannelName, Client, RequestError, Status};
 
-use super::{Gateway, Link};
+use super::{Gateway, MaybeClient};
 
-pub(super) type Outcome<T = ()> = Result<T, Failure>;
+pub(super) type CommandResult<T = ()> = Result<T, Failure>;
 
 pub(super) enum Failure {
     /// It takes the network, and we are off it.
@@ -65,7 +65,7 @@ impl Failure {
 }
 
 /// The client, if it can take requests.
-pub(super) fn ready(client: Link<'_>) -> Outcome<&mut Client> {
+pub(super) fn ready(client: MaybeClient<'_>) -> CommandResult<&mut Client> {
     client.filter(|it| it.is_ready()).ok_or(Failure::Offline)
 }
 

@@ -9,7 +9,10 @@ use silc::{ChannelName, Client, Nickname, PeerId, Secret};
 use crate::{Charset, Flags, Kind, Record};
 
 /// The session's SILC client, if it has one, whether or not it has logged in yet.
-pub type Link<'a> = Option<&'a mut Client>;
+pub type MaybeClient<'a> = Option<&'a mut Client>;
+
+/// Another name for [`MaybeClient`]. It is not a [`silc::Link`].
+pub type Link<'a> = MaybeClient<'a>;
 
 /// The present, on both clocks.
 #[derive(Clone, Copy, Debug)]
@@ -122,6 +125,9 @@ pub enum Output {
     /// A message about to leave. It must come back through [`send`](super::Gateway::send) or
     /// [`refuse`](super::Gateway::refuse).
     Outgoing(Outgoing),
+    /// A message with [`Terms`] has passed them, and is with the client unless its peer's nick is
+    /// reserved for another key. An automatic reply has no ticket.
+    Addressed(Recipient, Option<Ticket>),
     /// The end of [`resolve`](super::Gateway::resolve). The error is a sentence for the user.
     Resolved(Ticket, Result<PeerId, String>),
 }
@@ -143,6 +149,20 @@ pub enum Change {
     Left(String),
     /// A preference and its value, or `None` to remove it.
     Preference(String, Option<String>),
+}
+
+bitflags::bitflags! {
+    /// How the messages of one command are sent. Told this beforehand, a gateway sends them by
+    /// itself, and gives no [`Output::Outgoing`] for them.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct Terms: u8 {
+        /// Sign them.
+        const SIGNED = 1;
+        /// Refuse them, since the server is far behind.
+        const CONGESTED = 1 << 1;
+        /// Refuse private ones, since the key that was typed before them could not be set.
+        const KEY_FAILED = 1 << 2;
+    }
 }
 
 /// A message on its way out. `Debug` leaves the text out.

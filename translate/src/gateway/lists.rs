@@ -5,11 +5,11 @@ use irc::mask;
 use irc::numeric::*;
 use silc::{Channel, ChannelName, Client, ListChange, ListEntry, RequestError, Response};
 
-use super::failure::{Failure, Outcome, Subject, ready};
+use super::failure::{CommandResult, Failure, Subject, ready};
 use super::rooms::State;
 use super::roster::spell;
 use super::waits::Task;
-use super::{Gateway, Link};
+use super::{Gateway, MaybeClient};
 use crate::modes::List;
 use crate::{Kind, fold, nick_to_irc, nick_to_silc};
 
@@ -26,7 +26,12 @@ pub(super) struct ListEdit {
 }
 
 impl Gateway {
-    pub(super) fn ask_list(&mut self, client: Link, name: &ChannelName, list: List) -> Outcome {
+    pub(super) fn ask_list(
+        &mut self,
+        client: MaybeClient,
+        name: &ChannelName,
+        list: List,
+    ) -> CommandResult {
         // Clients ask for the bans once on attaching, which memory answers. A device that asks
         // again wants to know of changes, which SILC tells only to operators who ask.
         let device = self.call.ticket.map_or(0, |ticket| ticket.device);
@@ -54,7 +59,7 @@ impl Gateway {
         client: Option<&Client>,
         name: &ChannelName,
         list: List,
-    ) -> Outcome {
+    ) -> CommandResult {
         let live = client.and_then(|client| Some((client, client.channel(name)?)));
         let masks = match (live, self.rooms.get(name).map(|room| &room.state)) {
             (Some((client, channel)), _) => self.masks(client, entries(channel, list)),
@@ -84,7 +89,7 @@ impl Gateway {
         list: List,
         add: bool,
         typed: &str,
-    ) -> Outcome {
+    ) -> CommandResult {
         let mut edit = ListEdit {
             list,
             add,
@@ -116,11 +121,11 @@ impl Gateway {
 
     pub(super) fn list_edited(
         &mut self,
-        client: Link,
+        client: MaybeClient,
         name: &ChannelName,
         edit: ListEdit,
         result: Result<&Response, &RequestError>,
-    ) -> Outcome {
+    ) -> CommandResult {
         let subject = Subject {
             channel: Some(name),
             nick: &edit.shown,

@@ -3,12 +3,12 @@
 use irc::numeric::ERR_TOOMANYTARGETS;
 use silc::{ChannelName, Client, Nickname, PeerId, RequestError, Response, Whois};
 
-use super::failure::{Failure, Outcome, Subject, ready};
+use super::failure::{CommandResult, Failure, Subject, ready};
 use super::messages::{Draft, cannot_send};
 use super::roster::Notes;
 use super::waits::{Key, Task};
 use super::who::WhoFormat;
-use super::{Gateway, Link, Now, Output, Ticket};
+use super::{Gateway, MaybeClient, Now, Output, Ticket};
 use crate::{fold, nick_to_silc};
 
 /// What a nick is looked up for.
@@ -27,7 +27,7 @@ pub(super) enum Then {
 impl Gateway {
     /// Finds the peer who has an IRC nick, in sight or not. It ends in one [`Output::Resolved`],
     /// and the ticket stays the caller's.
-    pub fn resolve(&mut self, client: Link, ticket: Ticket, nick: &str, now: Now) {
+    pub fn resolve(&mut self, client: MaybeClient, ticket: Ticket, nick: &str, now: Now) {
         self.begin(now);
         let started = ready(client).and_then(|it| self.with_peer(it, nick, Then::Resolve(ticket)));
         if let Err(failure) = started {
@@ -37,7 +37,12 @@ impl Gateway {
     }
 
     /// Acts on the peer with this nick: at once if they were there a moment ago.
-    pub(super) fn with_peer(&mut self, client: &mut Client, nick: &str, then: Then) -> Outcome {
+    pub(super) fn with_peer(
+        &mut self,
+        client: &mut Client,
+        nick: &str,
+        then: Then,
+    ) -> CommandResult {
         let is_sure = |&peer: &PeerId| {
             let known = client.peer(peer);
             let is_deaf = matches!(then, Then::Say(_)) && super::messages::may_be_deaf(known);
@@ -53,7 +58,7 @@ impl Gateway {
     }
 
     /// Asks the server about a nick, or joins a lookup under way, which keeps messages in order.
-    pub(super) fn look_up(&mut self, client: &mut Client, nick: &str, then: Then) -> Outcome {
+    pub(super) fn look_up(&mut self, client: &mut Client, nick: &str, then: Then) -> CommandResult {
         let key = match (self.lookup_under_way(nick), self.silc_name(client, nick)) {
             (Some(key), _) => key,
             (None, Some(name)) => Key::Request(client.whois(name.as_str())),
@@ -92,11 +97,11 @@ impl Gateway {
 
     pub(super) fn looked_up(
         &mut self,
-        client: Link,
+        client: MaybeClient,
         nick: &str,
         then: Then,
         result: Result<&Response, &RequestError>,
-    ) -> Outcome {
+    ) -> CommandResult {
         let found = match result {
             Ok(Response::Whois(found)) => Ok(&found[..]),
             Ok(_) | Err(RequestError::Refused(_)) => Ok(&[][..]),
@@ -174,7 +179,7 @@ impl Gateway {
         self.review(Some(client), nick);
     }
 
-    fn act(&mut self, client: &mut Client, nick: &str, peer: PeerId, then: Then) -> Outcome {
+    fn act(&mut self, client: &mut Client, nick: &str, peer: PeerId, then: Then) -> CommandResult {
         match then {
             Then::Say(draft) => return self.say_to(client, peer, draft),
             Then::Invite(name) => {
@@ -195,7 +200,7 @@ impl Gateway {
         Ok(())
     }
 
-    fn not_found(&mut self, nick: &str, then: Then, failure: Failure) -> Outcome {
+    fn not_found(&mut self, nick: &str, then: Then, failure: Failure) -> CommandResult {
         match (then, failure) {
             (Then::Nothing, _) => {}
             (Then::Resolve(ticket), failure) => {

@@ -6,11 +6,11 @@ use silc::{ChannelName, Client, Delivery, MessageFlags, MessageId, Peer, PeerId}
 use silc::{Protection, SendError, UserModes};
 
 use super::burst::room_after;
-use super::failure::{Failure, OFFLINE, Outcome, ready, sentence};
+use super::failure::{CommandResult, Failure, OFFLINE, ready, sentence};
 use super::lookup::Then;
 use super::roster::Notes;
 use super::waits::{Call, Key, Task};
-use super::{Gateway, Link, Now, Outgoing, Output, Recipient, ctcp};
+use super::{Gateway, MaybeClient, Now, Outgoing, Output, Recipient, Terms, ctcp};
 use crate::{Flags, Kind, MAX_TEXT, lines, marks};
 
 /// What a device wants to say.
@@ -59,10 +59,22 @@ pub(super) fn may_be_deaf(peer: &Peer) -> bool {
 impl Gateway {
     /// Sends a message from [`Output::Outgoing`], or one of the session's own making. Its ticket
     /// gets the record or an error, and in the end [`Output::Done`].
-    pub fn send(&mut self, mut client: Link, outgoing: Outgoing, now: Now) {
+    pub fn send(&mut self, client: MaybeClient, outgoing: Outgoing, now: Now) {
+        self.send_on(client, outgoing, None, now);
+    }
+
+    /// Like [`send`](Self::send), and first checks the message against these terms, if any.
+    pub fn send_on(
+        &mut self,
+        mut client: MaybeClient,
+        outgoing: Outgoing,
+        terms: Option<Terms>,
+        now: Now,
+    ) {
         self.begin(now);
-        let outcome = match (self.reclaim(&outgoing), ready(client.as_deref_mut())) {
-            (true, Ok(client)) => self.transmit(client, outgoing),
+        let outcome = match (self.reclaim(&outgoing), ready(client.as_deref_mut()), terms) {
+            (true, Ok(client), Some(terms)) => self.transmit_on(client, outgoing, terms),
+            (true, Ok(client), None) => self.transmit(client, outgoing),
             _ => Err(cannot_send(
                 &self.recipient_label(None, &outgoing.to),
                 OFFLINE,
@@ -75,7 +87,7 @@ impl Gateway {
     }
 
     /// Drops a message from [`Output::Outgoing`], and tells its sender why.
-    pub fn refuse(&mut self, client: Link, outgoing: Outgoing, reason: &str, now: Now) {
+    pub fn refuse(&mut self, client: MaybeClient, outgoing: Outgoing, reason: &str, now: Now) {
         self.begin(now);
         let is_current = self.reclaim(&outgoing);
         let target = self.recipient_label(client.as_deref().filter(|_| is_current), &outgoing.to);
@@ -83,7 +95,7 @@ impl Gateway {
         self.move_on(client);
     }
 
-    pub(super) fn privmsg(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn privmsg(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let Some(target) = line.get(0).filter(|target| !target.is_empty()) else {
             let text = format!("No recipient given ({})", line.command);
             return Err(Failure::new(ERR_NORECIPIENT, &[], text));
@@ -113,17 +125,20 @@ impl Gateway {
         }
         let name = self.rooms.parse(target);
         let name = name.ok_or_else(|| Failure::no_such_channel(target))?;
-        self.hand_over(client, Recipient::Channel(name), draft);
-        Ok(())
+        self.say(client, Recipient::Channel(name), draft)
     }
 
-    pub(super) fn say_to(&mut self, client: &Client, peer: PeerId, draft: Draft) -> Outcome {
+    pub(super) fn say_to(
+        &mut self,
+        client: &mut Client,
+        peer: PeerId,
+        draft: Draft,
+    ) -> CommandResult {
         if peer != client.me() && client.peer(peer).modes().contains(UserModes::DETACHED) {
             let reason = "They are detached, and the server keeps no messages for them";
             return Err(cannot_send(&self.nick_of(client, peer), reason));
         }
-        self.hand_over(client, Recipient::Peer(peer), draft);
-        Ok(())
+        self.say(client, Recipient::Peer(peer), draft)
     }
 
     pub(super) fn sent(
@@ -222,8 +237,8 @@ impl Gateway {
         is_away
     }
 
-    /// Gives a message to the session, which may sign or refuse it.
-    fn hand_over(&mut self, client: &Client, to: Recipient, draft: Draft) {
+    /// Sends a message on its command's terms, or without them gives it to the session.
+    fn say(&mut self, client: &mut Client, to: Recipient, draft: Draft) -> CommandResult {
         let Draft { kind, text } = draft;
         let mut message = silc::Message::text(&text);
         message
@@ -244,16 +259,21 @@ impl Gateway {
         } else {
             Some(text)
         };
-        let key = Key::Session { current: true };
-        self.wait(key, to.channel(), Task::Held);
-        self.out.push_back(Output::Outgoing(Outgoing {
+        let outgoing = Outgoing {
             ticket: self.call.ticket,
             to,
             message,
             kind,
             text,
             flags: Flags::empty(),
-        }));
+        };
+        if let Some(terms) = self.call.terms {
+            return self.transmit_on(client, outgoing, terms);
+        }
+        let key = Key::Session { current: true };
+        self.wait(key, outgoing.to.channel(), Task::Held);
+        self.out.push_back(Output::Outgoing(outgoing));
+        Ok(())
     }
 
     fn echo(&mut self, target: &str, text: &str, kind: Kind) {
@@ -295,7 +315,41 @@ impl Gateway {
         held.key == Key::Session { current: true } || held.channel.is_some()
     }
 
-    fn transmit(&mut self, client: &mut Client, outgoing: Outgoing) -> Outcome {
+    fn transmit_on(
+        &mut self,
+        client: &mut Client,
+        mut outgoing: Outgoing,
+        terms: Terms,
+    ) -> CommandResult {
+        let refusal = match outgoing.to {
+            _ if terms.contains(Terms::CONGESTED) => Some("The SILC server is not taking messages"),
+            Recipient::Peer(_) if terms.contains(Terms::KEY_FAILED) => {
+                Some("The key before it could not be set")
+            }
+            ref to => {
+                self.out
+                    .push_back(Output::Addressed(to.clone(), outgoing.ticket));
+                matches!(*to, Recipient::Peer(peer) if self.has_anothers_nick(client, peer))
+                    .then_some(
+                        "Their key is not the one pinned for this nick; see /msg *silc peer list",
+                    )
+            }
+        };
+        if let Some(reason) = refusal {
+            return Err(cannot_send(
+                &self.recipient_label(Some(client), &outgoing.to),
+                reason,
+            ));
+        }
+        // Automatic replies are not signed: anyone could make us compute signatures.
+        if terms.contains(Terms::SIGNED) && outgoing.ticket.is_some() {
+            outgoing.message.flags |= MessageFlags::SIGNED;
+            outgoing.flags |= Flags::SIGNATURE_VERIFIED;
+        }
+        self.transmit(client, outgoing)
+    }
+
+    fn transmit(&mut self, client: &mut Client, outgoing: Outgoing) -> CommandResult {
         let delivery = match &outgoing.to {
             Recipient::Channel(name) => client.send_channel(name, outgoing.message),
             Recipient::Peer(peer) => client.send_private(*peer, outgoing.message),
@@ -328,7 +382,7 @@ impl Gateway {
         client: &Client,
         sending: Sending,
         result: Result<Protection, SendError>,
-    ) -> Outcome {
+    ) -> CommandResult {
         let protection = result.map_err(|error| match error {
             SendError::PeerGone => Failure::no_such_nick(&sending.target),
             error => sending.failure(&error),

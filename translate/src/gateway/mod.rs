@@ -31,10 +31,12 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use irc::{Caps, Message};
+use silc::GiveBack;
 use silc::{Client, Event, Fingerprint, Nickname, PeerId, UserModes};
 
 pub use self::interface::{
-    Change, Link, Now, Outgoing, Output, Recipient, Remembered, Service, Settings, Ticket,
+    Change, Link, MaybeClient, Now, Outgoing, Output, Recipient, Remembered, Service, Settings,
+    Terms, Ticket,
 };
 use self::waits::Call;
 use crate::{Flags, Kind, Record};
@@ -83,7 +85,7 @@ impl Gateway {
     /// batch is one PRIVMSG or NOTICE whose text holds line feeds.
     pub fn command(
         &mut self,
-        mut client: Link,
+        mut client: MaybeClient,
         ticket: Ticket,
         caps: Caps,
         line: &Message,
@@ -91,6 +93,21 @@ impl Gateway {
     ) {
         self.begin(now);
         self.open(ticket, caps);
+        self.dispatch(client.as_deref_mut(), line);
+        self.settle(client, ticket);
+    }
+
+    /// Like [`command`](Self::command), and sends the command's messages on these terms.
+    pub fn command_on(
+        &mut self,
+        mut client: MaybeClient,
+        (ticket, caps, terms): (Ticket, Caps, Terms),
+        line: &Message,
+        now: Now,
+    ) {
+        self.begin(now);
+        self.open(ticket, caps);
+        self.call.terms = Some(terms);
         self.dispatch(client.as_deref_mut(), line);
         self.settle(client, ticket);
     }
@@ -120,7 +137,7 @@ impl Gateway {
     }
 
     /// Does whatever is due. Calling it early does no harm.
-    pub fn handle_timeout(&mut self, mut client: Link, now: Now) {
+    pub fn handle_timeout(&mut self, mut client: MaybeClient, now: Now) {
         self.begin(now);
         if self.is_due(self.rooms.retry_at) {
             self.rooms.retry_at = None;
@@ -138,7 +155,7 @@ impl Gateway {
     pub fn poll_output(&mut self) -> Option<Output> {
         let output = self.out.pop_front();
         if output.is_none() {
-            self.out.shrink_to_fit();
+            self.out.give_back();
         }
         output
     }
@@ -184,6 +201,13 @@ impl Gateway {
     /// Whoever has it keeps it.
     pub fn reserve(&mut self, nick: &str, key: Option<Fingerprint>) {
         self.roster.reserve(nick, key);
+    }
+
+    /// Whether a peer still has a nick that has since been reserved for another key.
+    pub fn has_anothers_nick(&mut self, client: &Client, peer: PeerId) -> bool {
+        let nick = self.nick_of(client, peer);
+        let owner = self.roster.owner_of(&nick).filter(|_| peer != client.me());
+        owner.is_some_and(|key| Some(key) != client.peer(peer).fingerprint())
     }
 
     fn begin(&mut self, now: Now) {

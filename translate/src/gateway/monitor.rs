@@ -8,13 +8,14 @@ use std::time::Instant;
 
 use irc::numeric::*;
 use irc::{Caps, Message};
+use silc::GiveBack;
 use silc::{ChannelName, Client, Nickname, PeerId, WatchChange, WatchTarget};
 
-use super::failure::{Failure, Outcome, ready};
+use super::failure::{CommandResult, Failure, ready};
 use super::lookup::is_member;
 use super::roster::Notes;
 use super::waits::{Key, Task};
-use super::{Change, Gateway, Link, Now, Output};
+use super::{Change, Gateway, MaybeClient, Now, Output};
 use crate::fold;
 use crate::names::MAX_NICK;
 
@@ -112,7 +113,7 @@ impl Gateway {
     }
 
     /// Forgets a device and its MONITOR list. Its open commands still run to their end.
-    pub fn drop_device(&mut self, client: Link, device: u64) {
+    pub fn drop_device(&mut self, client: MaybeClient, device: u64) {
         self.monitor.listeners.retain(|&(other, _)| other != device);
         for room in &mut self.rooms.all {
             room.ban_readers.retain(|&other| other != device);
@@ -120,7 +121,7 @@ impl Gateway {
         self.unmonitor(client, device, |_| true);
     }
 
-    pub(super) fn monitor(&mut self, mut client: Link, line: &Message) -> Outcome {
+    pub(super) fn monitor(&mut self, mut client: MaybeClient, line: &Message) -> CommandResult {
         let device = self.call.ticket.map_or(0, |ticket| ticket.device);
         let nicks = || match line.get(1) {
             Some(list) => Ok(list.split(',').filter(|nick| is_nick(nick))),
@@ -197,7 +198,12 @@ impl Gateway {
     }
 
     /// Starts or ends a watch of the service.
-    pub(super) fn set_watch(&mut self, mut client: Link, nick: &str, on: bool) -> Outcome {
+    pub(super) fn set_watch(
+        &mut self,
+        mut client: MaybeClient,
+        nick: &str,
+        on: bool,
+    ) -> CommandResult {
         let index = self.monitor.position(nick);
         let index = index.filter(|&index| self.monitor.watched[index].standing);
         let refusal = |text| Err(Failure::Other("INVALID_PARAMS", text));
@@ -312,7 +318,7 @@ impl Gateway {
         self.schedule_polls();
     }
 
-    pub(super) fn poll_people(&mut self, client: Link) {
+    pub(super) fn poll_people(&mut self, client: MaybeClient) {
         let now = self.clock;
         let presence = self.monitor.next_poll.take_if(|due| Some(*due) <= now);
         let away = self.monitor.next_away_poll.take_if(|due| Some(*due) <= now);
@@ -355,7 +361,7 @@ impl Gateway {
     }
 
     /// The entry for a nick, which is looked up now.
-    fn watch(&mut self, client: Link, nick: &str) -> &mut Watched {
+    fn watch(&mut self, client: MaybeClient, nick: &str) -> &mut Watched {
         let index = self.monitor.position(nick).unwrap_or_else(|| {
             self.monitor.watched.push(Watched::new(nick));
             self.monitor.watched.len() - 1
@@ -386,7 +392,7 @@ impl Gateway {
         (self.monitor.watched.iter()).any(|it| it.upstream.as_ref() == Some(name))
     }
 
-    fn unmonitor(&mut self, client: Link, device: u64, wanted: impl Fn(&Watched) -> bool) {
+    fn unmonitor(&mut self, client: MaybeClient, device: u64, wanted: impl Fn(&Watched) -> bool) {
         for watched in self.monitor.watched.iter_mut().filter(|it| wanted(it)) {
             watched.devices.retain(|&(other, _)| other != device);
         }
@@ -394,7 +400,7 @@ impl Gateway {
     }
 
     /// Drops the nicks that nobody watches any more.
-    fn sweep(&mut self, mut client: Link) {
+    fn sweep(&mut self, mut client: MaybeClient) {
         let is_unwanted = |it: &Watched| !it.standing && it.devices.is_empty();
         while let Some(index) = self.monitor.watched.iter().position(is_unwanted) {
             if let Some(name) = self.monitor.watched.remove(index).upstream
@@ -404,7 +410,7 @@ impl Gateway {
                 client.unwatch(WatchTarget::Nick(name));
             }
         }
-        self.monitor.watched.shrink_to_fit();
+        self.monitor.watched.give_back();
     }
 }
 

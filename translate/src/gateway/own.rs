@@ -6,11 +6,11 @@ use irc::numeric::*;
 use irc::{Caps, Message, Source};
 use silc::{Client, MemberModes, Nickname, RequestError, Response, UserModes};
 
-use super::failure::{Failure, Outcome, Subject, ready};
+use super::failure::{CommandResult, Failure, Subject, ready};
 use super::picture::{self, Person};
 use super::roster::{self, Notes};
 use super::waits::Task;
-use super::{Change, Gateway, Link, Settings};
+use super::{Change, Gateway, MaybeClient, Settings};
 use crate::modes::{self, Changes, SETTABLE};
 use crate::names::MAX_NICK;
 use crate::text::cut;
@@ -61,7 +61,7 @@ impl Gateway {
 
     /// Marks us away because no device is there, or with `None` ends that. It is not remembered,
     /// and what an AWAY command has set takes its place.
-    pub fn set_auto_away(&mut self, client: Link, text: Option<&str>) {
+    pub fn set_auto_away(&mut self, client: MaybeClient, text: Option<&str>) {
         self.call = Default::default();
         let before = self.away().map(str::to_owned);
         self.own.auto_away = text.map(|text| cut(text, MAX_AWAY).to_owned());
@@ -89,7 +89,7 @@ impl Gateway {
         }
     }
 
-    pub(super) fn change_nick(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn change_nick(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let Some(asked) = line.get(0).filter(|nick| !nick.is_empty()) else {
             return Err(Failure::new(ERR_NONICKNAMEGIVEN, &[], "No nickname given"));
         };
@@ -119,7 +119,7 @@ impl Gateway {
         client: Option<&Client>,
         nick: Nickname,
         result: Result<&Response, &RequestError>,
-    ) -> Outcome {
+    ) -> CommandResult {
         if let Some(client) = client.filter(|client| client.is_ready()) {
             self.show_nick(Some(client), client.peer(client.me()).nick());
         }
@@ -173,7 +173,7 @@ impl Gateway {
         }
     }
 
-    pub(super) fn change_away(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn change_away(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let text = line.get(0).filter(|text| !text.is_empty());
         let text = text.map(|text| cut(text, MAX_AWAY).to_owned());
         if text == self.own.away {
@@ -199,7 +199,7 @@ impl Gateway {
         }
     }
 
-    pub(super) fn user_mode(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn user_mode(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         if !self.is_me(&line.params[0]) {
             let text = "Can't see or change the modes of other users";
             return Err(Failure::new(ERR_USERSDONTMATCH, &[], text));
@@ -259,7 +259,7 @@ impl Gateway {
         }
     }
 
-    fn away_changed(&mut self, client: Link, before: Option<&str>) {
+    fn away_changed(&mut self, client: MaybeClient, before: Option<&str>) {
         if before != self.away() {
             self.roster.clear_notes(Notes::TOLD_AWAY);
         }

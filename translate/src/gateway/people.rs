@@ -6,11 +6,11 @@ use silc::{Client, MemberModes, Nickname, RequestError, Response, UserModes, Who
 
 use super::burst::room_after;
 use super::channels::MAX_REASON;
-use super::failure::{Failure, Outcome, Subject, ready};
+use super::failure::{CommandResult, Failure, Subject, ready};
 use super::lookup::Then;
 use super::picture::{Person, away_reason};
 use super::waits::{Key, Task};
-use super::{Gateway, Link, roster, verbs};
+use super::{Gateway, MaybeClient, roster, verbs};
 use crate::names::{MAX_HOST, MAX_USER, address_part};
 use crate::text::{cut, pack};
 use crate::{fold, modes, nick_to_silc};
@@ -18,7 +18,7 @@ use crate::{fold, modes, nick_to_silc};
 const MAX_USERHOST: usize = 5;
 
 impl Gateway {
-    pub(super) fn whois(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn whois(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let nicks = verbs::targets(nick_given(line.params.last().map(String::as_str))?)?;
         let client = ready(client)?;
         for nick in nicks {
@@ -30,7 +30,12 @@ impl Gateway {
     }
 
     /// Describes the one who has the nick, or if nobody does, all who have it on SILC.
-    pub(super) fn whois_ended(&mut self, client: &Client, nick: &str, found: &[Whois]) -> Outcome {
+    pub(super) fn whois_ended(
+        &mut self,
+        client: &Client,
+        nick: &str,
+        found: &[Whois],
+    ) -> CommandResult {
         let holder = self.peer_of(client, nick);
         let meant = found
             .iter()
@@ -43,7 +48,7 @@ impl Gateway {
         Ok(())
     }
 
-    pub(super) fn whowas(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn whowas(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let nick = nick_given(line.get(0))?;
         let count = line
             .get(1)
@@ -60,7 +65,7 @@ impl Gateway {
         nick: &str,
         count: usize,
         result: Result<&Response, &RequestError>,
-    ) -> Outcome {
+    ) -> CommandResult {
         let found = match result {
             Ok(Response::Whowas(found)) if !found.is_empty() => found,
             Ok(_) | Err(RequestError::Refused(_)) => return Err(never_was(nick)),
@@ -80,7 +85,7 @@ impl Gateway {
         Ok(())
     }
 
-    pub(super) fn ison(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn ison(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let nicks = self.check_all(client, line, self.settings.max_monitor)?;
         self.wait(Key::Rest, None, Task::Ison(nicks));
         Ok(())
@@ -94,7 +99,7 @@ impl Gateway {
         self.reply_line(start.text(packed.into_iter().next().unwrap_or_default()));
     }
 
-    pub(super) fn userhost(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn userhost(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let nicks = self.check_all(client, line, MAX_USERHOST)?;
         self.wait(Key::Rest, None, Task::Userhost(nicks));
         Ok(())
@@ -124,7 +129,7 @@ impl Gateway {
         self.reply_line(start.text(packed.into_iter().next().unwrap_or_default()));
     }
 
-    pub(super) fn kill(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn kill(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let reason = line.get(1).filter(|it| !it.is_empty());
         let reason = reason.map(|it| cut(it, MAX_REASON).to_owned());
         self.with_peer(ready(client)?, &line.params[0], Then::Kill(reason))
@@ -144,7 +149,12 @@ impl Gateway {
     }
 
     /// Starts a lookup of each nick in a line that is not in sight, and lists them all.
-    fn check_all(&mut self, client: Link, line: &Message, most: usize) -> Outcome<Vec<String>> {
+    fn check_all(
+        &mut self,
+        client: MaybeClient,
+        line: &Message,
+        most: usize,
+    ) -> CommandResult<Vec<String>> {
         let words = line.params.iter().flat_map(|param| param.split(' '));
         let nicks: Vec<String> = words
             .filter(|it| !it.is_empty())
@@ -238,7 +248,7 @@ impl Gateway {
     }
 }
 
-fn nick_given(nick: Option<&str>) -> Outcome<&str> {
+fn nick_given(nick: Option<&str>) -> CommandResult<&str> {
     nick.filter(|nick| !nick.is_empty())
         .ok_or_else(|| Failure::new(ERR_NONICKNAMEGIVEN, &[], "No nickname given"))
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use silc::{ChannelModes, ChannelName, Client, MemberModes, RequestError, Response, Status};
 
-use super::failure::Outcome;
+use super::failure::CommandResult;
 use super::picture::{Person, Picture, away_reason};
 use super::rooms::{Entry, Room, State};
 use super::roster::Notes;
@@ -66,7 +66,7 @@ impl Gateway {
         &mut self,
         name: &ChannelName,
         result: Result<&Response, &RequestError>,
-    ) -> Outcome {
+    ) -> CommandResult {
         let status = match result {
             Ok(_) | Err(RequestError::NotConnected) => return Ok(()),
             Err(RequestError::Refused(Status::UserOnChannel)) => return Ok(()),

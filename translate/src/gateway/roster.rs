@@ -6,6 +6,7 @@
 use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 
+use silc::GiveBack;
 use silc::{Client, ClientId, Fingerprint, Peer, PeerId};
 
 use crate::names::MAX_NICK;
@@ -82,6 +83,11 @@ impl Roster {
             Some(key) => self.reserved.insert(fold(nick), key),
             None => self.reserved.remove(&fold(nick)),
         };
+    }
+
+    /// The key that a nick is reserved for.
+    pub(super) fn owner_of(&self, nick: &str) -> Option<Fingerprint> {
+        self.reserved.get(&fold(nick)).copied()
     }
 
     /// A peer's nick, which they are given if they have none. Ours is `own`.
@@ -193,7 +199,7 @@ impl Roster {
     /// Frees the nick of someone whom devices have seen leave.
     pub(super) fn remove(&mut self, peer: PeerId) -> Option<Notes> {
         let entry = self.entries.remove(self.position(peer).ok()?);
-        self.entries.shrink_to(2 * self.entries.len());
+        self.entries.give_back();
         Some(entry.notes)
     }
 
@@ -225,7 +231,7 @@ impl Roster {
             is_listed(&ghost.nick) || (is_partner && partners <= MAX_VANISHED)
         });
         self.ghosts.reverse();
-        self.ghosts.shrink_to_fit();
+        self.ghosts.give_back();
     }
 
     pub(super) fn has_ghosts(&self) -> bool {

@@ -5,9 +5,9 @@ use irc::numeric::*;
 use silc::{Credential, Response, Stats};
 
 use super::burst::room_after;
-use super::failure::{Outcome, ready};
+use super::failure::{CommandResult, ready};
 use super::waits::Task;
-use super::{Gateway, Link};
+use super::{Gateway, MaybeClient};
 use crate::{format_time, lines};
 
 /// What was asked. The verb is the call's.
@@ -23,7 +23,7 @@ impl Question {
 }
 
 impl Gateway {
-    pub(super) fn ask(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn ask(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let client = ready(client)?;
         let is_elsewhere =
             |it: &&str| !it.is_empty() && *it != self.settings.server_name && !self.is_me(it);
@@ -86,7 +86,7 @@ impl Gateway {
         }
     }
 
-    pub(super) fn version(&mut self, client: Link, _: &Message) -> Outcome {
+    pub(super) fn version(&mut self, client: MaybeClient, _: &Message) -> CommandResult {
         let comment = match client.and_then(|client| client.link_info()) {
             Some(link) => format!("The SILC server runs {}", link.server_version),
             None => super::failure::OFFLINE.into(),
@@ -100,13 +100,13 @@ impl Gateway {
         Ok(())
     }
 
-    pub(super) fn time(&mut self, _: Link, _: &Message) -> Outcome {
+    pub(super) fn time(&mut self, _: MaybeClient, _: &Message) -> CommandResult {
         let line = self.numeric(RPL_TIME).param(&self.settings.server_name);
         self.reply_line(line.text(format_time(self.unix_ms)));
         Ok(())
     }
 
-    pub(super) fn oper(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn oper(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let passphrase = Credential::Passphrase(line.params[1].as_str().into());
         self.expect(
             ready(client)?.oper(&line.params[0], passphrase),

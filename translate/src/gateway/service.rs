@@ -3,11 +3,11 @@
 use irc::Caps;
 use silc::{Client, Credential, MemberModes, PeerId, RequestError, Response};
 
-use super::failure::{Failure, Outcome, ready, sentence};
+use super::failure::{CommandResult, Failure, ready, sentence};
 use super::lookup::Then;
 use super::rooms::Entry;
 use super::waits::Task;
-use super::{Gateway, Link, Now, Service, Ticket};
+use super::{Gateway, MaybeClient, Now, Service, Ticket};
 
 /// The verb of a call whose failures are told in words.
 pub(super) const VERB: &str = "SILC";
@@ -24,7 +24,7 @@ pub(super) enum Errand {
 impl Gateway {
     /// Carries out a request of the service. It is answered in [`Notice`](super::Output::Notice)s,
     /// and ends in one [`Done`](super::Output::Done).
-    pub fn service(&mut self, mut client: Link, ticket: Ticket, request: Service, now: Now) {
+    pub fn service(&mut self, mut client: MaybeClient, ticket: Ticket, request: Service, now: Now) {
         self.begin(now);
         self.open(ticket, Caps::empty());
         self.call.verb = VERB;
@@ -46,10 +46,10 @@ impl Gateway {
 
     pub(super) fn errand_ended(
         &mut self,
-        client: Link,
+        client: MaybeClient,
         errand: Errand,
         result: Result<&Response, &RequestError>,
-    ) -> Outcome {
+    ) -> CommandResult {
         let failure = |error| Failure::Other("UNKNOWN_ERROR", format!("{}.", sentence(error)));
         match (errand, result.map_err(failure)?) {
             (Errand::Say(text), _) => self.notice(text),
@@ -93,7 +93,7 @@ impl Gateway {
         Ok(())
     }
 
-    fn run_errand(&mut self, client: Link, request: Service) -> Outcome {
+    fn run_errand(&mut self, client: MaybeClient, request: Service) -> CommandResult {
         let (id, errand) = match request {
             Service::Watch(nick) => return self.set_watch(client, &nick, true),
             Service::Unwatch(nick) => return self.set_watch(client, &nick, false),
@@ -140,7 +140,7 @@ impl Gateway {
         Ok(())
     }
 
-    fn claim(&mut self, client: &mut Client, channel: &str) -> Outcome {
+    fn claim(&mut self, client: &mut Client, channel: &str) -> CommandResult {
         let name = self.joinable(channel)?;
         let id = if client.channel(&name).is_some() || self.waits.is_joining(&name) {
             let rights = MemberModes::FOUNDER | MemberModes::OPERATOR;

@@ -3,9 +3,9 @@
 use irc::Message;
 use irc::numeric::*;
 
-use super::failure::{Failure, Outcome};
+use super::failure::{CommandResult, Failure};
 use super::waits::{Key, Task};
-use super::{Gateway, Link};
+use super::{Gateway, MaybeClient};
 use crate::modes;
 
 /// The most targets of a message, a KICK, a NAMES or a WHOIS.
@@ -13,7 +13,7 @@ const MAX_TARGETS: usize = 8;
 
 pub(super) struct Verb {
     pub(super) name: &'static str,
-    pub(super) run: fn(&mut Gateway, Link, &Message) -> Outcome,
+    pub(super) run: fn(&mut Gateway, MaybeClient, &Message) -> CommandResult,
     /// How many parameters it cannot do without.
     needs: usize,
     /// Which parameter is a list of targets, each of which is a command of its own.
@@ -37,7 +37,7 @@ pub(super) enum Order {
 
 const fn verb(
     name: &'static str,
-    run: fn(&mut Gateway, Link, &Message) -> Outcome,
+    run: fn(&mut Gateway, MaybeClient, &Message) -> CommandResult,
     needs: usize,
     usage: &'static str,
     help: &'static str,
@@ -126,7 +126,7 @@ pub(super) fn targmax() -> String {
 }
 
 /// The items of a list of targets, unless there are too many.
-pub(super) fn targets(list: &str) -> Outcome<impl Iterator<Item = &str>> {
+pub(super) fn targets(list: &str) -> CommandResult<impl Iterator<Item = &str>> {
     let items = || list.split(',').filter(|item| !item.is_empty());
     match items().nth(MAX_TARGETS) {
         Some(extra) => Err(Failure::new(
@@ -139,13 +139,13 @@ pub(super) fn targets(list: &str) -> Outcome<impl Iterator<Item = &str>> {
 }
 
 impl Gateway {
-    pub(super) fn dispatch(&mut self, client: Link, line: &Message) {
+    pub(super) fn dispatch(&mut self, client: MaybeClient, line: &Message) {
         if let Err(failure) = self.try_dispatch(client, line) {
             self.fail(failure);
         }
     }
 
-    fn try_dispatch(&mut self, mut client: Link, line: &Message) -> Outcome {
+    fn try_dispatch(&mut self, mut client: MaybeClient, line: &Message) -> CommandResult {
         let Some(verb) = VERBS.iter().find(|verb| verb.name == line.command) else {
             return Err(Failure::new(
                 ERR_UNKNOWNCOMMAND,
@@ -182,7 +182,7 @@ impl Gateway {
         Ok(())
     }
 
-    pub(super) fn check_room_to_wait(&self) -> Outcome {
+    pub(super) fn check_room_to_wait(&self) -> CommandResult {
         let waiting = self.call.ticket.map(|it| self.waits.count_for(it.device));
         if waiting > Some(self.settings.max_pending) {
             let text = "Too many commands are waiting for the SILC server";
@@ -204,7 +204,7 @@ impl Gateway {
     }
 
     /// Has each channel parted as if by a command of its own.
-    pub(super) fn part_all(&mut self, mut client: Link) {
+    pub(super) fn part_all(&mut self, mut client: MaybeClient) {
         let Some(part) = VERBS.iter().find(|verb| verb.name == "PART") else {
             return;
         };
@@ -221,7 +221,7 @@ impl Gateway {
         }
     }
 
-    fn help(&mut self, _: Link, line: &Message) -> Outcome {
+    fn help(&mut self, _: MaybeClient, line: &Message) -> CommandResult {
         fn table<T>(modes: &[modes::Mode<T>]) -> Vec<String> {
             let row = |mode: &modes::Mode<T>| format!("{}  {}", mode.letter, mode.help);
             modes.iter().map(row).collect()

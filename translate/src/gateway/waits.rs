@@ -5,6 +5,7 @@ use std::mem;
 use std::time::{Duration, Instant};
 
 use irc::{Caps, Message};
+use silc::GiveBack;
 use silc::{ChannelName, Client, MessageId, RequestError, RequestId, Response};
 
 use super::failure::{Failure, Subject};
@@ -15,7 +16,7 @@ use super::server::Question;
 use super::service::Errand;
 use super::verbs::{Order, Verb};
 use super::who::WhoFormat;
-use super::{Gateway, Link, Output, Ticket};
+use super::{Gateway, MaybeClient, Output, Terms, Ticket};
 
 /// How long a command waits for a login that is under way.
 const LOGIN_PATIENCE: Duration = Duration::from_secs(10);
@@ -28,6 +29,8 @@ pub(super) struct Call {
     pub(super) verb: &'static str,
     /// Without a network, the command waits for the login under way.
     pub(super) patient: bool,
+    /// Without them, the session is given each message to send.
+    pub(super) terms: Option<Terms>,
 }
 
 #[derive(Default)]
@@ -114,7 +117,7 @@ impl Waits {
 
     pub(super) fn take(&mut self, wanted: impl Fn(&Wait) -> bool) -> Option<Wait> {
         let wait = self.all.remove(self.all.iter().position(wanted)?);
-        self.all.shrink_to(2 * self.all.len() + 1);
+        self.all.give_back();
         Some(wait)
     }
 
@@ -195,7 +198,7 @@ impl Gateway {
     /// Runs a command for one target, unless it has to wait for earlier ones or for the login.
     pub(super) fn admit(
         &mut self,
-        client: Link,
+        client: MaybeClient,
         verb: &'static Verb,
         line: &Message,
         deadline: Option<Instant>,
@@ -234,7 +237,7 @@ impl Gateway {
     }
 
     /// Runs the parked commands that nothing holds up any more.
-    pub(super) fn unpark(&mut self, mut client: Link) {
+    pub(super) fn unpark(&mut self, mut client: MaybeClient) {
         let mut tickets = Vec::new();
         for parked in mem::take(&mut self.waits.parked) {
             self.call = parked.call;
@@ -256,7 +259,7 @@ impl Gateway {
     }
 
     /// Ends a command if nothing of it is left.
-    pub(super) fn settle(&mut self, client: Link, ticket: Ticket) {
+    pub(super) fn settle(&mut self, client: MaybeClient, ticket: Ticket) {
         let is_ours = |call: &Call| call.ticket == Some(ticket);
         if self
             .waits
@@ -280,13 +283,13 @@ impl Gateway {
         let open = &mut self.waits.open;
         if let Some(index) = open.iter().position(|(open, _)| *open == ticket) {
             open.remove(index);
-            open.shrink_to(2 * open.len() + 1);
+            open.give_back();
             self.out.push_back(Output::Done(ticket));
         }
     }
 
     /// Ends the command in hand if nothing of it is left, and starts what waited for it.
-    pub(super) fn move_on(&mut self, mut client: Link) {
+    pub(super) fn move_on(&mut self, mut client: MaybeClient) {
         if let Some(ticket) = self.call.ticket {
             self.settle(client.as_deref_mut(), ticket);
         }
@@ -327,7 +330,12 @@ impl Gateway {
         self.unpark(None);
     }
 
-    fn complete(&mut self, client: Link, wait: Wait, result: Result<&Response, &RequestError>) {
+    fn complete(
+        &mut self,
+        client: MaybeClient,
+        wait: Wait,
+        result: Result<&Response, &RequestError>,
+    ) {
         self.call = Call {
             patient: false,
             ..wait.call

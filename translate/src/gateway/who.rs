@@ -4,11 +4,11 @@ use irc::numeric::*;
 use irc::{Caps, Message, mask};
 use silc::{ChannelName, Client, MemberModes, RequestError, Response, UserModes};
 
-use super::failure::{Outcome, ready};
+use super::failure::{CommandResult, ready};
 use super::lookup::{Then, is_member};
 use super::picture::{Person, away_reason};
 use super::waits::Task;
-use super::{Gateway, Link};
+use super::{Gateway, MaybeClient};
 use crate::{fold, modes};
 
 /// What the second parameter asks for.
@@ -38,7 +38,7 @@ impl WhoFormat {
 }
 
 impl Gateway {
-    pub(super) fn who(&mut self, client: Link, line: &Message) -> Outcome {
+    pub(super) fn who(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let target = line
             .get(0)
             .filter(|it| !matches!(*it, "" | "0"))
@@ -81,11 +81,11 @@ impl Gateway {
 
     pub(super) fn who_ended(
         &mut self,
-        client: Link,
+        client: MaybeClient,
         name: &ChannelName,
         format: &WhoFormat,
         result: Result<&Response, &RequestError>,
-    ) -> Outcome {
+    ) -> CommandResult {
         let members = self.outsiders(client.as_deref(), result)?;
         self.who_lines(&self.rooms.label(name), &members, format);
         Ok(())

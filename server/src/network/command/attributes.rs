@@ -6,7 +6,7 @@ use silc::presence::Request;
 use silc::{Command, PacketType, Position, Refusal, Reply, ReplyPayload, Status};
 
 use super::lookup::at_most;
-use super::{Answer, Call, Outcome, encode};
+use super::{Answer, Call, Handled, encode};
 use crate::network::{Handle, Network, limits};
 
 /// A WHOIS whose replies wait for the clients that it describes.
@@ -32,7 +32,7 @@ impl Network {
         call: Call,
         answers: Vec<Answer>,
         request: Vec<u8>,
-    ) -> Outcome {
+    ) -> Handled {
         let connected = |(index, answer): (usize, &Answer)| match answer {
             Ok(Reply::Whois { client, .. }) => {
                 let handle = *self.by_id.get(client)?;

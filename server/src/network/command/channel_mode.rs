@@ -9,7 +9,7 @@ use silc::{
 
 use super::join::proves;
 use super::lookup::HIDDEN;
-use super::{Call, Outcome};
+use super::{Call, Handled};
 use crate::network::channel::{Passphrase, Rules};
 use crate::network::{Handle, Network, Output, limits};
 
@@ -25,7 +25,7 @@ pub(super) struct ModeRequest {
 }
 
 impl Network {
-    pub(super) fn tell_modes(&mut self, call: Call, id: ChannelId) -> Outcome {
+    pub(super) fn tell_modes(&mut self, call: Call, id: ChannelId) -> Handled {
         let channel = self.find_channel(id)?;
         if channel.has(HIDDEN) {
             self.membership(id, call.from)?;
@@ -55,7 +55,7 @@ impl Network {
         call: Call,
         id: ChannelId,
         request: ModeRequest,
-    ) -> Outcome {
+    ) -> Handled {
         let standing = self.privilege(id, call.from)?;
         let old = self.channels[&id].rules.clone();
         if request.touches(&old).intersects(ChannelModes::FOUNDER_ONLY)
@@ -179,7 +179,7 @@ impl Network {
         Ok(Some(key.clone()))
     }
 
-    pub(super) fn check_hmac(&self, hmac: Option<Hmac>) -> Outcome {
+    pub(super) fn check_hmac(&self, hmac: Option<Hmac>) -> Handled {
         match hmac.filter(|hmac| hmac.is_weak() && !self.settings.allow_weak) {
             Some(weak) => Err(Refusal::named(Status::UnknownAlgorithm, weak.name())),
             None => Ok(()),

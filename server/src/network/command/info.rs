@@ -5,7 +5,7 @@ use std::time::UNIX_EPOCH;
 
 use silc::{Id, Refusal, Reply, ServerId, Stats, Status, UserModes};
 
-use super::{Call, Outcome};
+use super::{Call, Handled};
 use crate::network::Network;
 
 const DESCRIPTION: &str = concat!(
@@ -15,7 +15,7 @@ const DESCRIPTION: &str = concat!(
 );
 
 impl Network {
-    pub(super) fn info(&mut self, call: Call, name: Option<&str>, id: Option<ServerId>) -> Outcome {
+    pub(super) fn info(&mut self, call: Call, name: Option<&str>, id: Option<ServerId>) -> Handled {
         name.map_or(Ok(()), |name| self.check_server_name(name))?;
         id.map_or(Ok(()), |id| self.check_server_id(id))?;
         let name = self.settings.config.name.clone();
@@ -29,7 +29,7 @@ impl Network {
         )
     }
 
-    pub(super) fn motd(&mut self, call: Call, name: &str) -> Outcome {
+    pub(super) fn motd(&mut self, call: Call, name: &str) -> Handled {
         // The reference client asks by the host that it connected to.
         if name != "localhost" && name.parse::<IpAddr>().is_err() {
             self.check_server_name(name)?;
@@ -46,12 +46,12 @@ impl Network {
         )
     }
 
-    pub(super) fn ping(&mut self, call: Call, id: ServerId) -> Outcome {
+    pub(super) fn ping(&mut self, call: Call, id: ServerId) -> Handled {
         self.check_server_id(id)?;
         self.reply(call, Reply::Ping)
     }
 
-    pub(super) fn stats(&mut self, call: Call, id: ServerId) -> Outcome {
+    pub(super) fn stats(&mut self, call: Call, id: ServerId) -> Handled {
         self.check_server_id(id)?;
         let with = |mode| {
             self.clients
@@ -93,14 +93,14 @@ impl Network {
         )
     }
 
-    pub(super) fn check_server_name(&self, name: &str) -> Outcome {
+    pub(super) fn check_server_name(&self, name: &str) -> Handled {
         match name.eq_ignore_ascii_case(&self.settings.config.name) {
             true => Ok(()),
             false => Err(Refusal::named(Status::NoSuchServer, name)),
         }
     }
 
-    pub(super) fn check_server_id(&self, id: ServerId) -> Outcome {
+    pub(super) fn check_server_id(&self, id: ServerId) -> Handled {
         match id == self.id {
             true => Ok(()),
             false => Err(Refusal::about(Status::NoSuchServerId, [Id::Server(id)])),

@@ -6,7 +6,7 @@ use silc::{
     Position, PublicKey, Refusal, Reply, Secret, Status,
 };
 
-use super::{Call, Outcome, encode};
+use super::{Call, Handled, encode};
 use crate::network::channel::Channel;
 use crate::network::client::Client;
 use crate::network::{Handle, Network, limits};
@@ -25,7 +25,7 @@ pub(super) struct JoinRequest {
 }
 
 impl Network {
-    pub(super) fn join(&mut self, call: Call, request: JoinRequest) -> Outcome {
+    pub(super) fn join(&mut self, call: Call, request: JoinRequest) -> Handled {
         let existing = self.by_name.get(&request.name).copied();
         let client = &self.clients[&call.from];
         let (client_id, fingerprint) = (client.id, client.key.fingerprint());
@@ -69,7 +69,7 @@ impl Network {
         Ok(())
     }
 
-    pub(super) fn leave(&mut self, call: Call, id: ChannelId) -> Outcome {
+    pub(super) fn leave(&mut self, call: Call, id: ChannelId) -> Handled {
         self.membership(id, call.from)?;
         self.reply(call, Reply::Leave { channel: id })?;
         // The reply is all that the one who leaves is told.

@@ -3,7 +3,7 @@
 use silc::payload::Membership;
 use silc::{ChannelId, ChannelModes, ChannelName, ClientId, Id, Nickname, Refusal, Reply, Status};
 
-use super::{Answer, Call, Outcome};
+use super::{Answer, Call, Handled};
 use crate::network::{Handle, Network};
 
 pub(super) const HIDDEN: ChannelModes = ChannelModes::PRIVATE.union(ChannelModes::SECRET);
@@ -18,7 +18,7 @@ impl Network {
         count: Option<u32>,
         attributes: Option<Vec<u8>>,
         ids: &[ClientId],
-    ) -> Outcome {
+    ) -> Handled {
         let found = match (ids, nick, &attributes) {
             ([], Some(nick), _) => self.holders(nick, count)?.into_iter().map(Ok).collect(),
             ([], None, Some(attributes)) => self
@@ -74,7 +74,7 @@ impl Network {
         }
     }
 
-    pub(super) fn whowas(&mut self, call: Call, name: &str, count: Option<u32>) -> Outcome {
+    pub(super) fn whowas(&mut self, call: Call, name: &str, count: Option<u32>) -> Handled {
         let nick = self.local_nick(name)?;
         let former = self
             .former
@@ -93,7 +93,7 @@ impl Network {
         }
     }
 
-    pub(super) fn identify_ids(&mut self, call: Call, ids: &[Id]) -> Outcome {
+    pub(super) fn identify_ids(&mut self, call: Call, ids: &[Id]) -> Handled {
         self.reply_all(call, ids.iter().map(|&id| self.identify(id)).collect())
     }
 
@@ -102,7 +102,7 @@ impl Network {
         call: Call,
         [nick, server, channel]: [Option<String>; 3],
         count: Option<u32>,
-    ) -> Outcome {
+    ) -> Handled {
         let mut ids = match nick.map(|nick| self.holders(&nick, count)) {
             Some(Ok(holders)) => holders
                 .iter()
@@ -137,7 +137,7 @@ impl Network {
         })
     }
 
-    pub(super) fn list(&mut self, call: Call, only: Option<ChannelId>) -> Outcome {
+    pub(super) fn list(&mut self, call: Call, only: Option<ChannelId>) -> Handled {
         only.map(|id| self.find_channel(id)).transpose()?;
         let mut answers: Vec<_> = (self.by_name.values())
             .filter(|&&id| only.is_none_or(|only| only == id))
@@ -172,7 +172,7 @@ impl Network {
         call: Call,
         id: Option<ChannelId>,
         name: Option<&str>,
-    ) -> Outcome {
+    ) -> Handled {
         let id = match (id, name) {
             (Some(id), _) => id,
             (None, Some(name)) => self.channel_named(name, HIDDEN, call.from)?,
@@ -191,7 +191,7 @@ impl Network {
         )
     }
 
-    pub(super) fn get_key(&mut self, call: Call, id: Id) -> Outcome {
+    pub(super) fn get_key(&mut self, call: Call, id: Id) -> Handled {
         let key = match id {
             Id::Client(client) => &self.clients[&self.find_client(client)?].key,
             Id::Server(server) => self.check_server_id(server).map(|()| &self.settings.key)?,

@@ -30,7 +30,7 @@ struct Call {
 }
 
 /// A command that succeeds has sent its own reply, since some notifies must precede it.
-type Outcome = Result<(), Refusal>;
+type Handled = Result<(), Refusal>;
 type Answer = Result<Reply, Refusal>;
 
 impl Network {
@@ -78,7 +78,7 @@ impl Network {
         if guessed { limits::GUESS_COST } else { cost }
     }
 
-    fn execute(&mut self, call: Call, command: Command) -> Outcome {
+    fn execute(&mut self, call: Call, command: Command) -> Handled {
         match command {
             Command::Whois {
                 nickname,
@@ -222,20 +222,20 @@ impl Network {
         }
     }
 
-    fn check_own_id(&self, call: Call, id: ClientId) -> Outcome {
+    fn check_own_id(&self, call: Call, id: ClientId) -> Handled {
         match self.clients[&call.from].goes_by(id) {
             true => Ok(()),
             false => Err(Refusal::about(Status::BadClientId, [Id::Client(id)])),
         }
     }
 
-    fn reply(&mut self, call: Call, reply: Reply) -> Outcome {
+    fn reply(&mut self, call: Call, reply: Reply) -> Handled {
         self.answer(call, Position::Only, Ok(reply));
         Ok(())
     }
 
     /// Sends a list, with the refusals last.
-    fn reply_all(&mut self, call: Call, mut answers: Vec<Answer>) -> Outcome {
+    fn reply_all(&mut self, call: Call, mut answers: Vec<Answer>) -> Handled {
         let count = answers.len();
         if count == 0 {
             return Err(Status::NotEnoughParams.into());

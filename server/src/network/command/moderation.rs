@@ -7,11 +7,11 @@ use silc::{
 };
 
 use super::join::proves;
-use super::{Call, Outcome};
+use super::{Call, Handled};
 use crate::network::{Handle, Network, limits};
 
 impl Network {
-    pub(super) fn topic(&mut self, call: Call, id: ChannelId, topic: Option<String>) -> Outcome {
+    pub(super) fn topic(&mut self, call: Call, id: ChannelId, topic: Option<String>) -> Handled {
         self.membership(id, call.from)?;
         if let Some(topic) = topic {
             if self.channels[&id].has(ChannelModes::TOPIC_LOCK) {
@@ -44,7 +44,7 @@ impl Network {
         id: ChannelId,
         guest: Option<ClientId>,
         change: Option<ListChange>,
-    ) -> Outcome {
+    ) -> Handled {
         let standing = self.membership(id, call.from)?;
         let closed = self.channels[&id].has(ChannelModes::INVITE_ONLY);
         if closed || change.is_some() {
@@ -98,7 +98,7 @@ impl Network {
         )
     }
 
-    pub(super) fn ban(&mut self, call: Call, id: ChannelId, change: Option<ListChange>) -> Outcome {
+    pub(super) fn ban(&mut self, call: Call, id: ChannelId, change: Option<ListChange>) -> Handled {
         self.privilege(id, call.from)?;
         if let Some(change) = change {
             self.check_listed_clients(&change)?;
@@ -114,7 +114,7 @@ impl Network {
         )
     }
 
-    fn check_listed_clients(&self, change: &ListChange) -> Outcome {
+    fn check_listed_clients(&self, change: &ListChange) -> Handled {
         let ListChange::Add(entries) = change else {
             return Ok(());
         };
@@ -130,7 +130,7 @@ impl Network {
         id: ChannelId,
         client: ClientId,
         comment: Option<String>,
-    ) -> Outcome {
+    ) -> Handled {
         self.privilege(id, call.from)?;
         let (target, modes) = self.find_member(id, client)?;
         if modes.contains(MemberModes::FOUNDER) {
@@ -167,7 +167,7 @@ impl Network {
         client: ClientId,
         modes: MemberModes,
         founder_auth: Option<&AuthPayload>,
-    ) -> Outcome {
+    ) -> Handled {
         let standing = self.membership(id, call.from)?;
         let (target, old) = self.find_member(id, client)?;
         let (own, changed, gained) = (target == call.from, old ^ modes, modes - old);

@@ -3,12 +3,12 @@
 use silc::auth::AuthPayload;
 use silc::{ClientId, CommandKind, Hash, Id, Reply, Secret, Status, UserModes, WatchEvent};
 
-use super::{Call, Outcome};
+use super::{Call, Handled};
 use crate::network::{Departure, Network, Output, limits};
 
 impl Network {
     /// A standalone server is its own router, so the two kinds of operator have the same rights.
-    pub(super) fn oper(&mut self, call: Call, name: &str, auth: &AuthPayload) -> Outcome {
+    pub(super) fn oper(&mut self, call: Call, name: &str, auth: &AuthPayload) -> Handled {
         let (client, config) = (&self.clients[&call.from], &self.settings.config);
         let by_passphrase = config.operators.iter().any(|operator| {
             operator.name == name
@@ -44,7 +44,7 @@ impl Network {
         id: ClientId,
         comment: Option<String>,
         auth: Option<&AuthPayload>,
-    ) -> Outcome {
+    ) -> Handled {
         let target = self.find_client(id)?;
         let (killer, victim) = (&self.clients[&call.from], &self.clients[&target]);
         let departure = match auth {
@@ -65,7 +65,7 @@ impl Network {
         Ok(())
     }
 
-    pub(super) fn shut_down(&mut self, call: Call) -> Outcome {
+    pub(super) fn shut_down(&mut self, call: Call) -> Handled {
         self.check_operator(call)?;
         let nick = &self.clients[&call.from].identity.nick;
         tracing::warn!(%nick, "an operator is stopping the SILC server");
@@ -74,7 +74,7 @@ impl Network {
         Ok(())
     }
 
-    pub(super) fn check_operator(&self, call: Call) -> Outcome {
+    pub(super) fn check_operator(&self, call: Call) -> Handled {
         match self.clients[&call.from].is_operator() {
             true => Ok(()),
             false => Err(Status::NoServerPrivilege.into()),

@@ -2,11 +2,11 @@
 
 use silc::{ClientId, Nickname, Notify, Reply, Status, UserModes, WatchEvent};
 
-use super::{Call, Outcome};
+use super::{Call, Handled};
 use crate::network::Network;
 
 impl Network {
-    pub(super) fn nick(&mut self, call: Call, nick: Nickname) -> Outcome {
+    pub(super) fn nick(&mut self, call: Call, nick: Nickname) -> Handled {
         let (handle, nickname) = (call.from, nick.to_string());
         let client = &self.clients[&handle];
         let (old, respelt) = (client.id, client.identity.nick == nick);
@@ -52,7 +52,7 @@ impl Network {
         call: Call,
         id: ClientId,
         wanted: Option<UserModes>,
-    ) -> Outcome {
+    ) -> Handled {
         self.check_own_id(call, id).or(Err(Status::NotYou))?;
         let old = self.clients[&call.from].modes;
         let modes = wanted.unwrap_or(old);

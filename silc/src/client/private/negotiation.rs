@@ -5,6 +5,7 @@ use std::mem;
 use std::time::{Duration, Instant};
 
 use super::{Negotiated, tunnel};
+use crate::GiveBack;
 use crate::client::peer::Peers;
 use crate::client::timer::Timer;
 use crate::client::{Client, Event, KeyNews, PeerId, SendError};
@@ -400,7 +401,7 @@ impl Client {
         }
     }
 
-    /// It passes the outbox, where the messages that wait for it may be ahead of it.
+    /// It passes the sequencer, where the messages that wait for it may be ahead of it.
     fn send_tunnelled(&mut self, peer: PeerId, packet: Packet) -> Option<()> {
         let sender = self.peer_address(Peers::ME).ok()?;
         let recipient = self.peer_address(peer).ok().filter(|_| !self.is_ending())?;
@@ -411,7 +412,7 @@ impl Client {
     fn take_attempt(&mut self, peer: PeerId) -> Option<Attempt> {
         let attempts = &mut self.private.attempts;
         let attempt = attempts.swap_remove(attempts.iter().position(|it| it.peer == peer)?);
-        attempts.shrink_to(2 * attempts.len());
+        attempts.give_back();
         Some(attempt)
     }
 

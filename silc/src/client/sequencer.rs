@@ -16,6 +16,7 @@ use super::{
     WatchTarget,
 };
 use crate::ChannelName;
+use crate::GiveBack;
 
 /// The most requests and messages that may wait or be unanswered at once.
 const MAX_WAITING: usize = 1024;
@@ -51,7 +52,7 @@ enum Work {
 }
 
 #[derive(Default)]
-pub(super) struct Outbox {
+pub(super) struct Sequencer {
     waiting: VecDeque<(Claim, Work)>,
     /// Held from sending a request until its reply is polled, when the state shows its effect.
     locks: Vec<(RequestId, Claim)>,
@@ -63,24 +64,24 @@ pub(super) struct Outbox {
 impl Client {
     pub(super) fn submit(&mut self, request: Request) -> RequestId {
         self.clock.behind = true;
-        self.outbox.next_id += 1;
-        let id = RequestId(self.outbox.next_id);
+        self.sequencer.next_id += 1;
+        let id = RequestId(self.sequencer.next_id);
         let claim = request.claim();
         if self.is_ending() {
             self.fail(id, RequestError::NotConnected);
         } else if self.is_next(&claim) && self.pending.len() < MAX_WAITING {
             self.start(claim, Work::Request(id, request));
         } else if request.is_farewell() {
-            self.outbox
+            self.sequencer
                 .patience
                 .get_or_insert(self.clock.timer(PATIENCE));
-            self.outbox
+            self.sequencer
                 .waiting
                 .push_back((claim, Work::Request(id, request)));
-        } else if self.outbox.waiting.len() + self.pending.len() >= MAX_WAITING {
+        } else if self.sequencer.waiting.len() + self.pending.len() >= MAX_WAITING {
             self.fail(id, RequestError::Busy);
         } else {
-            self.outbox
+            self.sequencer
                 .waiting
                 .push_back((claim, Work::Request(id, request)));
         }
@@ -99,7 +100,7 @@ impl Client {
         if self.is_next(&claim) && !self.lacks_key(&message) {
             return self.transmit(message).map(Delivery::Sent);
         }
-        let waiting = &self.outbox.waiting;
+        let waiting = &self.sequencer.waiting;
         let bytes = waiting.iter().map(|(_, work)| match work {
             Work::Message(_, message) => message.len(),
             Work::Request(..) => 0,
@@ -108,28 +109,28 @@ impl Client {
             return Err(SendError::Busy);
         }
         let id = self.next_message_id();
-        self.outbox
+        self.sequencer
             .waiting
             .push_back((claim, Work::Message(tracked.then_some(id), message)));
         Ok(Delivery::Queued(id))
     }
 
     pub(super) fn next_message_id(&mut self) -> MessageId {
-        self.outbox.next_id += 1;
-        MessageId(self.outbox.next_id)
+        self.sequencer.next_id += 1;
+        MessageId(self.sequencer.next_id)
     }
 
     /// Sends the next step of a request ahead of everything that waits for it.
     pub(super) fn continue_request(&mut self, id: RequestId, request: Request) {
-        self.outbox
+        self.sequencer
             .waiting
             .push_front((request.claim(), Work::Request(id, request)));
         self.unlock(id);
     }
 
     pub(super) fn unlock(&mut self, id: RequestId) {
-        self.outbox.locks.retain(|(holder, _)| *holder != id);
-        self.outbox.locks.shrink_to(2 * self.outbox.locks.len());
+        self.sequencer.locks.retain(|(holder, _)| *holder != id);
+        self.sequencer.locks.give_back();
         self.release_waiting();
     }
 
@@ -137,7 +138,7 @@ impl Client {
     pub(super) fn release_waiting(&mut self) {
         self.resume_exchanges();
         let mut blocked: Vec<Lane> = Vec::new();
-        for (claim, work) in mem::take(&mut self.outbox.waiting) {
+        for (claim, work) in mem::take(&mut self.sequencer.waiting) {
             if !blocked.iter().any(|lane| lane.meets(&claim.lane))
                 && self.is_clear(&claim)
                 && !matches!(&work, Work::Message(_, message) if self.lacks_key(message))
@@ -148,24 +149,24 @@ impl Client {
             if !blocked.contains(&claim.lane) {
                 blocked.push(claim.lane.clone());
             }
-            self.outbox.waiting.push_back((claim, work));
+            self.sequencer.waiting.push_back((claim, work));
         }
     }
 
     /// Gives up on whatever still stands before a QUIT or DETACH.
     pub(super) fn hurry(&mut self) {
-        self.outbox.patience = None;
+        self.sequencer.patience = None;
         self.expire_exchanges(true);
         self.release_waiting();
         let is_farewell = |work: &Work| matches!(work, Work::Request(_, it) if it.is_farewell());
         if let Some(ahead) = self
-            .outbox
+            .sequencer
             .waiting
             .iter()
             .position(|(_, work)| is_farewell(work))
         {
             self.abandon_waiting(ahead);
-            self.outbox.locks.clear();
+            self.sequencer.locks.clear();
             self.release_waiting();
         }
     }
@@ -173,7 +174,7 @@ impl Client {
     /// Fails up to `count` of the oldest requests and messages that wait.
     pub(super) fn abandon_waiting(&mut self, count: usize) {
         for _ in 0..count {
-            match self.outbox.waiting.pop_front() {
+            match self.sequencer.waiting.pop_front() {
                 Some((_, Work::Request(_, Request::Quit(_)) | Work::Message(None, _))) => {}
                 Some((_, Work::Request(id, _))) => self.fail(id, RequestError::NotConnected),
                 Some((_, Work::Message(Some(id), _))) => {
@@ -188,12 +189,12 @@ impl Client {
     }
 
     pub(super) fn has_private_messages(&self, to: PeerId) -> bool {
-        let mut waiting = self.outbox.waiting.iter();
+        let mut waiting = self.sequencer.waiting.iter();
         waiting.any(|it| matches!(it.1, Work::Message(_, Outgoing::Private(peer, _)) if peer == to))
     }
 
     pub(super) fn fail_private_messages(&mut self, to: PeerId, error: &SendError) {
-        self.outbox.waiting.retain(|(_, work)| match work {
+        self.sequencer.waiting.retain(|(_, work)| match work {
             Work::Message(Some(id), Outgoing::Private(peer, _)) if *peer == to => {
                 let (id, result) = (*id, Err(error.clone()));
                 self.backlog.push(Event::Sent { id, result });
@@ -215,7 +216,7 @@ impl Client {
     }
 
     fn is_next(&self, claim: &Claim) -> bool {
-        let mut ahead = self.outbox.waiting.iter();
+        let mut ahead = self.sequencer.waiting.iter();
         !ahead.any(|(other, _)| other.lane.meets(&claim.lane)) && self.is_clear(claim)
     }
 
@@ -233,7 +234,7 @@ impl Client {
             && matches!(self.phase, Phase::Ready)
             && !self.renaming
             && lane_is_open
-            && !self.outbox.locks.iter().any(conflicts)
+            && !self.sequencer.locks.iter().any(conflicts)
     }
 
     fn start(&mut self, claim: Claim, work: Work) {
@@ -241,7 +242,7 @@ impl Client {
             Work::Request(_, Request::Quit(message)) => self.send_quit(message),
             Work::Request(id, request) => match self.send_request(id, request) {
                 Ok(()) if claim.lane == Lane::Free => {}
-                Ok(()) => self.outbox.locks.push((id, claim)),
+                Ok(()) => self.sequencer.locks.push((id, claim)),
                 Err(error) => self.fail(id, error),
             },
             Work::Message(id, message) => {

@@ -6,12 +6,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use silc::Packet;
 use tokio::sync::Notify;
 
-/// Past this many bytes, those who add to an outbox are slowed down.
+/// Past this many bytes, those who add to a send queue are slowed down.
 const CONGESTED: usize = 256 << 10;
 /// About what a packet takes beside its payload, in memory and on the wire.
 const OVERHEAD: usize = 64;
 
-pub(super) struct Outbox {
+pub(super) struct SendQueue {
     queue: Mutex<Queue>,
     limit: usize,
     changed: Notify,
@@ -32,7 +32,7 @@ pub(super) enum Ending {
     Overflow,
 }
 
-impl Outbox {
+impl SendQueue {
     pub(super) fn new(limit: usize) -> Self {
         Self {
             queue: Mutex::default(),
@@ -41,7 +41,7 @@ impl Outbox {
         }
     }
 
-    /// Returns the packet's size if the outbox is congested.
+    /// Returns the packet's size if the send queue is congested.
     pub(super) fn push(&self, packet: &Arc<Packet>) -> Option<usize> {
         let mut queue = self.lock();
         if queue.ending.is_some() {
