@@ -6,6 +6,7 @@
 //! | to | start at |
 //! |---|---|
 //! | chat, as a client or a bot | [`Client`], [`ClientConfig`], [`Event`]; `examples/bot.rs` is a whole program |
+//! | keep RSA and Diffie-Hellman off a busy thread | [`ClientConfig::offload`], [`Job`] |
 //! | make, read or write keys | [`KeyPair`], [`PublicKey`], [`Fingerprint`] |
 //! | write a server, or connect two clients | [`Link`], [`Packet`], [`Command`], [`Reply`], [`Notify`], [`payload`] |
 
@@ -16,6 +17,7 @@ mod command;
 mod crypto;
 mod exchange;
 mod id;
+mod job;
 mod key;
 mod link;
 mod message;
@@ -37,6 +39,7 @@ pub use command::{BadCommand, Command, CommandKind};
 pub use crypto::{Cipher, Group, Hash, Hmac, Secret};
 pub use exchange::{Algorithms, ExchangeError, Suite};
 pub use id::{ChannelId, ClientId, Id, ServerId};
+pub use job::{Job, JobResult};
 pub use key::{Fingerprint, InvalidFingerprint, KeyError, KeyPair, PublicKey};
 pub use link::{Link, LinkConfig, LinkError, LinkEvent, LinkSendError};
 pub use message::{

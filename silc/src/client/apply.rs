@@ -18,6 +18,12 @@ impl Client {
             self.peers.remove(peer);
             self.forget_negotiated_key(peer);
         }
+        if self.jobs.unverified.is_some() && self.may_hold_events() {
+            return None;
+        }
+        if let Some(held) = self.jobs.unverified.take() {
+            return Some(held.0);
+        }
         while let Some(item) = self.next_item() {
             if let Some(event) = self.apply(item) {
                 return Some(event);

@@ -1,8 +1,11 @@
 //! Turns a request into a command, with the IDs and mode masks of the moment it is sent.
 
+use std::mem;
+
 use super::lookup;
 use super::peer::Peers;
 use super::pending::Purpose;
+use super::proof::Statement;
 use super::request::{ChannelRequest, Request, Step};
 use super::{
     Client, Credential, JoinOptions, ModeChange, PeerId, RequestError, RequestId, WatchTarget,
@@ -20,20 +23,25 @@ pub(super) const MAX_CHANNELS: usize = 1024;
 type RequestResult<T> = Result<T, RequestError>;
 
 impl Client {
+    /// Gives the request back if it must wait for a job to prove our key.
     pub(super) fn send_request(
         &mut self,
         id: RequestId,
         mut request: Request,
-    ) -> RequestResult<()> {
+    ) -> RequestResult<Option<Request>> {
         if let Request::Channel(name, ChannelRequest::ChangeModes { change, step }) = &mut request
             && !replaced(change).intersects(self.latest_modes(name))
         {
             *step = Step::Set;
         }
-        let command = self.command(&request)?;
+        let command = self.command(&request);
+        if mem::take(&mut self.jobs.proofs.missed) {
+            return Ok(Some(request));
+        }
+        let command = command?;
         self.send_command(&command, Purpose::Request(id, request))?;
         self.renaming |= matches!(command, Command::Nick { .. });
-        Ok(())
+        Ok(None)
     }
 
     fn command(&mut self, request: &Request) -> RequestResult<Command> {
@@ -215,9 +223,9 @@ impl Client {
         if self.routes.len() >= MAX_CHANNELS {
             return Err(refused(Status::ResourceLimit));
         }
-        let channel_auth = options.authenticate.then(|| {
-            AuthPayload::sign_for_channel(&self.config.key_pair, &Id::Client(me), &mut self.rng)
-        });
+        let channel_auth = options
+            .authenticate
+            .then(|| self.prove(Statement::Listed(me)));
         Ok(Command::Join {
             name: name.clone(),
             client: me,
@@ -225,9 +233,7 @@ impl Client {
             cipher: options.cipher,
             hmac: options.hmac,
             founder_auth: self.proof_if(options.founder, me)?,
-            channel_auth: channel_auth
-                .transpose()
-                .map_err(|_| RequestError::Signing)?,
+            channel_auth: channel_auth.transpose()?,
         })
     }
 
@@ -270,19 +276,16 @@ impl Client {
             Credential::Passphrase(passphrase) => Ok(AuthPayload::Passphrase(passphrase.clone())),
             Credential::PublicKey => {
                 let hash = self.link_info().ok_or(RequestError::NotConnected)?.hash;
-                self.proof(me, hash)
+                self.prove(Statement::Holder(me, hash))
             }
         }
     }
 
     /// Founder rights and KILL are always proved with SHA-1.
     fn proof_if(&mut self, needed: bool, id: ClientId) -> RequestResult<Option<AuthPayload>> {
-        needed.then(|| self.proof(id, Hash::Sha1)).transpose()
-    }
-
-    pub(super) fn proof(&mut self, id: ClientId, hash: Hash) -> RequestResult<AuthPayload> {
-        AuthPayload::sign(&self.config.key_pair, &Id::Client(id), hash, &mut self.rng)
-            .map_err(|_| RequestError::Signing)
+        needed
+            .then(|| self.prove(Statement::Holder(id, Hash::Sha1)))
+            .transpose()
     }
 
     fn address(&self, peer: PeerId) -> RequestResult<ClientId> {

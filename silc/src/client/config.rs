@@ -9,7 +9,7 @@ use crate::{Fingerprint, KeyPair, Nickname, Secret};
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct ClientConfig {
-    /// Our identity. Without a passphrase, it answers a server that asks for authentication.
+    /// Our identity, which also answers a server that asks for authentication by public key.
     pub key_pair: KeyPair,
     /// The nick to register with. A resumed session keeps the one that it had.
     pub nick: Nickname,
@@ -17,8 +17,12 @@ pub struct ClientConfig {
     pub user: String,
     /// Free text shown by WHOIS. Defaults to the nick.
     pub real_name: String,
-    /// The connection passphrase, sent only if the server asks for authentication.
+    /// The connection passphrase, sent only if the server asks for one.
     pub passphrase: Option<Secret>,
+    /// Send the passphrase also to a server that asks for our key. A silcd that is set up with
+    /// both asks for a key but checks the passphrase, so try this after
+    /// [`CloseReason::KeyRefused`](super::CloseReason::KeyRefused).
+    pub prefer_passphrase: bool,
     /// The key that the server must have. With `None` any key is accepted: pin the one reported at
     /// [`Event::Secured`](super::Event::Secured) for the next connection.
     pub server_key: Option<Fingerprint>,
@@ -38,6 +42,10 @@ pub struct ClientConfig {
     pub negotiation: Negotiation,
     /// Resume this detached session instead of registering a new one.
     pub resume: Option<ResumeRecord>,
+    /// Hand out all RSA and Diffie-Hellman after [`Event::Secured`](super::Event::Secured) through
+    /// [`Client::poll_job`](super::Client::poll_job). A signed message is then always
+    /// [`Delivery::Queued`](super::Delivery::Queued).
+    pub offload: bool,
 }
 
 impl ClientConfig {
@@ -49,6 +57,7 @@ impl ClientConfig {
             real_name: nick.as_str().to_owned(),
             nick,
             passphrase: None,
+            prefer_passphrase: false,
             server_key: None,
             allow_weak: false,
             rekey_interval: Duration::from_secs(3600),
@@ -57,6 +66,7 @@ impl ClientConfig {
             answer_attributes: true,
             negotiation: Negotiation::default(),
             resume: None,
+            offload: false,
         }
     }
 }

@@ -2,14 +2,17 @@
 
 use std::time::Duration;
 
+use super::jobs::Task;
 use super::peer::Peers;
+use super::proof::Statement;
 use super::{Client, CloseReason, Event, Phase};
+use crate::auth::AuthPayload;
 use crate::command::Command;
 use crate::payload::{
     AuthMethod, AuthRequest, ConnectionAuth, ConnectionType, Disconnect, NewClient, NewId,
     ResumeClient,
 };
-use crate::{DecodeError, Id, Packet, PacketType, PublicKey, Secret, Status};
+use crate::{DecodeError, Id, KeyError, Packet, PacketType, PublicKey, Secret, Status};
 
 /// How long the server gets to close after QUIT or DETACH. silcd takes 0.2 s.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(5);
@@ -51,7 +54,7 @@ impl Client {
                 self.authenticate(answer.method)
             }
             (Phase::Authenticating, PacketType::Success) => self.register(),
-            (_, PacketType::Failure) => Err(CloseReason::AuthenticationFailed),
+            (_, PacketType::Failure) => Err(self.login_refused()),
             (Phase::Registering, PacketType::NewId) => {
                 let NewId(me) = NewId::decode(&packet.payload).map_err(CloseReason::Protocol)?;
                 self.server
@@ -68,17 +71,26 @@ impl Client {
     }
 
     fn authenticate(&mut self, method: AuthMethod) -> Step {
-        // A silcd that has both a passphrase and keys asks for a key, but checks the passphrase.
-        let data = match (method, self.config.passphrase.take()) {
-            (AuthMethod::None, _) => Secret::from(Vec::new()),
-            (_, Some(passphrase)) => passphrase,
-            (AuthMethod::Passphrase, None) => return Err(CloseReason::AuthenticationFailed),
-            (AuthMethod::PublicKey, None) => self
-                .link
-                .auth_signature()
-                .or(Err(CloseReason::AuthenticationFailed))?
-                .into(),
-        };
+        let by_key = method == AuthMethod::PublicKey && !self.config.prefer_passphrase;
+        match (method, self.config.passphrase.take_if(|_| !by_key)) {
+            (AuthMethod::None, _) => self.send_auth(Vec::new().into()),
+            (_, Some(passphrase)) => self.send_auth(passphrase),
+            (AuthMethod::Passphrase, None) => Err(CloseReason::AuthenticationFailed),
+            (AuthMethod::PublicKey, None) => {
+                let signer = self.link.auth_signer();
+                self.perform(Task::Login(
+                    signer.ok_or(CloseReason::AuthenticationFailed)?,
+                ));
+                Ok(())
+            }
+        }
+    }
+
+    pub(super) fn send_signature(&mut self, signature: Result<Vec<u8>, KeyError>) -> Step {
+        self.send_auth(signature.or(Err(CloseReason::AuthenticationFailed))?.into())
+    }
+
+    fn send_auth(&mut self, data: Secret) -> Step {
         self.phase = Phase::Authenticating;
         let auth = ConnectionAuth {
             connection: ConnectionType::Client,
@@ -87,8 +99,15 @@ impl Client {
         Ok(self.send_to_server(PacketType::ConnectionAuth, auth.encode()?)?)
     }
 
+    fn login_refused(&self) -> CloseReason {
+        match (&self.phase, &self.config.passphrase) {
+            (Phase::Authenticating, Some(_untried)) => CloseReason::KeyRefused,
+            _ => CloseReason::AuthenticationFailed,
+        }
+    }
+
     fn register(&mut self) -> Step {
-        self.phase = Phase::Registering;
+        (self.phase, self.config.passphrase) = (Phase::Registering, None);
         let Some(client) = self.config.resume.as_ref().map(|record| record.client) else {
             let registration = NewClient {
                 user: self.config.user.clone(),
@@ -97,14 +116,22 @@ impl Client {
             };
             return Ok(self.send_to_server(PacketType::NewClient, registration.encode()?)?);
         };
-        let auth = self
-            .link
-            .suite()
-            .and_then(|suite| self.proof(client, suite.hash).ok());
-        let resume = ResumeClient {
-            client,
-            auth: auth.ok_or(CloseReason::AuthenticationFailed)?,
-        };
+        let suite = self.link.suite().ok_or(CloseReason::AuthenticationFailed)?;
+        self.perform(Task::Prove(Statement::Holder(client, suite.hash)));
+        Ok(())
+    }
+
+    pub(super) fn is_resuming(&self) -> bool {
+        matches!(self.phase, Phase::Registering) && self.config.resume.is_some()
+    }
+
+    pub(super) fn send_resume(
+        &mut self,
+        (Statement::Holder(client, _) | Statement::Listed(client)): Statement,
+        proof: Result<AuthPayload, KeyError>,
+    ) -> Step {
+        let auth = proof.or(Err(CloseReason::AuthenticationFailed))?;
+        let resume = ResumeClient { client, auth };
         Ok(self.send_to_server(PacketType::ResumeClient, resume.encode()?)?)
     }
 
@@ -133,12 +160,12 @@ impl Client {
         let Ok(Disconnect { status, message }) = Disconnect::decode(payload) else {
             return CloseReason::Eof;
         };
-        let resuming = matches!(self.phase, Phase::Registering) && self.config.resume.is_some();
+        let resuming = self.is_resuming();
         match (&self.phase, status) {
             (Phase::Ending(reason, _), _) => CloseReason::clone(reason),
             _ if resuming && status != Status::ResourceLimit => CloseReason::ResumeRefused(status),
             (Phase::AskingMethod | Phase::Authenticating, Status::AuthFailed) => {
-                CloseReason::AuthenticationFailed
+                self.login_refused()
             }
             _ => {
                 let message = Some(message).filter(|message| !message.is_empty());

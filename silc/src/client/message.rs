@@ -1,25 +1,70 @@
 //! Sends and receives what passes between clients: messages, offers and attribute queries.
 
+use rand::rngs::StdRng;
+
 use super::peer::Peers;
 use super::sequencer::Lane;
 use super::{
     AttributeQuery, Client, Delivery, Event, Offer, PeerId, Protection, SendError, keyring,
 };
 use crate::command::Command;
+use crate::message::Plaintext;
 use crate::reply::{Reply, ReplyPayload};
-use crate::{ChannelModes, ChannelName, Id, Message, MessageFlags, Packet, PacketType};
+use crate::{
+    ChannelModes, ChannelName, Id, KeyPair, Message, MessageFlags, Packet, PacketType, SealError,
+};
 
 /// Something to send, in the caller's terms. It is addressed and sealed when its turn comes.
 pub(super) enum Outgoing {
-    Channel(ChannelName, Message),
-    Private(PeerId, Message),
+    Channel(ChannelName, Draft),
+    Private(PeerId, Draft),
     /// A finished payload for a peer.
     Packet(PeerId, PacketType, Vec<u8>),
     /// A finished reply to a command of the server's.
     Reply(Vec<u8>),
 }
 
+/// A message on its way out.
+pub(super) enum Draft {
+    Written(Message),
+    /// By a job, ahead of its turn.
+    Signed(Result<Plaintext, SealError>),
+}
+
+impl Draft {
+    fn len(&self) -> usize {
+        match self {
+            Self::Written(message) => message.data.len(),
+            Self::Signed(signed) => signed.as_ref().map_or(0, Plaintext::len),
+        }
+    }
+
+    pub(super) fn plaintext(
+        self,
+        pair: &KeyPair,
+        rng: &mut StdRng,
+    ) -> Result<Plaintext, SealError> {
+        match self {
+            Self::Written(message) => {
+                let signer = message.flags.contains(MessageFlags::SIGNED).then_some(pair);
+                message.plaintext(signer, rng)
+            }
+            Self::Signed(signed) => signed,
+        }
+    }
+}
+
 impl Outgoing {
+    /// The message, if it has yet to be signed.
+    pub(super) fn unsigned(&self) -> Option<&Message> {
+        match self {
+            Self::Channel(_, Draft::Written(it)) | Self::Private(_, Draft::Written(it)) => {
+                it.flags.contains(MessageFlags::SIGNED).then_some(it)
+            }
+            _ => None,
+        }
+    }
+
     pub(super) fn lane(&self) -> Lane {
         match self {
             Self::Channel(name, _) => Lane::Channel(name.clone()),
@@ -30,7 +75,7 @@ impl Outgoing {
 
     pub(super) fn len(&self) -> usize {
         match self {
-            Self::Channel(_, message) | Self::Private(_, message) => message.data.len(),
+            Self::Channel(_, draft) | Self::Private(_, draft) => draft.len(),
             Self::Packet(.., payload) | Self::Reply(payload) => payload.len(),
         }
     }
@@ -45,13 +90,16 @@ impl Client {
         channel: &ChannelName,
         message: Message,
     ) -> Result<Delivery, SendError> {
-        self.post(Outgoing::Channel(channel.clone(), message), true)
+        self.post(
+            Outgoing::Channel(channel.clone(), Draft::Written(message)),
+            true,
+        )
     }
 
     /// Sends to one peer, under a private key if there is one. The message may wait for the
     /// automatic exchange: see [`Negotiation`](super::Negotiation).
     pub fn send_private(&mut self, peer: PeerId, message: Message) -> Result<Delivery, SendError> {
-        self.post_to(peer, Outgoing::Private(peer, message))
+        self.post_to(peer, Outgoing::Private(peer, Draft::Written(message)))
     }
 
     /// Proposes to agree on a key over a direct connection.
@@ -94,8 +142,8 @@ impl Client {
 
     pub(super) fn transmit(&mut self, message: Outgoing) -> Result<Protection, SendError> {
         match message {
-            Outgoing::Channel(name, message) => return self.transmit_channel(&name, &message),
-            Outgoing::Private(peer, message) => return self.transmit_private(peer, &message),
+            Outgoing::Channel(name, draft) => return self.transmit_channel(&name, draft),
+            Outgoing::Private(peer, draft) => return self.transmit_private(peer, draft),
             Outgoing::Packet(peer, kind, payload) => {
                 self.send_packet(Packet::new(kind, payload), Some(self.peer_address(peer)?))?;
             }
@@ -107,7 +155,7 @@ impl Client {
     fn transmit_channel(
         &mut self,
         name: &ChannelName,
-        message: &Message,
+        draft: Draft,
     ) -> Result<Protection, SendError> {
         let sender = self.peer_address(Peers::ME)?;
         let route = self.routes.iter().find(|route| route.name == *name);
@@ -130,11 +178,8 @@ impl Client {
             ),
         };
         let channel = Id::Channel(route.id);
-        let signer = message
-            .flags
-            .contains(MessageFlags::SIGNED)
-            .then_some(&self.config.key_pair);
-        let payload = key.seal(message, &sender, &channel, signer, &mut self.rng)?;
+        let plaintext = draft.plaintext(&self.config.key_pair, &mut self.rng)?;
+        let payload = key.seal_plaintext(plaintext, &sender, &channel, &mut self.rng)?;
         self.send_packet(
             Packet::new(PacketType::ChannelMessage, payload),
             Some(channel),

@@ -11,6 +11,7 @@ mod command;
 mod config;
 mod error;
 mod event;
+mod jobs;
 mod keepalive;
 mod keyring;
 mod login;
@@ -22,6 +23,7 @@ mod options;
 mod peer;
 mod pending;
 mod private;
+mod proof;
 mod record;
 mod reply;
 mod request;
@@ -88,6 +90,7 @@ pub struct Client {
     pending: Vec<pending::Pending>,
     identifier: u16,
     backlog: backlog::Backlog,
+    jobs: jobs::Jobs,
 }
 
 enum Phase {
@@ -130,6 +133,7 @@ impl Client {
     pub fn new(config: ClientConfig, mut rng: StdRng, now: Instant) -> Self {
         let mut link = LinkConfig::new(config.key_pair.clone());
         link.algorithms = Algorithms::new(config.allow_weak);
+        link.offload = config.offload;
         let nick = config
             .resume
             .as_ref()
@@ -158,6 +162,7 @@ impl Client {
             pending: Vec::new(),
             identifier: 0,
             backlog: backlog::Backlog::default(),
+            jobs: jobs::Jobs::default(),
         }
     }
 
@@ -169,7 +174,12 @@ impl Client {
         }
         self.keepalive.heard();
         self.link.handle_input(bytes);
+        self.read_input();
+    }
+
+    fn read_input(&mut self) {
         while !self.is_closed()
+            && !self.is_input_held()
             && let Some(event) = self.link.poll_event()
         {
             if let Err(reason) = self.handle_link_event(event) {
@@ -183,6 +193,10 @@ impl Client {
     /// Takes note that the connection has closed or failed.
     pub fn handle_eof(&mut self, now: Instant) {
         self.set_time(now);
+        self.jobs.eof = self.is_input_held();
+        if self.jobs.eof {
+            return;
+        }
         self.close(match &self.phase {
             Phase::Ending(reason, _) => CloseReason::clone(reason),
             _ => CloseReason::Eof,

@@ -8,15 +8,15 @@ use std::collections::VecDeque;
 use std::mem;
 use std::time::Duration;
 
-use super::message::Outgoing;
+use super::message::{Draft, Outgoing};
+use super::proof::Proofs;
 use super::request::Request;
 use super::timer::Timer;
 use super::{
     Client, Delivery, Event, MessageId, PeerId, Phase, RequestError, RequestId, SendError,
     WatchTarget,
 };
-use crate::ChannelName;
-use crate::GiveBack;
+use crate::{ChannelName, GiveBack, Message};
 
 /// The most requests and messages that may wait or be unanswered at once.
 const MAX_WAITING: usize = 1024;
@@ -61,6 +61,29 @@ pub(super) struct Sequencer {
     pub(super) patience: Option<Timer>,
 }
 
+impl Sequencer {
+    pub(super) fn first_unsigned(&self) -> Option<(MessageId, &Message)> {
+        self.waiting.iter().find_map(|(_, work)| match work {
+            Work::Message(Some(id), message) => Some((*id, message.unsigned()?)),
+            _ => None,
+        })
+    }
+
+    pub(super) fn redraft(&mut self, id: MessageId, new: Draft) {
+        for (_, work) in &mut self.waiting {
+            if let Work::Message(
+                Some(it),
+                Outgoing::Channel(_, draft) | Outgoing::Private(_, draft),
+            ) = work
+                && *it == id
+            {
+                *draft = new;
+                return;
+            }
+        }
+    }
+}
+
 impl Client {
     pub(super) fn submit(&mut self, request: Request) -> RequestId {
         self.clock.behind = true;
@@ -70,7 +93,12 @@ impl Client {
         if self.is_ending() {
             self.fail(id, RequestError::NotConnected);
         } else if self.is_next(&claim) && self.pending.len() < MAX_WAITING {
-            self.start(claim, Work::Request(id, request));
+            match self.start(claim, Work::Request(id, request)) {
+                Some(_) if self.sequencer.waiting.len() >= MAX_WAITING => {
+                    self.fail(id, RequestError::Busy)
+                }
+                unproved => self.sequencer.waiting.extend(unproved),
+            }
         } else if request.is_farewell() {
             self.sequencer
                 .patience
@@ -97,7 +125,7 @@ impl Client {
             lane: message.lane(),
             exclusive: false,
         };
-        if self.is_next(&claim) && !self.lacks_key(&message) {
+        if self.is_next(&claim) && !self.must_wait(&message) {
             return self.transmit(message).map(Delivery::Sent);
         }
         let waiting = &self.sequencer.waiting;
@@ -139,17 +167,22 @@ impl Client {
         self.resume_exchanges();
         let mut blocked: Vec<Lane> = Vec::new();
         for (claim, work) in mem::take(&mut self.sequencer.waiting) {
-            if !blocked.iter().any(|lane| lane.meets(&claim.lane))
+            let is_due = !blocked.iter().any(|lane| lane.meets(&claim.lane))
                 && self.is_clear(&claim)
-                && !matches!(&work, Work::Message(_, message) if self.lacks_key(message))
-            {
-                self.start(claim, work);
+                && !matches!(&work, Work::Message(_, message) if self.must_wait(message));
+            let Some((claim, work)) = (match is_due {
+                true => self.start(claim, work),
+                false => Some((claim, work)),
+            }) else {
                 continue;
-            }
+            };
             if !blocked.contains(&claim.lane) {
                 blocked.push(claim.lane.clone());
             }
             self.sequencer.waiting.push_back((claim, work));
+        }
+        if self.sequencer.waiting.is_empty() {
+            self.jobs.proofs = Proofs::default();
         }
     }
 
@@ -211,8 +244,10 @@ impl Client {
         });
     }
 
-    fn lacks_key(&mut self, message: &Outgoing) -> bool {
+    /// Whether it lacks a key, or a signature that a job is to make.
+    fn must_wait(&mut self, message: &Outgoing) -> bool {
         matches!(message, Outgoing::Private(peer, _) if self.awaits_key(*peer))
+            || (self.config.offload && message.unsigned().is_some())
     }
 
     fn is_next(&self, claim: &Claim) -> bool {
@@ -237,12 +272,14 @@ impl Client {
             && !self.sequencer.locks.iter().any(conflicts)
     }
 
-    fn start(&mut self, claim: Claim, work: Work) {
+    /// Gives back a request that must wait for a job to prove our key.
+    fn start(&mut self, claim: Claim, work: Work) -> Option<(Claim, Work)> {
         match work {
             Work::Request(_, Request::Quit(message)) => self.send_quit(message),
             Work::Request(id, request) => match self.send_request(id, request) {
-                Ok(()) if claim.lane == Lane::Free => {}
-                Ok(()) => self.sequencer.locks.push((id, claim)),
+                Ok(Some(request)) => return Some((claim, Work::Request(id, request))),
+                Ok(None) if claim.lane == Lane::Free => {}
+                Ok(None) => self.sequencer.locks.push((id, claim)),
                 Err(error) => self.fail(id, error),
             },
             Work::Message(id, message) => {
@@ -252,6 +289,7 @@ impl Client {
                 }
             }
         }
+        None
     }
 }
 

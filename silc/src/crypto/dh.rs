@@ -42,12 +42,24 @@ pub(crate) struct DhSecret {
     public: Vec<u8>,
 }
 
-impl DhSecret {
-    pub(crate) fn generate(group: Group, rng: &mut impl CryptoRng) -> Self {
+/// The random part of a [`DhSecret`], which costs nothing to make.
+pub(crate) struct DhExponent(Zeroizing<BoxedUint>);
+
+impl DhExponent {
+    pub(crate) fn random(rng: &mut impl CryptoRng) -> Self {
         let mut bytes = Zeroizing::new([0; EXPONENT_BITS as usize / 8]);
         rng.fill_bytes(&mut *bytes);
         bytes[0] |= 0x80;
-        let exponent = Zeroizing::new(BoxedUint::from_be_slice_truncated(&*bytes, EXPONENT_BITS));
+        Self(BoxedUint::from_be_slice_truncated(&*bytes, EXPONENT_BITS).into())
+    }
+}
+
+impl DhSecret {
+    pub(crate) fn generate(group: Group, rng: &mut impl CryptoRng) -> Self {
+        Self::new(group, DhExponent::random(rng))
+    }
+
+    pub(crate) fn new(group: Group, DhExponent(exponent): DhExponent) -> Self {
         let params = params(group);
         let generator = BoxedUint::from_be_slice_truncated(&[2], params.bits_precision());
         let public = power(generator, &exponent, params).to_vec();

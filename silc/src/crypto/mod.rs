@@ -9,7 +9,7 @@ mod secret;
 
 pub use algorithm::{Cipher, Group, Hash, Hmac};
 pub(crate) use cipher::{BLOCK, Block, CipherKey};
-pub(crate) use dh::{DhSecret, trim};
+pub(crate) use dh::{DhExponent, DhSecret, trim};
 pub(crate) use kdf::{DirectionKeys, KeyMaterial};
 pub(crate) use mac::MacKey;
 pub use secret::Secret;

@@ -6,15 +6,18 @@ mod rekey;
 
 use std::{fmt, mem};
 
+use rand::CryptoRng;
 use rand::rngs::StdRng;
 
 pub use error::{LinkError, LinkSendError};
 use rekey::Rekey;
 
 use crate::exchange::{Agreed, Exchange};
+use crate::job::Loan;
 use crate::packet::{FrameError, Framer};
 use crate::{
-    Algorithms, Id, KeyError, KeyPair, Packet, PacketType, PrivateKey, PublicKey, Secret, Suite,
+    Algorithms, Hash, Id, KeyError, KeyPair, Packet, PacketType, PrivateKey, PublicKey, Secret,
+    Suite,
 };
 
 /// Input that may wait unread. Only a caller that stops polling can come near it.
@@ -31,6 +34,9 @@ pub struct LinkConfig {
     /// Whether an initiator asks that each rekey run Diffie-Hellman again. A responder agrees to
     /// what is asked.
     pub pfs: bool,
+    /// Hand out the Diffie-Hellman of a rekey through [`Link::poll_job`]. The first key exchange is
+    /// not handed out: the link has nothing else to do then, so move all of it to another thread.
+    pub offload: bool,
 }
 
 impl LinkConfig {
@@ -40,6 +46,7 @@ impl LinkConfig {
             key_pair,
             algorithms: Algorithms::default(),
             pfs: true,
+            offload: false,
         }
     }
 }
@@ -83,6 +90,8 @@ pub struct Link {
     local_id: Option<Id>,
     remote_id: Option<Id>,
     heard: bool,
+    offload: bool,
+    loan: Loan,
 }
 
 enum State {
@@ -106,6 +115,19 @@ struct Session {
     unused: Option<Box<PrivateKey>>,
 }
 
+/// Makes [`Link::auth_signature`] away from the link.
+pub(crate) struct AuthSigner(Hash, Secret);
+
+impl AuthSigner {
+    pub(crate) fn sign(
+        &self,
+        pair: &KeyPair,
+        rng: &mut impl CryptoRng,
+    ) -> Result<Vec<u8>, KeyError> {
+        pair.sign(self.0, &self.1, rng)
+    }
+}
+
 impl Link {
     /// The end that connected. Its first packet is in the output already.
     pub fn initiator(config: LinkConfig, mut rng: StdRng) -> Self {
@@ -113,9 +135,10 @@ impl Link {
             key_pair,
             algorithms,
             pfs,
+            offload,
         } = config;
         let (exchange, proposal) = Exchange::initiate(key_pair.clone(), algorithms, pfs, &mut rng);
-        let mut link = Self::new(true, key_pair, exchange, rng);
+        let mut link = Self::new(true, key_pair, exchange, rng, offload);
         link.send_own(proposal);
         link
     }
@@ -123,10 +146,10 @@ impl Link {
     /// The end that accepted. It always demands that the initiator prove its key.
     pub fn responder(config: LinkConfig, rng: StdRng) -> Self {
         let exchange = Exchange::respond(config.key_pair.clone(), config.algorithms);
-        Self::new(false, config.key_pair, exchange, rng)
+        Self::new(false, config.key_pair, exchange, rng, config.offload)
     }
 
-    fn new(initiator: bool, pair: KeyPair, exchange: Exchange, rng: StdRng) -> Self {
+    fn new(initiator: bool, pair: KeyPair, exchange: Exchange, rng: StdRng, offload: bool) -> Self {
         Self {
             initiator,
             pair,
@@ -142,6 +165,8 @@ impl Link {
             local_id: None,
             remote_id: None,
             heard: false,
+            offload,
+            loan: Loan::default(),
         }
     }
 
@@ -162,7 +187,7 @@ impl Link {
         if let Some(event) = self.pending.take() {
             return Some(event);
         }
-        while !matches!(self.state, State::Deciding(_) | State::Failed) {
+        while self.wants_input() && !matches!(self.state, State::Deciding(_) | State::Failed) {
             let handled = match self.read_packet() {
                 Ok(None) => break,
                 Ok(Some(packet)) if self.is_established() => self.handle_packet(packet),
@@ -236,9 +261,13 @@ impl Link {
 
     /// The data of a CONNECTION_AUTH packet that logs in by public key.
     pub fn auth_signature(&mut self) -> Result<Vec<u8>, KeyError> {
-        let session = self.session.as_ref().ok_or(KeyError::Sign)?;
-        self.pair
-            .sign(session.suite.hash, &session.transcript, &mut self.rng)
+        let signer = self.auth_signer().ok_or(KeyError::Sign)?;
+        signer.sign(&self.pair, &mut self.rng)
+    }
+
+    pub(crate) fn auth_signer(&self) -> Option<AuthSigner> {
+        let session = self.session.as_ref()?;
+        Some(AuthSigner(session.suite.hash, session.transcript.clone()))
     }
 
     /// Whether `signature` is `key`'s [`auth_signature`](Self::auth_signature) for this link.

@@ -6,11 +6,11 @@
 
 use std::mem;
 
-use super::{Link, LinkEvent, State};
-use crate::crypto::{DhSecret, DirectionKeys, KeyMaterial};
+use super::{Link, LinkError, LinkEvent, State};
+use crate::crypto::{DhExponent, DhSecret, DirectionKeys, KeyMaterial};
 use crate::exchange::DhPayload;
 use crate::packet::Framer;
-use crate::{ExchangeError, Packet, PacketType, Suite};
+use crate::{ExchangeError, Job, JobResult, Packet, PacketType, Secret, Suite};
 
 pub(super) enum Rekey {
     Idle,
@@ -22,6 +22,39 @@ pub(super) enum Rekey {
     AwaitingValue,
     /// We send with the new keys, and will receive with these.
     AwaitingDone(Box<DirectionKeys>),
+    /// No input is read until this step, which is `None` once handed out, has been worked out.
+    Computing(Option<Box<DhStep>>),
+}
+
+/// The slow part of a rekey with PFS.
+pub(super) enum DhStep {
+    /// Make the value that starts it.
+    Start(DhExponent),
+    /// Answer the peer's value.
+    Answer(DhExponent, Vec<u8>),
+    /// Take in the peer's answer.
+    Finish(Box<DhSecret>, Vec<u8>),
+}
+
+/// The shared keys are `None` if the peer's value is invalid.
+enum DhResult {
+    Started(Box<DhSecret>),
+    Answered(DhSecret, Option<Secret>),
+    Finished(Option<Secret>),
+}
+
+impl DhStep {
+    fn run(self, suite: Suite) -> DhResult {
+        match self {
+            Self::Start(ours) => DhResult::Started(Box::new(DhSecret::new(suite.group, ours))),
+            Self::Answer(ours, theirs) => {
+                let secret = DhSecret::new(suite.group, ours);
+                let shared = secret.agree(&theirs);
+                DhResult::Answered(secret, shared)
+            }
+            Self::Finish(secret, theirs) => DhResult::Finished(secret.agree(&theirs)),
+        }
+    }
 }
 
 impl Link {
@@ -33,15 +66,45 @@ impl Link {
         };
         self.send_own(Packet::new(PacketType::Rekey, Vec::new()));
         let next = if suite.pfs {
-            let secret = DhSecret::generate(suite.group, &mut self.rng);
-            self.send_value(PacketType::KeyExchange1, &secret);
-            Rekey::SentValue(Box::new(secret))
+            let step = DhStep::Start(DhExponent::random(&mut self.rng));
+            self.compute(suite, step)
         } else if self.initiator {
-            Rekey::AwaitingDone(self.switch_sending(suite, None, true))
+            Ok(Rekey::AwaitingDone(self.switch_sending(suite, None, true)))
         } else {
-            Rekey::Asked
+            Ok(Rekey::Asked)
         };
-        self.state = State::Established(next);
+        self.enter(next);
+    }
+
+    /// With [`LinkConfig::offload`](super::LinkConfig::offload), work to run elsewhere and bring
+    /// to [`handle_job`](Self::handle_job). Sending goes on meanwhile, and events wait. Ask after
+    /// polling for events, and after [`start_rekey`](Self::start_rekey).
+    pub fn poll_job(&mut self) -> Option<Job> {
+        let suite = self.suite()?;
+        let State::Established(Rekey::Computing(step)) = &mut self.state else {
+            return None;
+        };
+        let step = step.take()?;
+        Some(self.loan.lend(move || step.run(suite)))
+    }
+
+    /// Takes a job back. Poll for events and take the output afterwards.
+    pub fn handle_job(&mut self, result: JobResult) {
+        if let Some(result) = self.loan.take_back(result)
+            && let Some(suite) = self.suite().filter(|_| self.is_established())
+        {
+            let next = self.conclude(suite, result);
+            self.enter(next);
+        }
+    }
+
+    /// `false` while input would only pile up behind a job. Leave it in the socket until then.
+    pub fn wants_input(&self) -> bool {
+        !matches!(self.state, State::Established(Rekey::Computing(_)))
+    }
+
+    pub(crate) fn has_job_out(&self) -> bool {
+        self.loan.is_out()
     }
 
     /// Whether a rekey is under way. A client must not change its ID during one, since silcd would
@@ -74,15 +137,12 @@ impl Link {
             }
             (Rekey::AwaitingValue, PacketType::KeyExchange1) => {
                 let theirs = DhPayload::decode(&packet.payload)?.value;
-                let secret = DhSecret::generate(suite.group, &mut self.rng);
-                let shared = secret.agree(theirs).ok_or(ExchangeError::DhValue)?;
-                self.send_value(PacketType::KeyExchange2, &secret);
-                Rekey::AwaitingDone(self.switch_sending(suite, Some(&shared), false))
+                let ours = DhExponent::random(&mut self.rng);
+                self.compute(suite, DhStep::Answer(ours, theirs.to_vec()))?
             }
             (Rekey::SentValue(secret), PacketType::KeyExchange2) => {
                 let theirs = DhPayload::decode(&packet.payload)?.value;
-                let shared = secret.agree(theirs).ok_or(ExchangeError::DhValue)?;
-                Rekey::AwaitingDone(self.switch_sending(suite, Some(&shared), true))
+                self.compute(suite, DhStep::Finish(secret, theirs.to_vec()))?
             }
             (Rekey::Asked, PacketType::RekeyDone) => {
                 let receive = self.switch_sending(suite, None, true);
@@ -97,6 +157,39 @@ impl Link {
         };
         self.state = State::Established(next);
         Ok(None)
+    }
+
+    fn compute(&mut self, suite: Suite, step: DhStep) -> Result<Rekey, ExchangeError> {
+        match self.offload {
+            true => Ok(Rekey::Computing(Some(Box::new(step)))),
+            false => self.conclude(suite, step.run(suite)),
+        }
+    }
+
+    fn conclude(&mut self, suite: Suite, result: DhResult) -> Result<Rekey, ExchangeError> {
+        let (shared, we_started) = match result {
+            DhResult::Started(secret) => {
+                self.send_value(PacketType::KeyExchange1, &secret);
+                return Ok(Rekey::SentValue(secret));
+            }
+            DhResult::Answered(secret, Some(shared)) => {
+                self.send_value(PacketType::KeyExchange2, &secret);
+                (shared, false)
+            }
+            DhResult::Finished(Some(shared)) => (shared, true),
+            DhResult::Answered(_, None) | DhResult::Finished(None) => {
+                return Err(ExchangeError::DhValue);
+            }
+        };
+        let receive = self.switch_sending(suite, Some(&shared), we_started);
+        Ok(Rekey::AwaitingDone(receive))
+    }
+
+    fn enter(&mut self, next: Result<Rekey, ExchangeError>) {
+        match next {
+            Ok(next) => self.state = State::Established(next),
+            Err(error) => self.pending = Some(self.fail(LinkError::Rekey(error))),
+        }
     }
 
     fn send_value(&mut self, kind: PacketType, secret: &DhSecret) {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use rand::CryptoRng;
 
-use super::{Message, OpenError, Opened, SealError, padded_len};
+use super::{Message, OpenError, Opened, Plaintext, SealError, padded_len};
 use crate::crypto::{BLOCK, Block, CipherKey, DirectionKeys, KeyMaterial, MacKey};
 use crate::{Cipher, DecodeError, Hmac, Id, KeyPair, Secret};
 
@@ -96,7 +96,17 @@ impl MessageKey {
         signer: Option<&KeyPair>,
         rng: &mut impl CryptoRng,
     ) -> Result<Vec<u8>, SealError> {
-        let (mut out, body) = message.write(signer, BLOCK + self.tag_len(), rng)?;
+        self.seal_plaintext(message.plaintext(signer, rng)?, sender, recipient, rng)
+    }
+
+    pub(crate) fn seal_plaintext(
+        &self,
+        plaintext: Plaintext,
+        sender: &Id,
+        recipient: &Id,
+        rng: &mut impl CryptoRng,
+    ) -> Result<Vec<u8>, SealError> {
+        let (mut out, body) = plaintext.with_room(BLOCK + self.tag_len())?;
         let mut iv = Block::default();
         rng.fill_bytes(&mut iv);
         out.extend_from_slice(&iv);

@@ -117,7 +117,7 @@ impl Message {
         signer: Option<&KeyPair>,
         rng: &mut impl CryptoRng,
     ) -> Result<Vec<u8>, SealError> {
-        self.write(signer, 0, rng).map(|(payload, _)| payload)
+        Ok(self.plaintext(signer, rng)?.into_payload()?)
     }
 
     /// Reads what [`encode`](Self::encode) wrote.
@@ -125,19 +125,16 @@ impl Message {
         read(payload.to_vec())
     }
 
-    /// The payload in the clear, with room for `trailer` more bytes, and how much of it a key
-    /// encrypts: all but the signature.
-    fn write(
+    pub(crate) fn plaintext(
         &self,
         signer: Option<&KeyPair>,
-        trailer: usize,
         rng: &mut impl CryptoRng,
-    ) -> Result<(Vec<u8>, usize), SealError> {
+    ) -> Result<Plaintext, SealError> {
         let mut flags = self.flags;
         flags.set(MessageFlags::SIGNED, signer.is_some());
         let body = padded_len(self.data.len());
         let padding = body - FIELDS - self.data.len();
-        let mut out = Vec::with_capacity(body + trailer);
+        let mut out = Vec::with_capacity(body + MAX_TRAILER);
         out.put_u16(flags.bits());
         out.put_bytes16(&self.data, "message")?;
         out.put_u16(padding as u16);
@@ -146,10 +143,32 @@ impl Message {
         if let Some(pair) = signer {
             signature::append(&mut out, pair, rng)?;
         }
-        if out.len() + trailer > MAX_PAYLOAD {
-            return Err(TooLong("message").into());
-        }
-        Ok((out, body))
+        Ok(Plaintext { bytes: out, body })
+    }
+}
+
+/// A payload that is padded and perhaps signed, which depends on no message key and no ID.
+pub(crate) struct Plaintext {
+    bytes: Vec<u8>,
+    /// How much of it a key encrypts: all but the signature.
+    body: usize,
+}
+
+impl Plaintext {
+    pub(crate) fn len(&self) -> usize {
+        self.bytes.len()
+    }
+
+    /// The payload under no key.
+    pub(crate) fn into_payload(self) -> Result<Vec<u8>, TooLong> {
+        self.with_room(0).map(|(bytes, _)| bytes)
+    }
+
+    /// The bytes and the body's length, if `trailer` more bytes still fit in a packet.
+    fn with_room(self, trailer: usize) -> Result<(Vec<u8>, usize), TooLong> {
+        let fits = self.len() + trailer <= MAX_PAYLOAD;
+        fits.then_some((self.bytes, self.body))
+            .ok_or(TooLong("message"))
     }
 }
 

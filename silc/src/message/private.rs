@@ -5,10 +5,10 @@ use std::fmt;
 use rand::CryptoRng;
 use zeroize::Zeroizing;
 
-use super::{Message, MessageKey, OpenError, Opened, RunningKey, SealError};
+use super::{MessageKey, OpenError, Opened, Plaintext, RunningKey, SealError};
 use crate::crypto::{Block, DirectionKeys, KeyMaterial};
 use crate::wire::{DecodeError, Put, Reader};
-use crate::{Cipher, Hmac, Id, KeyPair, Secret};
+use crate::{Cipher, Hmac, Id, Secret};
 
 const VERSION: u8 = 1;
 
@@ -147,16 +147,15 @@ impl PrivateKey {
 
     pub(crate) fn seal(
         &mut self,
-        message: &Message,
+        plaintext: Plaintext,
         sender: &Id,
         recipient: &Id,
-        signer: Option<&KeyPair>,
         rng: &mut impl CryptoRng,
     ) -> Result<Vec<u8>, SealError> {
         let key = MessageKey::direction(self.cipher, self.hmac, self.directions()[0]);
         match &mut self.positions {
-            Some([iv, _]) => RunningKey { key, iv }.seal(message, sender, recipient, signer, rng),
-            None => key.seal(message, sender, recipient, signer, rng),
+            Some([iv, _]) => RunningKey { key, iv }.seal(plaintext, sender, recipient),
+            None => key.seal_plaintext(plaintext, sender, recipient, rng),
         }
     }
 

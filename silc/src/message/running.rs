@@ -1,11 +1,11 @@
 //! One direction of a negotiated key. Its messages carry no IV: the cipher runs on from each
 //! message to the next, so the receiver has to find its place again when some are lost.
 
-use rand::CryptoRng;
-
-use super::{FIELDS, Message, MessageFlags, MessageKey, OpenError, Opened, SealError, padded_len};
+use super::{
+    FIELDS, MessageFlags, MessageKey, OpenError, Opened, Plaintext, SealError, padded_len,
+};
 use crate::crypto::{BLOCK, Block};
-use crate::{DecodeError, Id, KeyPair};
+use crate::{DecodeError, Id};
 
 /// How far ahead a counter is looked for: 128 KiB of lost messages.
 const SEARCH_BLOCKS: u128 = 8192;
@@ -21,13 +21,11 @@ pub(super) struct RunningKey<'a> {
 impl RunningKey<'_> {
     pub(super) fn seal(
         &mut self,
-        message: &Message,
+        plaintext: Plaintext,
         sender: &Id,
         recipient: &Id,
-        signer: Option<&KeyPair>,
-        rng: &mut impl CryptoRng,
     ) -> Result<Vec<u8>, SealError> {
-        let (mut out, body) = message.write(signer, self.key.tag_len(), rng)?;
+        let (mut out, body) = plaintext.with_room(self.key.tag_len())?;
         self.key.cipher_key.encrypt(self.iv, &mut out[..body]);
         self.key.append_mac(&mut out, sender, recipient);
         Ok(out)

@@ -21,19 +21,49 @@ const SILC_KEY: u16 = 1;
 #[derive(Clone, PartialEq, Eq)]
 pub struct Signature(Option<Box<Parts>>);
 
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone)]
 struct Parts {
     signed: Vec<u8>,
     signature: Vec<u8>,
     key: Option<PublicKey>,
+    /// A key that has been tried, and whether it made the signature.
+    verdict: Option<(PublicKey, bool)>,
 }
+
+impl PartialEq for Parts {
+    fn eq(&self, other: &Self) -> bool {
+        self.signed == other.signed && self.signature == other.signature
+    }
+}
+
+impl Eq for Parts {}
 
 impl Signature {
     /// Whether `key` made it.
     pub fn verify(&self, key: &PublicKey) -> bool {
-        self.0
-            .as_ref()
-            .is_some_and(|parts| key.verify(HASH, &parts.signed, &parts.signature))
+        let verify = |parts: &Parts| key.verify(HASH, &parts.signed, &parts.signature);
+        (self.verdict(key)).unwrap_or_else(|| self.0.as_deref().is_some_and(verify))
+    }
+
+    /// Whether [`verify`](Self::verify) has its answer for `key` already.
+    pub(crate) fn is_checked_against(&self, key: &PublicKey) -> bool {
+        self.verdict(key).is_some()
+    }
+
+    pub(crate) fn checked_against(mut self, key: PublicKey) -> Self {
+        let holds = self.verify(&key);
+        if let Some(parts) = &mut self.0 {
+            parts.verdict = Some((key, holds));
+        }
+        self
+    }
+
+    fn verdict(&self, key: &PublicKey) -> Option<bool> {
+        let Some(parts) = &self.0 else {
+            return Some(false);
+        };
+        let (tried, holds) = parts.verdict.as_ref()?;
+        (tried == key).then_some(*holds)
     }
 
     /// The key that came with it, if any. That is only the sender's claim: compare it with a key
@@ -53,6 +83,7 @@ impl Signature {
                 signed,
                 signature: reader.bytes16()?.to_vec(),
                 key,
+                verdict: None,
             })
         };
         Self(parse().ok().map(Box::new))

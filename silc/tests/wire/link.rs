@@ -214,20 +214,26 @@ fn any_packet() -> impl Strategy<Value = Packet> {
 proptest! {
     #![proptest_config(seeded(128))]
 
-    /// Each step, one end may rekey, sends a packet, and has some of its bytes delivered.
+    /// Each step, one end may rekey, may run a job, sends a packet, and has some of its bytes delivered.
     #[test]
     fn every_packet_arrives_however_rekeys_and_reads_fall(
         cipher in any_cipher(),
         pfs: bool,
-        steps in prop::collection::vec((any::<bool>(), any::<bool>(), any_packet(), 0..500usize), 1..24),
+        offload: bool,
+        steps in prop::collection::vec((any::<[bool; 3]>(), any_packet(), 0..500usize), 1..24),
     ) {
-        let mut pair = connect(cipher, pfs, 3);
+        let mut config = small_group(cipher, pfs);
+        config.offload = offload;
+        let mut pair = Pair::established(config.clone(), config, 3);
         let (mut sent, mut in_flight) = ([vec![], vec![]], [vec![], vec![]]);
         let ends = [&mut pair.client, &mut pair.server];
-        for (side, rekey, packet, delivered) in steps {
+        for ([side, rekey, work], packet, delivered) in steps {
             let side = usize::from(side);
             if rekey {
                 ends[side].link.start_rekey();
+            }
+            if work && ends[side].work() {
+                prop_assert!(offload && pfs);
             }
             ends[side].link.send(&packet).unwrap();
             sent[side].push(LinkEvent::Packet(packet));

@@ -43,6 +43,16 @@ impl End {
         }
     }
 
+    /// Runs a job, if there is one.
+    pub(crate) fn work(&mut self) -> bool {
+        let Some(job) = self.link.poll_job() else {
+            return false;
+        };
+        self.link.handle_job(job.run());
+        self.feed(&[]);
+        true
+    }
+
     pub(crate) fn take_events(&mut self) -> Vec<LinkEvent> {
         std::mem::take(&mut self.events)
     }
@@ -73,7 +83,9 @@ impl Pair {
     }
 
     pub(crate) fn settle(&mut self) {
-        while self.client.link.output_len() + self.server.link.output_len() > 0 {
+        while self.client.work() | self.server.work()
+            || self.client.link.output_len() + self.server.link.output_len() > 0
+        {
             self.server.feed(&self.client.link.take_output());
             self.client.feed(&self.server.link.take_output());
         }

@@ -6,14 +6,16 @@
 
 mod negotiation;
 mod shared;
+mod step;
 mod tunnel;
 
 use std::collections::BTreeMap;
 
 pub use self::negotiation::Negotiation;
 use self::negotiation::{Attempt, Budget};
+pub(super) use self::step::{ExchangeResult, ExchangeStep};
 use super::backlog::Item;
-use super::message::Outgoing;
+use super::message::{Draft, Outgoing};
 use super::peer::Peers;
 use super::{Client, Event, PeerId, Protection, SendError};
 use crate::{
@@ -104,12 +106,11 @@ impl Client {
     pub(super) fn transmit_private(
         &mut self,
         peer: PeerId,
-        message: &Message,
+        draft: Draft,
     ) -> Result<Protection, SendError> {
         let (sender, recipient) = (self.peer_address(Peers::ME)?, self.peer_address(peer)?);
         let needs_key = self.needs_key(peer);
-        let signed = message.flags.contains(MessageFlags::SIGNED);
-        let signer = signed.then_some(&self.config.key_pair);
+        let plaintext = draft.plaintext(&self.config.key_pair, &mut self.rng)?;
         let fingerprint = self.peers.get(peer).fingerprint();
         let negotiated = self.sending_key(peer).is_some();
         let PrivateKeys {
@@ -124,12 +125,12 @@ impl Client {
         };
         let (payload, flags, protection) = match key {
             Some((key, protection)) => {
-                let payload = key.seal(message, &sender, &recipient, signer, &mut self.rng)?;
+                let payload = key.seal(plaintext, &sender, &recipient, &mut self.rng)?;
                 (payload, PacketFlags::PRIVATE_KEY, protection)
             }
             None if needs_key => return Err(SendError::NoPrivateKey),
             None => {
-                let payload = message.encode(signer, &mut self.rng)?;
+                let payload = plaintext.into_payload()?;
                 (payload, PacketFlags::empty(), Protection::Session)
             }
         };
@@ -142,7 +143,7 @@ impl Client {
         let from = self.meet_partner(packet)?;
         let ids = [packet.source?, packet.destination?];
         if let Some(inner) = tunnel::unwrap(packet) {
-            self.handle_exchange_packet(from, &inner);
+            self.handle_exchange_packet(from, inner);
         } else if packet.flags.contains(PacketFlags::PRIVATE_KEY) {
             let content = (self.open_negotiated(from, &packet.payload, ids))
                 .unwrap_or_else(|| Content::Sealed(packet.payload.clone(), ids));
@@ -230,7 +231,8 @@ impl Client {
         if let Some(data) = receipt {
             let flags = MessageFlags::ACK | MessageFlags::AUTOREPLY | MessageFlags::NOREPLY;
             // A sender who hears nothing may try again.
-            _ = self.post(Outgoing::Private(peer, Message { flags, data }), false);
+            let draft = Draft::Written(Message { flags, data });
+            _ = self.post(Outgoing::Private(peer, draft), false);
         }
     }
 

@@ -4,12 +4,14 @@
 use std::mem;
 use std::time::{Duration, Instant};
 
+use super::step::{ExchangeResult, ExchangeStep, Progress};
 use super::{Negotiated, tunnel};
 use crate::GiveBack;
+use crate::client::jobs::Task;
 use crate::client::peer::Peers;
 use crate::client::timer::Timer;
 use crate::client::{Client, Event, KeyNews, PeerId, SendError};
-use crate::exchange::{Exchange, Step, cookie};
+use crate::exchange::{Exchange, cookie};
 use crate::{
     Algorithms, Cipher, ExchangeError, Group, Hash, Hmac, Packet, PacketType, PrivateKey,
     PublicKey, Suite,
@@ -69,6 +71,10 @@ enum Stage {
     Proposed(Box<Exchange>, Option<[u8; 16]>),
     Initiating(Box<Exchange>),
     Responding(Box<Exchange>),
+    /// A job has the exchange.
+    Computing {
+        responder: bool,
+    },
     /// We have said our last. A message under the new key will show that the peer accepts ours.
     Offered(PublicKey),
     /// It is over.
@@ -121,7 +127,7 @@ impl Client {
             let went_unheard =
                 attempt.hold.is_none() && matches!(attempt.stage, Stage::Proposed(..));
             if !(went_unheard && is_stuck) {
-                return attempt.hold.is_some();
+                return attempt.hold.is_some() || matches!(attempt.stage, Stage::Computing { .. });
             }
         }
         let is_due = match made {
@@ -145,25 +151,57 @@ impl Client {
         }
     }
 
-    pub(super) fn handle_exchange_packet(&mut self, peer: PeerId, packet: &Packet) {
-        let Some(mut attempt) = self.attempt_for(peer, packet) else {
+    pub(super) fn handle_exchange_packet(&mut self, peer: PeerId, packet: Packet) {
+        let Some(mut attempt) = self.attempt_for(peer, &packet) else {
             return;
         };
-        match self.advance(&mut attempt, packet) {
-            Ok(true) => self.private.attempts.push(attempt),
-            Ok(false) => {}
-            Err(error) => {
-                if let Some(failure) = error.to_packet().filter(|_| !self.renaming) {
-                    self.send_tunnelled(peer, failure);
-                }
-                let conversation = self.conversation(peer);
-                conversation.offered = None;
-                // Not even the session keys are for someone who cannot prove the expected key.
-                conversation.keyed |= error == ExchangeError::Untrusted;
-                self.stop_waiting(peer, KeyNews::Failed(error));
-                self.settle(peer);
+        let responder = matches!(attempt.stage, Stage::Responding(_));
+        let (Stage::Proposed(exchange, _)
+        | Stage::Initiating(exchange)
+        | Stage::Responding(exchange)) =
+            mem::replace(&mut attempt.stage, Stage::Computing { responder })
+        else {
+            return self.fail_exchange(peer, ExchangeError::refused(&packet));
+        };
+        self.private.attempts.push(attempt);
+        self.perform(Task::Exchange(Box::new(ExchangeStep {
+            peer,
+            exchange,
+            packet,
+            expected: self.peers.get(peer).fingerprint(),
+        })));
+    }
+
+    /// The attempt may have been given up while its step was worked out.
+    pub(in crate::client) fn conclude_step(
+        &mut self,
+        ExchangeResult { peer, progress }: ExchangeResult,
+    ) {
+        let Some(mut attempt) = self.take_attempt(peer) else {
+            return;
+        };
+        let goes_on = match (&attempt.stage, progress) {
+            (&Stage::Computing { responder }, Ok(progress)) => {
+                self.advance(&mut attempt, responder, progress)
             }
+            (Stage::Computing { .. }, Err(error)) => return self.fail_exchange(peer, error),
+            _ => true,
+        };
+        if goes_on {
+            self.private.attempts.push(attempt);
         }
+    }
+
+    fn fail_exchange(&mut self, peer: PeerId, error: ExchangeError) {
+        if let Some(failure) = error.to_packet().filter(|_| !self.renaming) {
+            self.send_tunnelled(peer, failure);
+        }
+        let conversation = self.conversation(peer);
+        conversation.offered = None;
+        // Not even the session keys are for someone who cannot prove the expected key.
+        conversation.keyed |= error == ExchangeError::Untrusted;
+        self.stop_waiting(peer, KeyNews::Failed(error));
+        self.settle(peer);
     }
 
     pub(super) fn adopt_offered_key(&mut self, peer: PeerId) {
@@ -319,34 +357,25 @@ impl Client {
     }
 
     /// Returns whether the attempt goes on.
-    fn advance(&mut self, attempt: &mut Attempt, packet: &Packet) -> Result<bool, ExchangeError> {
+    fn advance(&mut self, attempt: &mut Attempt, responder: bool, progress: Progress) -> bool {
         let peer = attempt.peer;
-        let responder = matches!(attempt.stage, Stage::Responding(_));
-        let (Stage::Proposed(mut exchange, _)
-        | Stage::Initiating(mut exchange)
-        | Stage::Responding(mut exchange)) = mem::replace(&mut attempt.stage, Stage::Settling)
-        else {
-            return Err(ExchangeError::refused(packet));
-        };
-        match exchange.handle(packet, &mut self.rng)? {
-            Step::Send(next) if responder => {
+        let (outcome, last) = match progress {
+            Progress::Send(exchange, next) if responder => {
                 attempt.stage = Stage::Responding(exchange);
                 self.send_step(attempt, next);
-                return Ok(true);
+                return true;
             }
-            Step::Send(next) => {
+            Progress::Send(exchange, next) => {
                 attempt.stage = Stage::Initiating(exchange);
                 attempt.hold = Some(self.clock.timer(PROBE_TIME));
                 attempt.deadline = self.clock.timer(EXCHANGE_TIME);
                 self.conversation(peer).reluctant = false;
                 self.conversation(peer).retire_key();
                 self.send_step(attempt, next);
-                return Ok(true);
+                return true;
             }
-            Step::PeerKey(key) if self.may_have_key(peer, key.fingerprint()) => {}
-            Step::PeerKey(_) => return Err(ExchangeError::Untrusted),
-        }
-        let (outcome, last) = exchange.finish(&mut self.rng)?;
+            Progress::Agreed(outcome, last) => (*outcome, last),
+        };
         let is_own_kind = outcome.is_with_own_kind();
         let accepts_at_once = !responder || (is_own_kind && !self.renaming);
         let Suite { cipher, hmac, .. } = outcome.suite;
@@ -370,7 +399,7 @@ impl Client {
             conversation.retire_key();
             conversation.offered = Some(key);
         }
-        Ok(!accepts_at_once)
+        !accepts_at_once
     }
 
     fn adopt(&mut self, peer: PeerId, key: Negotiated, public: Option<PublicKey>) {

@@ -74,14 +74,36 @@ fn passphrase_is_sent_only_when_the_server_asks() {
 }
 
 #[test]
-fn public_key_authentication_signs_the_exchange() {
-    let mut mock = Mock::connect(config());
-    mock.demand(AuthMethod::PublicKey);
-    let signature = auth_data(&mut mock);
-    assert!(
-        mock.link
-            .verify_auth_signature(KEYS[0].public(), &signature)
-    );
+fn refused_key_tells_whether_a_passphrase_is_left_to_try() {
+    let insisting = ClientConfig {
+        prefer_passphrase: true,
+        ..with_passphrase()
+    };
+    for (config, sends_passphrase, reason) in [
+        (config(), false, CloseReason::AuthenticationFailed),
+        (with_passphrase(), false, CloseReason::KeyRefused),
+        (insisting, true, CloseReason::AuthenticationFailed),
+    ] {
+        let mut mock = Mock::connect(config);
+        mock.demand(AuthMethod::PublicKey);
+        let sent = Some(auth_data(&mut mock));
+        assert_eq!(sent == with_passphrase().passphrase, sends_passphrase);
+        mock.send(PacketType::Failure, vec![0, 0, 0, 1]);
+        assert_eq!(mock.closed(), reason);
+    }
+}
+
+#[test]
+fn public_key_authentication_signs_the_exchange_even_with_a_passphrase_at_hand() {
+    for config in [config(), with_passphrase()] {
+        let mut mock = Mock::connect(config);
+        mock.demand(AuthMethod::PublicKey);
+        let signature = auth_data(&mut mock);
+        assert!(
+            mock.link
+                .verify_auth_signature(KEYS[0].public(), &signature)
+        );
+    }
 }
 
 #[test]

@@ -140,6 +140,8 @@ pub(super) struct Mock {
     pub(super) rng: StdRng,
     /// What the client has sent and the test has not yet looked at.
     pub(super) received: VecDeque<Packet>,
+    /// Whether jobs are run as soon as the client hands them out.
+    pub(super) runs_jobs: bool,
     /// Each event, and its one-line summary as of when it was polled.
     events: Vec<(Event, String)>,
 }
@@ -158,6 +160,7 @@ impl Mock {
             link,
             rng: rng(4),
             received,
+            runs_jobs: true,
             events,
         };
         mock.settle();
@@ -214,6 +217,7 @@ impl Mock {
     pub(super) fn settle(&mut self) {
         loop {
             self.client.handle_input(&self.link.take_output(), self.now);
+            while self.runs_jobs && self.run_job() {}
             while let Some(event) = self.client.poll_event(self.now) {
                 let summary = summarise(&self.client, &event);
                 self.events.push((event, summary));
@@ -231,6 +235,23 @@ impl Mock {
                 }
             }
         }
+    }
+
+    /// Runs the client's jobs, and returns how many there were.
+    pub(super) fn work(&mut self) -> usize {
+        let mut count = 0;
+        while self.run_job() {
+            self.settle();
+            count += 1;
+        }
+        count
+    }
+
+    fn run_job(&mut self) -> bool {
+        let result = self.client.poll_job().map(Job::run);
+        result
+            .map(|it| self.client.handle_job(it, self.now))
+            .is_some()
     }
 
     /// Lets time pass, waking the client exactly when it asks to be woken.

@@ -1,5 +1,6 @@
 //! The client against a scripted server that misbehaves as silcd does.
 
+mod jobs;
 mod keys;
 mod login;
 mod mock;

@@ -231,6 +231,29 @@ fn first_messages_wait_for_the_exchange_and_keep_their_order() {
 }
 
 #[test]
+fn exchange_in_jobs_keeps_the_messages_that_come_right_behind_it() {
+    let mut pair = Pair::new(Negotiation::Try);
+    for end in &mut pair.ends {
+        (end.client.config.offload, end.runs_jobs) = (true, false);
+    }
+    pair.send(0, "asked").unwrap();
+    for turn in [1, 0, 1] {
+        pair.run();
+        assert!(!pair.ends[turn].client.wants_input());
+        assert_eq!(pair.ends[turn].work(), 1);
+    }
+    pair.send(1, "under a key that a job has yet to make")
+        .unwrap();
+    assert_eq!([pair.heard(0), pair.heard(1)], [[""; 0]; 2]);
+    assert_eq!(pair.ends[0].work(), 1);
+    assert_eq!(
+        pair.heard(0),
+        ["NegotiatedKey under a key that a job has yet to make"]
+    );
+    assert_eq!(pair.heard(1), ["NegotiatedKey asked"]);
+}
+
+#[test]
 fn client_that_only_answers_starts_nothing_and_still_takes_part() {
     let mut pair = Pair::new(Negotiation::Answer);
     pair.talk("Session");
@@ -300,8 +323,9 @@ fn references_renewal_is_answered_and_replies_wait_until_it_uses_the_key() {
         &mut pair.ends[0],
     );
     mock.assert_silent();
+    let plaintext = Message::text("renewed").plaintext(None, &mut mock.rng);
     let payload = key
-        .seal(&Message::text("renewed"), &from, &to, None, &mut mock.rng)
+        .seal(plaintext.unwrap(), &from, &to, &mut mock.rng)
         .unwrap();
     let packet = Packet::new(PacketType::PrivateMessage, payload);
     mock.relay(

@@ -30,8 +30,20 @@ fn record() -> Secret {
 }
 
 fn resuming() -> Mock {
+    resuming_with(config())
+}
+
+#[test]
+fn proof_of_a_resume_can_be_a_job() {
+    resuming_with(ClientConfig {
+        offload: true,
+        ..config()
+    });
+}
+
+fn resuming_with(config: ClientConfig) -> Mock {
     let resume = Some(ResumeRecord::from_bytes(&record()).unwrap());
-    let mut mock = Mock::authenticated(ClientConfig { resume, ..config() });
+    let mut mock = Mock::authenticated(ClientConfig { resume, ..config });
     let sent = ResumeClient::decode(&mock.packet(PacketType::ResumeClient).payload).unwrap();
     let hash = mock.link.suite().unwrap().hash;
     assert!(
