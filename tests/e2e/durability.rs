@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread;
 use std::time::Duration;
-use std::{fs, thread};
 
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -120,12 +120,7 @@ impl Drop for Traffic {
 /// Checks a copy, so that the bouncer itself gets the files as the kill left them.
 fn check_integrity(bouncer: &Bouncer) {
     let copy = TempDir::new().expect("a temporary directory");
-    for file in fs::read_dir(bouncer.data_dir()).expect("a data directory") {
-        let file = file.expect("a directory entry");
-        if file.path().is_file() {
-            fs::copy(file.path(), copy.path().join(file.file_name())).expect("a copy");
-        }
-    }
+    copy_directory(&bouncer.data_dir(), copy.path());
     let store = Store::open(copy.path(), None).expect("a store that opens");
     assert_eq!(store.users().map(|users| users.len()), Ok(1));
     assert_eq!(store.check_integrity(), Ok(()));

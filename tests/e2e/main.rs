@@ -23,6 +23,7 @@ mod library;
 mod limits;
 mod mapping;
 mod sessions;
+mod upgrade;
 
 fn main() -> std::process::ExitCode {
     harness::run(vec![
@@ -42,5 +43,6 @@ fn main() -> std::process::ExitCode {
         limits::trials(),
         mapping::trials(),
         sessions::trials(),
+        upgrade::trials(),
     ])
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::home::Home;
+use super::home::{Home, copy_directory};
 use super::process::{Log, Process};
 use super::{Device, Port, glob};
 
@@ -48,12 +48,26 @@ impl Bouncer {
 
     /// As [`new`](Self::new), with the built-in server in the same process.
     pub(crate) fn with_built_in_server() -> Self {
-        let (mut bouncer, port) = (Self::new(), Port::reserve());
-        bouncer.set("server.enabled", "true");
-        bouncer.set("server.listen", &port.listen());
+        let bouncer = Self::new().enable_server();
         bouncer.home.give_server_a_key();
-        bouncer.server_port = Some(port);
         bouncer
+    }
+
+    /// Not running yet, with a copy of the data that release 0.1.0 wrote.
+    pub(crate) fn from_release() -> Self {
+        let mut bouncer = Self::new().enable_server();
+        bouncer.set("files.max_age", "'100 years'");
+        let data = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/0.1.0/data");
+        copy_directory(data.as_ref(), &bouncer.data_dir());
+        bouncer
+    }
+
+    fn enable_server(mut self) -> Self {
+        let port = Port::reserve();
+        self.set("server.enabled", "true");
+        self.set("server.listen", &port.listen());
+        self.server_port = Some(port);
+        self
     }
 
     /// Sets a dotted key of the configuration to a TOML value, from the next run on.

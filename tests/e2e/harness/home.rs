@@ -87,3 +87,16 @@ impl Home {
         command
     }
 }
+
+/// Copies the files and directories in one directory, but not its sockets, to another.
+pub(crate) fn copy_directory(from: &Path, to: &Path) {
+    fs::create_dir_all(to).expect("a writable directory");
+    for entry in fs::read_dir(from).expect("a directory").flatten() {
+        let (from, to) = (entry.path(), to.join(entry.file_name()));
+        if from.is_dir() {
+            copy_directory(&from, &to);
+        } else if from.is_file() {
+            fs::copy(from, to).expect("a copy");
+        }
+    }
+}

@@ -28,6 +28,7 @@ pub(crate) use bouncer::{Bouncer, PASSWORD};
 pub(crate) use browser::Browser;
 pub(crate) use device::Device;
 pub(crate) use disk::Disk;
+pub(crate) use home::copy_directory;
 pub(crate) use http::{Http, Response};
 pub(crate) use ii::Ii;
 pub(crate) use line::{Line, Lines, glob};
