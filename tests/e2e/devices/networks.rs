@@ -27,7 +27,7 @@ fn networks_are_listed_added_bound_changed_and_removed() {
     lobby.expect("BATCH +* soju.im/bouncer-networks");
     lobby.expect("BOUNCER NETWORK * *name=net*");
 
-    let port = server.port();
+    let port = server.near_port();
     lobby.send(&format!(
         "BOUNCER ADDNETWORK name=My\\sNet;host=127.0.0.1;port={port};nickname=twin;tls=1"
     ));

@@ -37,7 +37,7 @@ pub(crate) use port::Port;
 pub(crate) use relay::Relay;
 pub(crate) use runner::{Need, run, trial};
 pub(crate) use scene::Scene;
-pub(crate) use server::{OPERATOR, OPERATOR_PASSPHRASE, Server};
+pub(crate) use server::{OPERATOR, OPERATOR_PASSPHRASE, Server, Site};
 pub(crate) use terminal::Terminal;
 pub(crate) use tls::Certificate;
 pub(crate) use transcript::{inherit, note, spawn};

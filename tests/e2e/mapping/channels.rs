@@ -158,7 +158,7 @@ fn names_and_who_follow_each_devices_capabilities() {
 
 fn attaching_and_syncing_send_nothing_upstream() {
     let server = Server::start();
-    let relay = Relay::to(server.port());
+    let relay = Relay::to(server.near_port());
     let mut scene = Scene::around(server, Bouncer::start(&relay.address()), "");
     scene.me.join("#own");
     scene.talk("settled");

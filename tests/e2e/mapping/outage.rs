@@ -16,7 +16,7 @@ tests! {
 
 fn through_relay(caps: &str) -> (Scene, Relay) {
     let server = Server::start();
-    let relay = Relay::to(server.port());
+    let relay = Relay::to(server.near_port());
     (
         Scene::around(server, Bouncer::start(&relay.address()), caps),
         relay,

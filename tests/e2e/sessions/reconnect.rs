@@ -19,7 +19,7 @@ tests! {
 
 fn relayed() -> (Scene, Relay) {
     let server = Server::start();
-    let relay = Relay::to(server.port());
+    let relay = Relay::to(server.near_port());
     let bouncer = Bouncer::start(&relay.address());
     (Scene::around(server, bouncer, ""), relay)
 }
@@ -33,7 +33,7 @@ fn wait_for_channels(device: &mut Device, count: usize) {
 
 fn twenty_channels_return_after_a_cut_link() {
     let server = Server::start();
-    let relay = Relay::to(server.port());
+    let relay = Relay::to(server.near_port());
     let bouncer = Bouncer::start(&relay.address());
     let mut me = bouncer.device("me", "");
     let names: BTreeSet<_> = (0..20).map(|n| format!("#c{n}")).collect();
@@ -110,7 +110,7 @@ fn frozen_server_is_reported_and_rejoined() {
 
 fn next_server_of_the_list_is_tried() {
     let server = Server::start();
-    let (first, second) = (Relay::to(server.port()), Relay::to(server.port()));
+    let (first, second) = (Relay::to(server.near_port()), Relay::to(server.near_port()));
     let mut scene = Scene::around(server, Bouncer::start(&first.address()), "");
     let (one, two) = (first.address(), second.address());
     scene
@@ -133,7 +133,7 @@ fn next_server_of_the_list_is_tried() {
 
 fn kill_is_not_followed_by_a_reconnect() {
     let server = Server::options().router().start();
-    let relay = Relay::to(server.port());
+    let relay = Relay::to(server.near_port());
     let mut scene = Scene::around(server, Bouncer::start(&relay.address()), "");
     let me = scene.bob.find("me");
     let credential = silc::Credential::Passphrase(OPERATOR_PASSPHRASE.into());

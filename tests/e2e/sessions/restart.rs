@@ -102,7 +102,7 @@ fn detach_and_connect_by_hand() {
 
 fn record_is_kept_while_the_server_is_out_of_reach() {
     let server = Server::start();
-    let relay = Relay::to(server.port());
+    let relay = Relay::to(server.near_port());
     let mut scene = Scene::around(server, Bouncer::start(&relay.address()), "");
     scene.bouncer.stop();
     relay.refuse(true);
