@@ -5,7 +5,7 @@ use std::path::Path;
 use rusqlite::Connection;
 use rusqlite::types::{ToSqlOutput, ValueRef};
 
-use crate::database::select;
+use crate::sql::select;
 use crate::{Error, Result, Store, files, lock, schema};
 
 impl Store {

@@ -3,16 +3,19 @@
 use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::Duration;
 
-use rusqlite::{Connection, Params, Row};
+use rusqlite::Connection;
 
+use crate::backlog::CHECKPOINT_AT_PAGES;
 use crate::files::Files;
 use crate::marks::Marks;
-use crate::readers::Readers;
-use crate::scrollback::Retention;
+use crate::readers::{Readers, opened};
 use crate::secret::MasterKey;
-use crate::writer::Writer;
-use crate::{Result, schema};
+use crate::sql::{atomically, checkpoint, execute};
+use crate::writer::{BUSY_TIMEOUT, Writer};
+use crate::{Result, Retention, lock, schema};
 
 /// Locks are taken in this order: `index`, a reader, `checkpointer`, the writer, the rest.
 pub(crate) struct Database {
@@ -50,52 +53,66 @@ impl Database {
     pub(crate) fn is_stopping(&self) -> bool {
         self.stop.load(Ordering::Relaxed)
     }
-}
 
-/// Runs a query and maps each of its rows.
-pub(crate) fn select<T>(
-    connection: &Connection,
-    sql: &str,
-    params: impl Params,
-    map: impl FnMut(&Row<'_>) -> Result<T>,
-) -> Result<Vec<T>> {
-    connection
-        .prepare_cached(sql)?
-        .query_and_then(params, map)?
-        .collect()
-}
-
-/// Runs a statement that returns nothing, and counts the rows that it changed.
-pub(crate) fn execute(connection: &Connection, sql: &str, params: impl Params) -> Result<usize> {
-    Ok(connection.prepare_cached(sql)?.execute(params)?)
-}
-
-/// Runs a query that returns one number.
-pub(crate) fn number(connection: &Connection, sql: &str, params: impl Params) -> Result<i64> {
-    Ok(connection
-        .prepare_cached(sql)?
-        .query_row(params, |row| row.get(0))?)
-}
-
-/// Runs `body` on one snapshot, and keeps all of its changes or none.
-/// Unlike rusqlite's transactions, this parses no SQL each time.
-pub(crate) fn atomically<T>(
-    connection: &Connection,
-    body: impl FnOnce() -> Result<T>,
-) -> Result<T> {
-    struct Rollback<'a>(&'a Connection);
-    impl Drop for Rollback<'_> {
-        fn drop(&mut self) {
-            // After some errors SQLite has rolled back already.
-            if !self.0.is_autocommit() {
-                let _ = self.0.execute_batch("ROLLBACK");
-            }
-        }
+    pub(crate) fn save_marks(&self) -> Result<()> {
+        Marks::save(&self.marks, &self.writer)
     }
 
-    execute(connection, "BEGIN", [])?;
-    let _unless_committed = Rollback(connection);
-    let value = body()?;
-    execute(connection, "COMMIT", [])?;
-    Ok(value)
+    /// Reads one snapshot of the main database.
+    pub(crate) fn read<T>(&self, body: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
+        let mut loan = self.readers.borrow();
+        let main = opened(&mut loan.1.main, &self.files.main)?;
+        atomically(main, || body(main))
+    }
+
+    /// Reads the main database and the index. Each snapshot begins with its first query.
+    pub(crate) fn read_indexed<T>(
+        &self,
+        body: impl FnOnce(&Connection, &Connection) -> Result<T>,
+    ) -> Result<T> {
+        let mut loan = self.readers.borrow();
+        let main = opened(&mut loan.1.main, &self.files.main)?;
+        let index = opened(&mut loan.1.index, &self.files.index)?;
+        atomically(index, || atomically(main, || body(main, index)))
+    }
+
+    /// Moves the write-ahead log into the main file, with `fsync`.
+    pub(crate) fn checkpoint(&self) -> Result<()> {
+        let checkpointer = lock(&self.checkpointer);
+        let (_, pages) = checkpoint(&checkpointer, "PASSIVE")?;
+        self.writer.hold(|main| {
+            // The log starts over only once all of it is copied, which steady writing prevents.
+            if pages >= 2 * CHECKPOINT_AT_PAGES as i64 {
+                checkpoint(main, "PASSIVE")?;
+            }
+            restart_log(main)
+        })
+    }
+
+    /// Empties the write-ahead log, which may hold copies of what was deleted.
+    pub(crate) fn truncate_log(&self) -> Result<()> {
+        // Readers are waited for between attempts, so that the writer stays free meanwhile.
+        for _ in 0..50 {
+            let checkpointer = lock(&self.checkpointer);
+            checkpoint(&checkpointer, "PASSIVE")?;
+            let emptied = self.writer.hold(|main| -> Result<bool> {
+                main.busy_timeout(Duration::ZERO)?;
+                let outcome = checkpoint(main, "TRUNCATE");
+                main.busy_timeout(BUSY_TIMEOUT)?;
+                restart_log(main)?;
+                Ok(!outcome?.0)
+            })?;
+            if emptied {
+                break;
+            }
+            drop(checkpointer);
+            thread::sleep(Duration::from_millis(20));
+        }
+        Ok(())
+    }
+}
+
+/// The first write after a checkpoint syncs the log's header. This keeps that from a delivery.
+fn restart_log(main: &Connection) -> Result<()> {
+    execute(main, "UPDATE meta SET checkpoints = checkpoints + 1", []).map(drop)
 }

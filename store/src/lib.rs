@@ -3,31 +3,40 @@
 //! Methods block, unless their documentation says that they do not. Times are Unix milliseconds.
 //! `docs/storage.md` describes the files.
 
+mod backlog;
 mod backup;
 mod database;
+mod entry;
 mod error;
 mod files;
+mod id;
 mod maintenance;
 mod marks;
 mod networks;
 mod readers;
+mod retention;
 mod schema;
 mod scrollback;
 mod secret;
 mod session;
+mod sql;
 mod users;
 mod writer;
 
 use std::fmt;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{SystemTime, UNIX_EPOCH};
 
+pub use entry::{Entry, Stored};
 pub use error::{Error, Result};
-pub use networks::{Network, NetworkId, NetworkSettings, Server};
-pub use scrollback::{Bound, End, Entry, History, Retention, Search, Stored, Target};
+pub use id::{NetworkId, UserId};
+pub use networks::{Network, NetworkSettings, Server};
+pub use retention::Retention;
+pub use scrollback::{Bound, End, History, Search, Target};
 pub use secret::Secret;
 pub use session::{Channel, KnownPeer, NamedSecret, SavedSession};
-pub use users::{User, UserId};
+pub use users::User;
 
 use database::Database;
 use maintenance::Maintenance;
@@ -83,6 +92,12 @@ impl fmt::Debug for Store {
 /// Ignores poisoning: a panic rolls back its transaction, so what the locks guard stays sound.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn now_millis() -> i64 {
+    SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .map_or(0, |time| time.as_millis() as i64)
 }
 
 #[cfg(test)]

@@ -1,12 +1,13 @@
 //! Positions that move often and only forward. They gather in memory and are written in batches.
 
 use std::collections::BTreeMap;
+use std::sync::Mutex;
 
 use rusqlite::Connection;
 
-use crate::database::{Database, execute, select};
-use crate::scrollback::signed;
-use crate::{NetworkId, Result, Store, lock, networks};
+use crate::sql::{execute, select, signed};
+use crate::writer::Writer;
+use crate::{NetworkId, Result, Store, lock};
 
 /// Reached only while the disk fails. Past it, marks with new names are dropped.
 const MAX_PENDING: usize = 65_536;
@@ -76,14 +77,14 @@ impl Store {
     }
 }
 
-impl Database {
-    pub(crate) fn save_marks(&self) -> Result<()> {
-        let keys: Vec<Key> = lock(&self.marks).0.keys().cloned().collect();
+impl Marks {
+    pub(crate) fn save(marks: &Mutex<Self>, writer: &Writer) -> Result<()> {
+        let keys: Vec<Key> = lock(marks).0.keys().cloned().collect();
         for slice in keys.chunks(SLICE) {
-            let saved = self.writer.write(|main| {
+            let saved = writer.write(|main| {
                 let mut saved = Vec::new();
                 for key in slice {
-                    let Some(value) = lock(&self.marks).0.get(key).copied() else {
+                    let Some(value) = lock(marks).0.get(key).copied() else {
                         continue;
                     };
                     save(main, key, value)?;
@@ -91,7 +92,7 @@ impl Database {
                 }
                 Ok(saved)
             })?;
-            let pending = &mut lock(&self.marks).0;
+            let pending = &mut lock(marks).0;
             for (key, value) in saved {
                 if pending.get(key) == Some(&value) {
                     pending.remove(key);
@@ -101,18 +102,15 @@ impl Database {
         Ok(())
     }
 
-    pub(crate) fn pending_marks(&self, network: NetworkId) -> Marks {
-        let pending = &lock(&self.marks).0;
-        let own = pending.range((network, Kind::Cursor, String::new())..);
+    pub(crate) fn of(&self, network: NetworkId) -> Marks {
+        let own = self.0.range((network, Kind::Cursor, String::new())..);
         Marks(
             own.take_while(|(key, _)| key.0 == network)
                 .map(|(k, v)| (k.clone(), *v))
                 .collect(),
         )
     }
-}
 
-impl Marks {
     /// A network's stored marks of one kind, with these laid over them.
     pub(crate) fn load(
         &self,
@@ -142,12 +140,13 @@ fn save(main: &Connection, (network, kind, name): &Key, value: i64) -> Result<()
     let row = (network.0, *kind as u8, name, value);
     let sql =
         "UPDATE marks SET value = max(value, ?4) WHERE network = ?1 AND kind = ?2 AND name = ?3";
-    if execute(main, sql, row)? == 0 && networks::exists(main, *network)? {
+    if execute(main, sql, row)? == 0 {
         let make_room = "DELETE FROM marks WHERE network = ?1 AND kind = ?2 AND name IN (
                              SELECT name FROM marks WHERE network = ?1 AND kind = ?2
                              ORDER BY value DESC LIMIT -1 OFFSET ?3 - 1)";
         execute(main, make_room, (network.0, *kind as u8, kind.capacity()))?;
-        execute(main, "INSERT INTO marks VALUES (?, ?, ?, ?)", row)?;
+        let sql = "INSERT INTO marks SELECT id, ?2, ?3, ?4 FROM networks WHERE id = ?1";
+        execute(main, sql, row)?;
     }
     Ok(())
 }

@@ -1,26 +1,14 @@
 //! Each user's entries for SILC servers.
 
-use std::fmt;
-
 use rusqlite::{Connection, ToSql};
 
-use crate::database::{execute, select};
 use crate::secret::{Cell, MasterKey};
-use crate::{Error, Result, Secret, Store, UserId, users};
+use crate::sql::{execute, select};
+use crate::{Error, NetworkId, Result, Secret, Store, UserId, users};
 
 const MAX_SERVERS: usize = 64;
 const PASSPHRASE: &str = "networks.passphrase";
 const KEY_PAIR: &str = "networks.key_pair";
-
-/// Names one user's network for good: it is never given to another.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct NetworkId(pub i64);
-
-impl fmt::Display for NetworkId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
 
 /// One user's network.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -4,7 +4,6 @@ use std::sync::{Condvar, Mutex, PoisonError};
 
 use rusqlite::Connection;
 
-use crate::database::{Database, atomically};
 use crate::{Result, lock, schema};
 
 const MAX_READERS: usize = 4;
@@ -23,32 +22,12 @@ struct Pool {
 
 /// Each connection is opened when it is first needed.
 #[derive(Default)]
-struct Reader {
-    main: Option<Connection>,
-    index: Option<Connection>,
+pub(crate) struct Reader {
+    pub(crate) main: Option<Connection>,
+    pub(crate) index: Option<Connection>,
 }
 
-struct Loan<'a>(&'a Readers, Reader);
-
-impl Database {
-    /// Reads one snapshot of the main database.
-    pub(crate) fn read<T>(&self, body: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
-        let mut loan = self.readers.borrow();
-        let main = opened(&mut loan.1.main, &self.files.main)?;
-        atomically(main, || body(main))
-    }
-
-    /// Reads the main database and the index. Each snapshot begins with its first query.
-    pub(crate) fn read_indexed<T>(
-        &self,
-        body: impl FnOnce(&Connection, &Connection) -> Result<T>,
-    ) -> Result<T> {
-        let mut loan = self.readers.borrow();
-        let main = opened(&mut loan.1.main, &self.files.main)?;
-        let index = opened(&mut loan.1.index, &self.files.index)?;
-        atomically(index, || atomically(main, || body(main, index)))
-    }
-}
+pub(crate) struct Loan<'a>(&'a Readers, pub(crate) Reader);
 
 impl Readers {
     /// Closes all idle readers but one, to give back the memory that a burst took.
@@ -56,7 +35,7 @@ impl Readers {
         lock(&self.pool).idle.truncate(1);
     }
 
-    fn borrow(&self) -> Loan<'_> {
+    pub(crate) fn borrow(&self) -> Loan<'_> {
         let free = self
             .returned
             .wait_while(lock(&self.pool), |pool| pool.lent == MAX_READERS);
@@ -75,7 +54,10 @@ impl Drop for Loan<'_> {
     }
 }
 
-fn opened<'a>(slot: &'a mut Option<Connection>, path: &std::path::Path) -> Result<&'a Connection> {
+pub(crate) fn opened<'a>(
+    slot: &'a mut Option<Connection>,
+    path: &std::path::Path,
+) -> Result<&'a Connection> {
     let connection = match slot.take() {
         Some(connection) => connection,
         None => {

@@ -4,7 +4,6 @@
 //! own, is built from that table in batches. It only says where to look: every entry that it
 //! points to is read and checked, and the entries that it has yet to reach are scanned.
 
-mod entry;
 mod history;
 mod index;
 mod purge;
@@ -15,10 +14,7 @@ mod segment;
 mod view;
 mod words;
 
-pub use entry::{Entry, Stored};
-pub(crate) use entry::{Queued, insert};
 pub use history::{Bound, End, History, Target};
-pub use retention::Retention;
 pub use search::Search;
 
 /// The most entries that one call returns.
@@ -26,8 +22,3 @@ const MAX_LIMIT: usize = 10_000;
 
 /// The name of the stream that holds all of a network's entries.
 const WHOLE_NETWORK: &str = "";
-
-/// A caller's sequence number as SQLite holds it.
-pub(crate) fn signed(seq: u64) -> i64 {
-    i64::try_from(seq).unwrap_or(i64::MAX)
-}

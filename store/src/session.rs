@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use rusqlite::{Connection, Params};
 
-use crate::database::{execute, number, select};
 use crate::marks::Kind;
 use crate::secret::{Cell, MasterKey};
+use crate::sql::{execute, number, select};
 use crate::{Error, Network, NetworkId, Result, Secret, Store, User, networks, users};
 
 /// The most rows that one network can have in any of these tables.
@@ -87,7 +87,7 @@ impl Store {
     pub fn load_session(&self, id: NetworkId) -> Result<SavedSession> {
         let key = &self.db.key;
         // Taken before the snapshot: a mark stays pending until it has been written.
-        let pending = self.db.pending_marks(id);
+        let pending = crate::lock(&self.db.marks).of(id);
         self.db.read(|main| {
             let network = networks::load(main, key, id)?;
             let sql = "SELECT name, value FROM preferences WHERE network = ?";

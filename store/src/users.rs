@@ -4,21 +4,11 @@ use std::fmt;
 
 use rusqlite::{Connection, ToSql};
 
-use crate::database::{execute, select};
 use crate::secret::{Cell, MasterKey};
-use crate::{Error, NetworkId, Result, Secret, Store};
+use crate::sql::{execute, select};
+use crate::{Error, NetworkId, Result, Secret, Store, UserId};
 
 const MAX_CERTIFICATES: usize = 64;
-
-/// Names a user for good: it is never given to another.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct UserId(pub i64);
-
-impl fmt::Display for UserId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
-    }
-}
 
 /// An account.
 #[derive(Clone, PartialEq, Eq)]

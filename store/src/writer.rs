@@ -11,11 +11,11 @@ use std::time::Duration;
 use event_listener::Event;
 use rusqlite::Connection;
 
-use crate::database::{atomically, execute, number, select};
-use crate::maintenance::{Backlog, now_millis};
-use crate::scrollback::{Queued, insert};
+use crate::backlog::Backlog;
+use crate::entry::{Queued, insert};
 use crate::secret::MasterKey;
-use crate::{Entry, Error, NetworkId, Result, Store, lock};
+use crate::sql::{atomically, execute, number, select};
+use crate::{Entry, Error, NetworkId, Result, Store, lock, now_millis};
 
 /// How much waits in memory for a failing disk to recover.
 const MAX_HELD: usize = 4 << 20;

@@ -4,9 +4,9 @@
 use std::collections::HashMap;
 
 use super::view::{Flow, Span, gather};
-use super::{MAX_LIMIT, Stored, WHOLE_NETWORK, signed};
-use crate::database::select;
-use crate::{NetworkId, Result, Store};
+use super::{MAX_LIMIT, WHOLE_NETWORK};
+use crate::sql::{select, signed};
+use crate::{NetworkId, Result, Store, Stored};
 
 /// An exclusive bound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

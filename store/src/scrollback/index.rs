@@ -5,10 +5,11 @@ use std::collections::HashMap;
 use rusqlite::{Connection, OptionalExtension};
 
 use super::WHOLE_NETWORK;
-use super::entry::{names, text_of};
 use super::run::{self, Item, Run};
 use super::segment;
-use crate::database::{Database, atomically, execute, number, select};
+use crate::database::Database;
+use crate::entry::{names, text_of};
+use crate::sql::{atomically, execute, number, select};
 use crate::{NetworkId, Result, lock};
 
 /// Entries in one transaction of the index.

@@ -4,10 +4,10 @@ use rusqlite::Connection;
 
 use super::run::{self, Run};
 use super::view::{Span, gather};
-use super::{End, Stored, WHOLE_NETWORK, index, segment, signed};
-use crate::database::{Database, atomically, execute, number, select};
-use crate::maintenance::checkpoint;
-use crate::{NetworkId, Result, Store, lock};
+use super::{End, WHOLE_NETWORK, index, segment};
+use crate::database::Database;
+use crate::sql::{atomically, checkpoint, execute, number, select, signed};
+use crate::{NetworkId, Result, Store, Stored, lock};
 
 /// How many entries one hold of the writer deletes, and how many pages it gives back.
 pub(super) const SLICE: usize = 512;

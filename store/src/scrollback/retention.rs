@@ -1,24 +1,14 @@
 //! Deletes the oldest entries, by age and by the size of the store.
 
-use std::time::Duration;
-
 use rusqlite::Connection;
 
 use super::purge::{SLICE, forget_empty_streams};
-use crate::database::{Database, atomically, execute, number, select};
-use crate::{Result, Store, lock};
+use crate::database::Database;
+use crate::sql::{atomically, execute, number, select};
+use crate::{Result, Retention, Store, lock};
 
 /// An entry dated further ahead than this was stamped by a wrong clock.
 const DAY: i64 = 86_400_000;
-
-/// How much scrollback to keep. The default is all of it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Retention {
-    /// The age at which an entry is deleted.
-    pub max_age: Option<Duration>,
-    /// The size of both databases in bytes. Past it, they are cut to about nine tenths of it.
-    pub max_size: Option<u64>,
-}
 
 impl Store {
     /// Sets the limits, which are enforced at once and then every minute. Does not block.

@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use super::segment::{self, Term, Terms};
 use super::view::{Flow, Span, gather};
-use super::{End, Entry, Stored, WHOLE_NETWORK, words};
-use crate::{NetworkId, Result, Store};
+use super::{End, WHOLE_NETWORK, words};
+use crate::{Entry, NetworkId, Result, Store, Stored};
 
 /// Further words are checked in each message, but not looked up.
 const MAX_TERMS: usize = 16;

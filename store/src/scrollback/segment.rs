@@ -7,11 +7,12 @@
 use rusqlite::Connection;
 use rusqlite::types::ValueRef;
 
-use super::entry::{names, text_of};
 use super::run::{self, Item, Run};
 use super::view::{Flow, Span, View, Visitor};
 use super::{End, words};
-use crate::database::{Database, atomically, execute, number, select};
+use crate::database::Database;
+use crate::entry::{names, text_of};
+use crate::sql::{atomically, execute, number, select};
 use crate::{NetworkId, Result};
 
 const PLACE_BITS: u32 = 12;

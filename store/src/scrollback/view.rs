@@ -4,12 +4,12 @@ use std::ops::ControlFlow;
 
 use rusqlite::{CachedStatement, Connection};
 
-use super::entry::{self, COLUMNS};
 use super::run::{self, Item};
-use super::{End, Stored, WHOLE_NETWORK, index};
+use super::{End, WHOLE_NETWORK, index};
 use crate::database::Database;
+use crate::entry::{self, COLUMNS};
 use crate::secret::MasterKey;
-use crate::{NetworkId, Result};
+use crate::{NetworkId, Result, Stored};
 
 /// The bytes of text in one result, so that a flood of long messages is read a little at a time.
 const MAX_WEIGHT: usize = 2 << 20;

@@ -1,5 +1,4 @@
 use super::*;
-use crate::maintenance::now_millis;
 
 const HOUR: i64 = 3_600_000;
 
@@ -91,7 +90,7 @@ fn deleted_messages_leave_nothing_in_the_word_index() {
     let network = add_session(&store, "alice").id;
     let rows = || {
         let sql = "SELECT (SELECT count(*) FROM postings) + (SELECT count(*) FROM members)";
-        database::number(&lock(&store.db.index), sql, []).unwrap()
+        sql::number(&lock(&store.db.index), sql, []).unwrap()
     };
     fill(&store, network, 1, "xylophone", 1000);
     assert!(rows() > 0);

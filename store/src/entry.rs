@@ -6,12 +6,12 @@ use std::fmt;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, Row, Statement};
 
-use crate::database::atomically;
 use crate::secret::{Cell, MasterKey};
+use crate::sql::atomically;
 use crate::{Error, NetworkId, Result};
 
 /// The columns that [`read`] expects.
-pub(super) const COLUMNS: &str =
+pub(crate) const COLUMNS: &str =
     "seq, time, is_message, conversations, kind, flags, source, target, subject, text";
 
 const SEALED_TEXT: &str = "scrollback.text";
@@ -128,7 +128,7 @@ fn insert_one(statement: &mut Statement<'_>, key: &MasterKey, queued: &Queued) -
     Ok(())
 }
 
-pub(super) fn read(row: &Row<'_>, key: &MasterKey, network: NetworkId) -> Result<Stored> {
+pub(crate) fn read(row: &Row<'_>, key: &MasterKey, network: NetworkId) -> Result<Stored> {
     let seq: i64 = row.get(0)?;
     let (sealed, text) = match row.get_ref(9)? {
         ValueRef::Blob(sealed) => {
@@ -158,12 +158,12 @@ pub(super) fn read(row: &Row<'_>, key: &MasterKey, network: NetworkId) -> Result
 }
 
 /// The names in a `conversations` column.
-pub(super) fn names(conversations: &str) -> impl Iterator<Item = &str> {
+pub(crate) fn names(conversations: &str) -> impl Iterator<Item = &str> {
     conversations.split(' ').filter(|name| !name.is_empty())
 }
 
 /// A column's text, without a copy.
-pub(super) fn text_of<'a>(row: &'a Row<'_>, column: usize) -> Result<&'a str> {
+pub(crate) fn text_of<'a>(row: &'a Row<'_>, column: usize) -> Result<&'a str> {
     let text = row.get_ref(column)?.as_str();
     text.map_err(|_| Error::Damaged("an entry holds invalid text".to_owned()))
 }
