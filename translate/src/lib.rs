@@ -20,6 +20,6 @@ pub use gateway::{
 };
 pub use names::{channel_to_irc, channel_to_silc, fold, nick_to_irc, nick_to_silc};
 pub use record::{Flags, Kind, Record};
-pub use render::{Viewer, render};
+pub use render::{Present, Viewer, render};
 pub use stamp::{Stamp, format_time, msgid, parse_msgid, parse_time};
 pub use text::{MAX_TEXT, Piece, lines};

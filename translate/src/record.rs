@@ -17,6 +17,7 @@ pub struct Record {
     /// For [`Kind::Quit`] and [`Kind::Nick`], every conversation, separated by spaces.
     pub target: String,
     /// The kicked nick, the new nick, the channel of an invitation, or modes and their arguments.
+    /// For a private message of ours, the `!user@host` of its recipient.
     pub subject: String,
     /// The message, reason or topic; for a join, the real name. It may hold any character.
     pub text: String,
@@ -68,6 +69,13 @@ impl Record {
             flags: self.flags | flags,
             ..self
         }
+    }
+
+    /// Whether it moves a private conversation to another nick. Unlike other events, that is
+    /// replayed to every device.
+    pub fn renames_partner(&self) -> bool {
+        let mut names = self.target.split(' ');
+        self.kind == Kind::Nick && names.any(|name| !name.is_empty() && !name.starts_with('#'))
     }
 
     /// The [`fold`]ed names of the conversations that it belongs to.

@@ -1,15 +1,17 @@
 //! A record as the lines for one device. Live lines, replay and CHATHISTORY all come from here.
 
 use std::borrow::Cow;
+use std::collections::HashSet;
 
 use irc::{Caps, Line, MAX_LINE, Source};
 
 use crate::stamp::Ascii;
-use crate::{Flags, Kind, Record, Stamp, lines, marks};
+use crate::{Flags, Kind, Record, Stamp, fold, lines, marks};
 
 /// A message of more lines is shown with a sign for each line break. Every line repeats the source
 /// and the tags, so that 30,000 short ones would take megabytes.
 const MAX_LINES: usize = 400;
+const DAY_MS: i64 = 86_400_000;
 
 /// The device that a record is rendered for.
 #[derive(Clone, Copy, Debug)]
@@ -20,11 +22,47 @@ pub struct Viewer<'a> {
     pub nick: &'a str,
 }
 
+/// What a device knows of the present while it is shown the past.
+#[derive(Clone, Debug)]
+pub struct Present {
+    day: i64,
+    /// The folded nicks on its channels. Without them, no change of nick is replayed.
+    listed: Option<HashSet<String>>,
+}
+
+impl Present {
+    /// For lines that a device has asked for, at this time in Unix milliseconds.
+    pub fn at(unix_ms: i64) -> Self {
+        let day = unix_ms.div_euclid(DAY_MS);
+        Self { day, listed: None }
+    }
+
+    pub(crate) fn listing(self, nicks: HashSet<String>) -> Self {
+        let listed = Some(nicks);
+        Self { listed, ..self }
+    }
+
+    /// Like [`render`]. A device without `server-time` is also told the day, if it is not today.
+    pub fn render(&self, record: &Record, stamp: &Stamp, viewer: &Viewer, out: &mut Vec<u8>) {
+        write(record, stamp, viewer, Some(self), out);
+    }
+}
+
 /// Appends the lines that show `record` to `viewer`.
 ///
 /// A replayed event writes nothing unless the device has `draft/event-playback`, since any other
 /// would take it for the present.
 pub fn render(record: &Record, stamp: &Stamp, viewer: &Viewer, out: &mut Vec<u8>) {
+    write(record, stamp, viewer, None, out);
+}
+
+fn write(
+    record: &Record,
+    stamp: &Stamp,
+    viewer: &Viewer,
+    present: Option<&Present>,
+    out: &mut Vec<u8>,
+) {
     let (msgid, time) = (
         Ascii::msgid(stamp.seq, record.time),
         Ascii::time(record.time),
@@ -35,7 +73,9 @@ pub fn render(record: &Record, stamp: &Stamp, viewer: &Viewer, out: &mut Vec<u8>
         viewer,
         msgid: msgid.as_str(),
         time: time.as_str(),
+        is_today: present.is_none_or(|it| it.day == record.time.div_euclid(DAY_MS)),
     };
+    let listed = present.and_then(|it| it.listed.as_ref());
     let events = !stamp.replay || viewer.caps.contains(Caps::EVENT_PLAYBACK);
     let Record {
         source,
@@ -51,6 +91,13 @@ pub fn render(record: &Record, stamp: &Stamp, viewer: &Viewer, out: &mut Vec<u8>
         Kind::Action => renderer.message("PRIVMSG", text, out),
         Kind::Invite if events => line(out, "INVITE").param(viewer.nick).last(subject),
         Kind::Invite => renderer.message("NOTICE", &format!("invited you to {subject}"), out),
+        Kind::Nick if listed.is_some() && record.renames_partner() => {
+            // A device would take the nick from whoever has it on a channel now.
+            match listed.is_some_and(|it| it.contains(&fold(Source::parse(source).nick))) {
+                true => renderer.message("NOTICE", &format!("is now known as {subject}"), out),
+                false => line(out, "NICK").text(&[subject]),
+            }
+        }
         _ if !events => {}
         Kind::Join if viewer.caps.contains(Caps::EXTENDED_JOIN) => {
             line(out, "JOIN").param(target).param("*").text(&[text]);
@@ -76,6 +123,7 @@ struct Renderer<'a> {
     viewer: &'a Viewer<'a>,
     msgid: &'a str,
     time: &'a str,
+    is_today: bool,
 }
 
 type Tag<'a> = (&'a str, &'a str);
@@ -115,6 +163,7 @@ impl<'a> Renderer<'a> {
     fn message(&self, command: &str, text: &str, out: &mut Vec<u8>) {
         let caps = self.viewer.caps;
         let (source, target, speaker) = self.address();
+        let source = &*source;
         let action = self.record.kind == Kind::Action;
         let (open, close) = if action {
             ("\x01ACTION ", "\x01")
@@ -122,26 +171,30 @@ impl<'a> Renderer<'a> {
             ("", "")
         };
         let clock = match self.stamp.replay && !caps.contains(Caps::SERVER_TIME) {
-            true => ["[", &self.time[11..19], "] "],
-            false => [""; 3],
+            true if self.is_today => ["[", "", "", &self.time[11..19], "] "],
+            true => ["[", &self.time[..10], " ", &self.time[11..19], "] "],
+            false => [""; 5],
         };
         let [(_, signature), (_, key)] = marks::of(self.record.flags);
-        let lead = [open, clock[0], clock[1], clock[2], &speaker, signature, key];
+        let [a, b, c, d, e] = clock;
+        let lead = [open, a, b, c, d, e, &speaker, signature, key];
         let frame = [":", source, " ", command, " ", target, " :", close, "\r\n"];
         let room = MAX_LINE.saturating_sub(frame.iter().chain(&lead).map(|part| part.len()).sum());
         let say = |line: Line, with_lead: bool, text: &str| {
-            let mut parts = [""; 9];
+            let mut parts = [""; 11];
             if with_lead {
-                parts[..7].copy_from_slice(&lead);
+                parts[..9].copy_from_slice(&lead);
             }
-            parts[7..].copy_from_slice(&[text, close]);
+            parts[9..].copy_from_slice(&[text, close]);
             line.param(target).text(&parts);
         };
 
         let text = harmless(text);
         let mut shown = lines(&text, room).filter(|piece| !piece.text.is_empty());
         let (first, second) = (shown.next(), shown.next());
-        if second.is_none() {
+        let multiline = !action && caps.contains(Caps::MULTILINE | Caps::BATCH);
+        let has_blank_lines = first.is_some_and(|piece| piece.text.len() < text.len());
+        if second.is_none() && !(multiline && has_blank_lines) {
             let only = first.map_or(" ", |piece| piece.text);
             return say(
                 Line::new(out, self.tags(), Some(source), command),
@@ -150,7 +203,6 @@ impl<'a> Renderer<'a> {
             );
         }
 
-        let multiline = !action && caps.contains(Caps::MULTILINE | Caps::BATCH);
         let own_batch = multiline || (self.stamp.label.is_some() && caps.contains(Caps::BATCH));
         let opening = format!("+{}", self.msgid);
         let batch = if own_batch {
@@ -189,26 +241,29 @@ impl<'a> Renderer<'a> {
     }
 
     /// The source and target of a message, and what marks it as ours if the source cannot.
-    fn address(&self) -> (&'a str, &'a str, String) {
+    fn address(&self) -> (Cow<'a, str>, &'a str, String) {
         let Record {
             source,
             target,
+            subject,
             flags,
+            kind,
             ..
         } = self.record;
         let mut understood = Caps::ECHO_MESSAGE | Caps::SELF_MESSAGE;
         understood.set(Caps::CHATHISTORY, self.stamp.replay);
         let own = flags.contains(Flags::OWN);
-        if target.starts_with('#') || (own && self.viewer.caps.intersects(understood)) {
-            (source, target, String::new())
+        let is_public = target.starts_with('#') && *kind != Kind::Nick;
+        if is_public || (own && self.viewer.caps.intersects(understood)) {
+            (source.into(), target, String::new())
         } else if own {
-            (
-                target,
-                self.viewer.nick,
-                format!("<{}> ", Source::parse(source).nick),
-            )
+            // ii takes a source without a user for the server. Old records name none.
+            let address = Some(subject.as_str()).filter(|it| it.starts_with('!'));
+            let partner = [target, address.unwrap_or("!unknown@unknown")].concat();
+            let speaker = format!("<{}> ", Source::parse(source).nick);
+            (partner.into(), self.viewer.nick, speaker)
         } else {
-            (source, self.viewer.nick, String::new())
+            (source.into(), self.viewer.nick, String::new())
         }
     }
 }

@@ -6,7 +6,7 @@ use super::backlog::Item;
 use super::peer::{Identity, Knowledge, Peers};
 use super::pending::Purpose;
 use super::returning::Partners;
-use super::{Actor, Client, Event, PeerId, Phase};
+use super::{Actor, Client, Event, PeerId, Phase, RequestError, RequestId, Response};
 use crate::GiveBack;
 use crate::command::Command;
 use crate::reply::Reply;
@@ -29,6 +29,8 @@ const RETRY_SECONDS: u32 = 10;
 pub(super) struct Lookups {
     wanted: VecDeque<PeerId>,
     batches: usize,
+    /// The requests that end when no lookup is left.
+    refreshes: Vec<RequestId>,
     /// How many peers may have become strangers since the last sweep.
     pub(super) churn: usize,
     /// The peer whose last event the caller has in hand.
@@ -56,6 +58,27 @@ impl Client {
         self.clock.behind = true;
         self.lookups.wanted.extend(peers);
         self.send_lookups();
+    }
+
+    /// Like [`refresh_peers`](Self::refresh_peers), as a request whose reply follows the changes.
+    pub fn refresh(&mut self, peers: &[PeerId]) -> RequestId {
+        let id = self.next_request_id();
+        if self.is_ending() {
+            self.fail(id, RequestError::NotConnected);
+        } else if self.lookups.wanted.len() + self.lookups.refreshes.len() > MAX_PEERS {
+            self.fail(id, RequestError::Busy);
+        } else {
+            self.lookups.refreshes.push(id);
+            self.refresh_peers(peers);
+        }
+        id
+    }
+
+    fn end_refreshes(&mut self, result: &Result<Response, RequestError>) {
+        for id in std::mem::take(&mut self.lookups.refreshes) {
+            let result = result.clone();
+            self.backlog.push(Event::Reply { id, result });
+        }
     }
 
     /// The peer who has this ID, who is looked up if need be.
@@ -105,6 +128,9 @@ impl Client {
             let count = self.lookups.wanted.len().min(Command::MAX_IDS);
             if count == 0 {
                 self.lookups.wanted.give_back();
+                if self.lookups.is_idle() {
+                    self.end_refreshes(&Ok(Response::Done));
+                }
                 return;
             }
             let batch: Vec<(ClientId, PeerId)> = (self.lookups.wanted.drain(..count))
@@ -159,6 +185,7 @@ impl Client {
     /// Lets all events through with the names that they have.
     pub(super) fn abandon_lookups(&mut self) {
         self.lookups.wanted.clear();
+        self.end_refreshes(&Err(RequestError::NotConnected));
         self.settle_all_doubts();
         let awaited = self.peers.iter().filter(|(_, peer)| peer.is_awaited());
         let awaited: Vec<PeerId> = awaited.map(|(id, _)| id).collect();

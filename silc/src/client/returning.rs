@@ -1,8 +1,8 @@
 //! Notices a private partner who has come back under a new ID.
 //!
 //! Nobody is told when someone leaves who shares no channel with them. So when a newcomer has the
-//! nick and key of such a partner, the newcomer's events wait until the server has said whether
-//! the partner is still there. If not, the partner is forgotten first.
+//! key of such a partner, under whatever nick, the newcomer's events wait until the server has said
+//! whether the partner is still there. If not, the partner is forgotten first.
 
 use std::collections::VecDeque;
 
@@ -36,7 +36,7 @@ impl Client {
             old.knowledge == Knowledge::Known
                 && old.client_id().is_some()
                 && old.identity.is_same_person(&new.identity)
-                && fold_name(old.nick()) == fold_name(new.nick())
+                && (old.fingerprint().is_some() || fold_name(old.nick()) == fold_name(new.nick()))
                 && id != self.me()
                 && !self.may_share_channel(id)
         })?;

@@ -87,8 +87,7 @@ impl Sequencer {
 impl Client {
     pub(super) fn submit(&mut self, request: Request) -> RequestId {
         self.clock.behind = true;
-        self.sequencer.next_id += 1;
-        let id = RequestId(self.sequencer.next_id);
+        let id = self.next_request_id();
         let claim = request.claim();
         if self.is_ending() {
             self.fail(id, RequestError::NotConnected);
@@ -141,6 +140,11 @@ impl Client {
             .waiting
             .push_back((claim, Work::Message(tracked.then_some(id), message)));
         Ok(Delivery::Queued(id))
+    }
+
+    pub(super) fn next_request_id(&mut self) -> RequestId {
+        self.sequencer.next_id += 1;
+        RequestId(self.sequencer.next_id)
     }
 
     pub(super) fn next_message_id(&mut self) -> MessageId {

@@ -36,7 +36,7 @@ fn own_messages_reach_the_others_once() {
     scene.me.fence().none("PRIVMSG *");
     let seen = plain.fence();
     seen.one(":me!* PRIVMSG #c :to all");
-    seen.one(":bob* PRIVMSG me :<me> to bob");
+    seen.one(":bob!bob@* PRIVMSG me :<me> to bob");
     let seen = echo.fence();
     seen.one(":me!* PRIVMSG #c :to all");
     seen.one(":me!* PRIVMSG bob :to bob");

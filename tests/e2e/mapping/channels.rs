@@ -125,7 +125,7 @@ fn topics_pass_both_ways_and_are_cut_safely() {
     scene.me.request("TOPIC #c", "331 me #c *");
     set_modes(&scene.bob, "c", flags(ChannelModes::TOPIC_LOCK));
     scene.me.request("TOPIC #c :mine", "482 me #c *");
-    scene.me.request("TOPIC #elsewhere", "442 me #elsewhere *");
+    scene.me.request("TOPIC #elsewhere", "403 me #elsewhere *");
 }
 
 fn names_and_who_follow_each_devices_capabilities() {
@@ -215,7 +215,7 @@ fn invitations_pass_both_ways() {
     other.expect(":me!* INVITE carol #c");
     scene.me.request("INVITE bob #c", "443 me bob #c *");
     scene.me.request("INVITE nobody #c", "401 me nobody *");
-    scene.me.request("INVITE carol #x", "442 me #x *");
+    scene.me.request("INVITE carol #x", "403 me #x *");
 
     carol.join("party");
     let me = carol.find("me");
@@ -276,7 +276,7 @@ fn answers_carry_the_label_and_reach_only_the_asker() {
     for (label, command, expected) in [
         ("m", "PRIVMSG #c :hi", "PRIVMSG #c :hi"),
         ("t", "TOPIC #c :new", "TOPIC #c :new"),
-        ("e", "PART #x", "442 *"),
+        ("e", "PART #x", "403 *"),
         ("n", "TAGMSG #c", "ACK"),
     ] {
         let answer = scene.me.labelled(label, command);
@@ -286,7 +286,7 @@ fn answers_carry_the_label_and_reach_only_the_asker() {
     join.one(":me!* JOIN #n");
     join.one("366 me #n *");
     let seen = other.until("366 me #n *");
-    seen.none("31* || 442 *");
+    seen.none("31* || 403 *");
     seen.one(":me!* TOPIC #c :new");
 }
 

@@ -102,13 +102,11 @@ fn what_silc_lacks_is_refused_clearly() {
         .me
         .request("MODE #own +E rot13", "696 me #own E rot13 *");
     scene.me.request("MODE #own +q bob", "696 me #own q bob *");
-    scene
-        .me
-        .request("MODE #own +o nobody", "441 me nobody #own *");
+    scene.me.request("MODE #own +o nobody", "401 me nobody *");
     scene.me.request("MODE #own +o", "461 me MODE *");
     scene
         .me
-        .request("MODE #elsewhere +t", "442 me #elsewhere *");
+        .request("MODE #elsewhere +t", "403 me #elsewhere *");
     scene.me.request("MODE bob +i", "502 *");
     scene.me.request("MODE me +z", "501 *");
 }

@@ -117,7 +117,7 @@ fn own_private_message_shows_on_other_devices() {
     scene.me.send("PRIVMSG BOB :x");
     devices[0].expect(":me!* PRIVMSG bob :x");
     devices[1].expect(":me!* PRIVMSG bob :x");
-    devices[2].expect(":bob* PRIVMSG me :<me> x");
+    devices[2].expect(":bob!bob@* PRIVMSG me :<me> x");
     scene.me.fence().none("PRIVMSG *");
     scene
         .me

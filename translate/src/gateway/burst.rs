@@ -1,10 +1,14 @@
 //! What a device is told on attaching. All of it comes from memory.
 
+use std::collections::HashSet;
+
 use irc::numeric::*;
 use irc::{Caps, MAX_LINE, Message};
 use silc::{ChannelModes, Client, UserModes};
 
+use super::channel_modes::MAX_KEY;
 use super::channels::{MAX_REASON, MAX_TOPIC};
+use super::lookup::is_member;
 use super::own::MAX_AWAY;
 use super::picture::Person;
 use super::rooms::Room;
@@ -12,7 +16,7 @@ use super::{Gateway, verbs};
 use crate::modes::{self, Changes, Meaning};
 use crate::names::{MAX_CHANNEL, MAX_HOST, MAX_NICK, MAX_USER};
 use crate::text::pack;
-use crate::{format_time, lines};
+use crate::{Present, fold, format_time, lines};
 
 /// The most tokens in one 005.
 const MAX_TOKENS: usize = 13;
@@ -89,6 +93,18 @@ impl Gateway {
         out
     }
 
+    /// The present as a device knows it from the burst, for replaying what it has missed.
+    pub fn after_burst(&self, client: Option<&Client>, unix_ms: i64) -> Present {
+        let mut nicks = HashSet::from([fold(&self.own.nick)]);
+        let members = client.into_iter().flat_map(|client| {
+            let members = self.roster.peers().filter(|&it| is_member(client, it));
+            members.map(|peer| fold(&self.roster.label(client, peer)))
+        });
+        nicks.extend(members);
+        nicks.extend(self.rooms.stale_members().map(|it| fold(&it.nick)));
+        Present::at(unix_ms).listing(nicks)
+    }
+
     pub(super) fn isupport(&self) -> Vec<Message> {
         let settings = &self.settings;
         let network = settings.network.replace('\\', "\\x5C");
@@ -103,6 +119,7 @@ impl Gateway {
             "ELIST=MNU".into(),
             format!("HOSTLEN={}", MAX_HOST + 1),
             "INVEX=I".into(),
+            format!("KEYLEN={MAX_KEY}"),
             format!("KICKLEN={MAX_REASON}"),
             format!("MODES={}", modes::MAX_CHANGES),
             format!("MONITOR={}", settings.max_monitor),
@@ -114,6 +131,7 @@ impl Gateway {
             verbs::targmax(),
             format!("TOPICLEN={MAX_TOPIC}"),
             format!("USERLEN={}", MAX_USER + 1),
+            "UTF8ONLY".into(),
             "WHOX".into(),
         ];
         tokens.extend(modes::isupport());

@@ -3,14 +3,25 @@
 use irc::Message;
 use irc::numeric::*;
 use silc::{ChannelModes, ChannelName, Cipher, Client, Hmac, MemberModes, ModeChange, Secret};
+use silc::{RequestError, Response, Status};
 
-use super::failure::{CommandResult, Failure, ready};
+use super::failure::{CommandResult, Failure, Subject, ready};
 use super::waits::Task;
 use super::{Gateway, MaybeClient};
 use crate::modes::{self, List, Meaning};
 
 /// More than ISUPPORT promises, since some clients do not read it.
 const MAX_ARGUMENTS: usize = 4 * modes::MAX_CHANGES;
+/// The longest passphrase that the built-in server takes. It leaves a MODE line room for the rest.
+pub(super) const MAX_KEY: usize = 256;
+
+/// A change of a channel's own modes that the server has yet to answer.
+pub(super) struct ModeEdit {
+    /// The letters of the modes that it sets.
+    letters: String,
+    /// The old arguments that it replaces. SILC unsets those first, so a failure can lose them.
+    undo: ModeChange,
+}
 
 /// One letter of a mode string.
 struct Item<'a> {
@@ -60,19 +71,10 @@ impl Gateway {
 
     /// The channel's own modes go in one request, ahead of its members': `+m-o me` must work.
     fn change_modes(&mut self, client: &mut Client, name: &ChannelName, items: &[&Item]) {
-        let mut change = ModeChange::default();
-        for item in items
+        let own = items
             .iter()
-            .filter(|it| it.meaning.channel_bits().is_some())
-        {
-            if let Err(text) = item.add_to(&mut change, client) {
-                self.refuse_mode(name, item, text);
-            }
-        }
-        if !(change.set | change.unset).is_empty() {
-            let id = client.change_channel_modes(name, change);
-            self.expect(id, Some(name), Task::Mode(String::new()));
-        }
+            .filter(|it| it.meaning.channel_bits().is_some());
+        self.change_own_modes(client, name, &own.copied().collect::<Vec<_>>());
         for item in items
             .iter()
             .filter(|it| it.meaning.channel_bits().is_none())
@@ -90,6 +92,109 @@ impl Gateway {
         }
     }
 
+    /// One bad argument refuses them all, since `-i+k` must not leave the channel open.
+    fn change_own_modes(&mut self, client: &mut Client, name: &ChannelName, items: &[&Item]) {
+        let (mut change, mut is_valid) = (ModeChange::default(), true);
+        for item in items {
+            let mut same = items.iter().filter(|it| it.letter == item.letter);
+            if let Some(text) = item.why_ignored() {
+                self.refuse_mode(name, item, text);
+            } else if same.all(|it| it.why_ignored().is_none())
+                && let Err(text) = item.add_to(&mut change, client)
+            {
+                self.refuse_mode(name, item, text);
+                is_valid = false;
+            }
+        }
+        if !is_valid || (change.set | change.unset).is_empty() {
+            return;
+        }
+        let mut undo = ModeChange::default();
+        if let Some(channel) = client.channel(name) {
+            let replaced = |mode| (change.set & channel.modes()).contains(mode);
+            let passphrase = channel.passphrase().or(change.passphrase.as_ref()).cloned();
+            undo.passphrase = passphrase.filter(|_| replaced(ChannelModes::PASSPHRASE));
+            undo.cipher = channel.cipher().filter(|_| replaced(ChannelModes::CIPHER));
+            undo.hmac = channel.hmac().filter(|_| replaced(ChannelModes::HMAC));
+        }
+        let is_set = |it: Meaning| {
+            it.channel_bits()
+                .is_some_and(|it| change.set.intersects(it))
+        };
+        let letters = modes::letters(modes::CHANNEL, is_set);
+        let task = Task::OwnModes(ModeEdit { letters, undo }.into());
+        self.expect(client.change_channel_modes(name, change), Some(name), task);
+    }
+
+    pub(super) fn own_modes_ended(
+        &mut self,
+        client: MaybeClient,
+        name: &ChannelName,
+        edit: ModeEdit,
+        result: Result<&Response, &RequestError>,
+    ) -> CommandResult {
+        let is_unsure = matches!(
+            result,
+            Err(RequestError::TimedOut | RequestError::NotConnected)
+        );
+        if let Some(room) = self.rooms.get_mut(name) {
+            room.undo = result.is_err().then(|| edit.undo.into());
+        }
+        if let Ok(client) = ready(client) {
+            self.mend_modes(client, name, is_unsure);
+        }
+        let (channel, nick) = (Some(name), "");
+        match result {
+            Ok(_) => Ok(()),
+            Err(RequestError::Refused(
+                status @ (Status::ResourceLimit | Status::UnknownAlgorithm),
+            )) => {
+                let params = [&self.rooms.label(name), &edit.letters, "*"];
+                let text = format!("No mode was changed: {status}");
+                Err(Failure::new(ERR_INVALIDMODEPARAM, &params, text))
+            }
+            Err(error) => Err(self.refusal(error, Subject { channel, nick })),
+        }
+    }
+
+    /// Sets again the modes that a failed change has left unset. If none is yet, but the server
+    /// `may_still` carry out the first step, the next change of the channel's modes is checked too.
+    pub(super) fn mend_modes(&mut self, client: &mut Client, name: &ChannelName, may_still: bool) {
+        let (Some(channel), Some(room)) = (client.channel(name), self.rooms.get_mut(name)) else {
+            return;
+        };
+        let Some(undo) = room.undo.take() else { return };
+        let is_lost = |mode| !channel.modes().contains(mode);
+        let change = ModeChange {
+            passphrase: (undo.passphrase.clone()).filter(|_| is_lost(ChannelModes::PASSPHRASE)),
+            cipher: undo.cipher.filter(|_| is_lost(ChannelModes::CIPHER)),
+            hmac: undo.hmac.filter(|_| is_lost(ChannelModes::HMAC)),
+            ..ModeChange::default()
+        };
+        if change.passphrase.is_some() || change.cipher.is_some() || change.hmac.is_some() {
+            self.expect(
+                client.change_channel_modes(name, change),
+                Some(name),
+                Task::Mend,
+            );
+        } else if may_still {
+            room.undo = Some(undo);
+        }
+    }
+
+    pub(super) fn mend_ended(&mut self, name: &ChannelName, error: Option<&RequestError>) {
+        if let Some(error) = error {
+            let label = self.rooms.label(name);
+            self.out.push_back(super::Output::Notice(
+                None,
+                format!(
+                    "Warning: a change of the modes of {label} failed half way, and could not be \
+                     undone: {error}. It may have no key now; see /mode {label}"
+                ),
+            ));
+        }
+    }
+
     fn change_member(
         &mut self,
         client: &mut Client,
@@ -97,7 +202,10 @@ impl Gateway {
         item: &Item,
         nick: &str,
     ) -> CommandResult {
-        let peer = self.member(client, name, nick)?;
+        let peer = match self.member(client, name, nick) {
+            Ok(peer) => peer,
+            Err(failure) => return self.refuse_if_there(Some(client), nick, failure),
+        };
         let (bits, none) = (
             item.meaning.member_bits().unwrap_or_default(),
             MemberModes::empty(),
@@ -135,24 +243,30 @@ impl Item<'_> {
         }
     }
 
+    fn why_ignored(&self) -> Option<&'static str> {
+        match (self.meaning, self.set, self.argument) {
+            (Meaning::Flag(bits), false, _) if bits.is_empty() => {
+                Some("SILC takes no messages from outside a channel")
+            }
+            (Meaning::Value(_) | Meaning::Passphrase, true, None) => {
+                Some("This mode takes an argument")
+            }
+            _ => None,
+        }
+    }
+
     fn add_to(&self, change: &mut ModeChange, client: &Client) -> Result<(), &'static str> {
         let bits = self.meaning.channel_bits().unwrap_or_default();
-        if bits.is_empty() && !self.set {
-            return Err("SILC takes no messages from outside a channel");
-        }
-        let argument = match self.meaning {
-            Meaning::Flag(_) => self.set.then_some(""),
-            _ if self.set => Some(self.argument.ok_or("This mode takes an argument")?),
-            _ => None,
-        };
+        let argument = self.set.then(|| self.argument.unwrap_or_default());
         match bits {
             ChannelModes::LIMIT => {
                 let limit = |it: &str| it.parse().ok().filter(|&limit| limit > 0);
                 change.limit = read(argument, limit, "The limit is a number above 0")?;
             }
             ChannelModes::PASSPHRASE => {
-                let key = |it: &str| (!it.contains([' ', ','])).then(|| Secret::from(it));
-                change.passphrase = read(argument, key, "JOIN cannot carry a space or comma")?;
+                let key = |it: &str| is_key(it).then(|| Secret::from(it));
+                let rule = "A key has at most 256 bytes, no space or comma, and no colon first";
+                change.passphrase = read(argument, key, rule)?;
             }
             ChannelModes::CIPHER => {
                 change.cipher = read(argument, Cipher::from_name, "No such cipher")?
@@ -168,6 +282,11 @@ impl Item<'_> {
         change.unset.set(bits, !self.set);
         Ok(())
     }
+}
+
+/// Whether JOIN and MODE can carry it.
+fn is_key(text: &str) -> bool {
+    text.len() <= MAX_KEY && !text.starts_with(':') && !text.contains([' ', ',', '\0', '\r'])
 }
 
 fn read<T>(

@@ -19,6 +19,8 @@ use crate::{Kind, fold};
 pub(super) const MAX_TOPIC: usize = 256;
 pub(super) const MAX_REASON: usize = 128;
 
+const MAX_INVITATIONS: usize = 64;
+
 const ERR_UNAVAILRESOURCE: &str = "437";
 
 impl Gateway {
@@ -154,7 +156,7 @@ impl Gateway {
         let name = self.rooms.parse(target);
         let name = name.ok_or_else(|| Failure::no_such_channel(target))?;
         let room = self.rooms.get(&name);
-        let room = room.ok_or_else(|| Failure::not_on_channel(target))?;
+        let room = room.ok_or_else(|| Failure::Outside(target.clone()))?;
         if room.is_live() {
             self.expect(ready(client)?.leave(&name), Some(&name), Task::Part);
         } else if let Some(room) = self.drop_room(&name) {
@@ -243,7 +245,11 @@ impl Gateway {
     }
 
     pub(super) fn list(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
-        let masks = line.get(0).unwrap_or_default().split(',');
+        // A second parameter holds conditions, unless it is a server's name.
+        let conditions = line
+            .get(1)
+            .filter(|it| it.starts_with(['<', '>', '!', '#', '*']));
+        let masks = (line.get(0).into_iter().chain(conditions)).flat_map(|it| it.split(','));
         let masks = masks.filter(|mask| !mask.is_empty()).map(fold).collect();
         self.expect(ready(client)?.list(None), None, Task::List(masks));
         Ok(())
@@ -261,8 +267,30 @@ impl Gateway {
     }
 
     pub(super) fn invite(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
-        let name = self.joined(&line.params[1])?.name.clone();
-        self.with_peer(ready(client)?, &line.params[0], Then::Invite(name))
+        let word = |index| line.get(index).filter(|it| !it.is_empty());
+        match (word(0), word(1)) {
+            (Some(nick), Some(channel)) => {
+                let name = self.joined(channel)?.name.clone();
+                self.with_peer(ready(client)?, nick, Then::Invite(name))
+            }
+            (None, None) => {
+                for name in self.rooms.invitations.clone() {
+                    let label = self.rooms.label(&name);
+                    self.reply_line(self.numeric(RPL_INVITELIST).param(label));
+                }
+                self.reply(RPL_ENDOFINVITELIST, &[], "End of /INVITE list");
+                Ok(())
+            }
+            _ => Err(Failure::need_more("INVITE")),
+        }
+    }
+
+    /// SILC cannot list our invitations, so the latest that were seen are kept.
+    pub(super) fn note_invitation(&mut self, name: ChannelName) {
+        let kept = &mut self.rooms.invitations;
+        kept.retain(|other| *other != name);
+        kept.drain(..kept.len().saturating_sub(MAX_INVITATIONS - 1));
+        kept.push(name);
     }
 
     pub(super) fn invited(&mut self, nick: &str, name: &ChannelName) {
@@ -288,12 +316,7 @@ impl Gateway {
 
     /// The channel with this IRC name, which devices must know us to be on.
     pub(super) fn joined(&self, target: &str) -> CommandResult<&Room> {
-        self.rooms
-            .shown(target)
-            .ok_or_else(|| match self.rooms.parse(target) {
-                Some(_) => Failure::not_on_channel(target),
-                None => Failure::no_such_channel(target),
-            })
+        (self.rooms.shown(target)).ok_or_else(|| Failure::Outside(target.into()))
     }
 
     pub(super) fn member(

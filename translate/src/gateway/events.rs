@@ -69,8 +69,14 @@ impl Gateway {
             Event::Sent { id, result } => self.sent(client, id, result),
             Event::Ready { .. } => self.restore(client),
             Event::Closed(_) => self.lose_link(client),
-            Event::ChannelRestored { channel } => self.entered(client, &channel),
-            Event::Joined { channel, peer } if peer == me => self.entered(client, &channel),
+            Event::ChannelRestored { channel } => {
+                self.entered(client, &channel);
+                self.mend_modes(client, &channel, false);
+            }
+            Event::Joined { channel, peer } if peer == me => {
+                self.entered(client, &channel);
+                self.mend_modes(client, &channel, false);
+            }
             Event::Joined { channel, peer } => self.peer_joined(client, &channel, peer)?,
             Event::Left { channel, peer } => {
                 let record = self.deed(client, Kind::Part, Actor::Peer(peer), &channel)?;
@@ -123,6 +129,9 @@ impl Gateway {
                 changed.extend(limit_changed.then_some(ChannelModes::LIMIT));
                 changed.extend(passphrase_changed.then_some(ChannelModes::PASSPHRASE));
                 self.modes_changed(client, &channel, by, changed)?;
+                if self.call.ticket.is_none() && by == Actor::Peer(me) {
+                    self.mend_modes(client, &channel, false);
+                }
             }
             Event::MemberModes {
                 channel,
@@ -148,6 +157,7 @@ impl Gateway {
                 let nick = self.nick_of(client, by);
                 let record = self.record(client, Kind::Invite, by, nick);
                 self.publish(record.subject(self.rooms.label(&channel)));
+                self.note_invitation(channel);
             }
             Event::Watch { peer, change, .. } => self.watched(client, peer, &change),
             Event::Notice { text } => self.server_notice(&text),
@@ -217,7 +227,7 @@ impl Gateway {
                     Kind::Part => |task| matches!(task, Task::Part),
                     Kind::Kick => |task| matches!(task, Task::Kick(_)),
                     Kind::Topic => |task| matches!(task, Task::Topic),
-                    _ => |task| matches!(task, Task::Mode(_)),
+                    _ => |task| matches!(task, Task::Mode(_) | Task::OwnModes(_) | Task::Mend),
                 },
             );
         }

@@ -4,6 +4,7 @@ use irc::numeric::*;
 use irc::{Caps, Message};
 use silc::{ChannelName, Client, RequestError, Status};
 
+use super::waits::{Key, Task};
 use super::{Gateway, MaybeClient};
 
 pub(super) type CommandResult<T = ()> = Result<T, Failure>;
@@ -11,6 +12,8 @@ pub(super) type CommandResult<T = ()> = Result<T, Failure>;
 pub(super) enum Failure {
     /// It takes the network, and we are off it.
     Offline,
+    /// We are not on this channel, which may not even exist.
+    Outside(String),
     /// A numeric, its parameters and its text.
     Numeric(&'static str, Vec<String>, String),
     /// IRC has no numeric for it: the code of a standard reply, and its text.
@@ -44,8 +47,14 @@ impl Failure {
         Self::new(ERR_NOSUCHCHANNEL, &[channel], "No such channel")
     }
 
-    pub(super) fn not_on_channel(channel: &str) -> Self {
-        Self::new(ERR_NOTONCHANNEL, &[channel], "You're not on that channel")
+    /// For a channel that we are not on, given the error of asking for its members.
+    pub(super) fn outside(channel: &str, error: Option<&RequestError>) -> Self {
+        match error {
+            Some(RequestError::Refused(Status::NoSuchChannel | Status::NoSuchChannelId)) => {
+                Self::no_such_channel(channel)
+            }
+            _ => Self::new(ERR_NOTONCHANNEL, &[channel], "You're not on that channel"),
+        }
     }
 
     pub(super) fn need_more(verb: &str) -> Self {
@@ -56,6 +65,7 @@ impl Failure {
     pub(super) fn into_text(self) -> String {
         match self {
             Self::Offline => OFFLINE.into(),
+            Self::Outside(channel) => Self::outside(&channel, None).into_text(),
             Self::Numeric(_, params, text) if !params.is_empty() => {
                 format!("{}: {text}", params.join(" "))
             }
@@ -84,6 +94,9 @@ impl Gateway {
         match failure {
             _ if self.call.ticket.is_none() => {}
             _ if verb == super::service::VERB => self.notice(failure.into_text()),
+            // A NOTICE must get no error, which a program might answer. Its user is still told.
+            _ if verb == "NOTICE" => self.reply("NOTICE", &[], &failure.into_text()),
+            Failure::Outside(channel) => self.fail(Failure::outside(&channel, None)),
             Failure::Offline => {
                 self.fail(Failure::Other("TEMPORARILY_UNAVAILABLE", OFFLINE.into()))
             }
@@ -96,6 +109,36 @@ impl Gateway {
             }
             Failure::Other(_, text) => self.reply(ERR_UNKNOWNERROR, &[verb], &text),
         }
+    }
+
+    /// Fails with 403 or 442. Only the server knows which.
+    pub(super) fn refuse_outside(&mut self, client: MaybeClient, target: String) {
+        match (ready(client), self.rooms.parse(&target)) {
+            (Ok(client), Some(name)) => {
+                self.expect(client.users(&name), None, Task::Outside(target))
+            }
+            (_, Some(_)) => self.fail(Failure::Outside(target)),
+            (_, None) => self.fail(Failure::no_such_channel(&target)),
+        }
+    }
+
+    /// Fails in this way if someone has the nick, and with 401 if nobody does.
+    pub(super) fn refuse_if_there(
+        &mut self,
+        client: MaybeClient,
+        nick: &str,
+        failure: Failure,
+    ) -> CommandResult {
+        let Ok(client) = ready(client) else {
+            return Err(failure);
+        };
+        self.check_presence(client, nick);
+        self.wait(
+            Key::Rest,
+            None,
+            Task::RefuseIfThere(nick.into(), failure.into()),
+        );
+        Ok(())
     }
 
     pub(super) fn refusal(&self, error: &RequestError, subject: Subject) -> Failure {

@@ -10,7 +10,7 @@ use super::failure::{CommandResult, Failure, OFFLINE, ready, sentence};
 use super::lookup::Then;
 use super::roster::Notes;
 use super::waits::{Call, Key, Task};
-use super::{Gateway, MaybeClient, Now, Outgoing, Output, Recipient, Terms, ctcp};
+use super::{Gateway, MaybeClient, Now, Outgoing, Output, Recipient, Terms, ctcp, picture};
 use crate::{Flags, Kind, MAX_TEXT, lines, marks};
 
 /// What a device wants to say.
@@ -281,12 +281,15 @@ impl Gateway {
             return;
         }
         let start = Message::new(self.call.verb).source(&self.own.source);
-        let start = start.param(target);
+        let mut start = start.param(target);
         let (open, close) = match kind {
             Kind::Action => ("\x01ACTION ", "\x01"),
             _ => ("", ""),
         };
         let room = room_after(&start).saturating_sub(open.len() + close.len());
+        if self.call.caps.contains(Caps::SERVER_TIME) {
+            start = start.tag("time", crate::format_time(self.unix_ms));
+        }
         for piece in lines(text, room).filter(|piece| !piece.text.is_empty()) {
             self.reply_line(start.clone().text([open, piece.text, close].concat()));
         }
@@ -387,7 +390,7 @@ impl Gateway {
             SendError::PeerGone => Failure::no_such_nick(&sending.target),
             error => sending.failure(&error),
         })?;
-        let mut target = sending.target;
+        let (mut target, mut address) = (sending.target, String::new());
         match &sending.to {
             Recipient::Channel(name) => {
                 // A message that waited for its JOIN was addressed before the spelling was known.
@@ -396,7 +399,9 @@ impl Gateway {
                 }
             }
             &Recipient::Peer(peer) => {
-                let modes = client.peer(peer).modes();
+                let known = client.peer(peer);
+                address = picture::source(String::new(), known.user(), known.host());
+                let modes = known.modes();
                 if modes.contains(UserModes::BLOCK_PRIVATE_MESSAGES) && !protection.is_end_to_end()
                 {
                     return Err(cannot_send(
@@ -413,6 +418,7 @@ impl Gateway {
             let flags = sending.flags | sealed(protection);
             self.publish(
                 self.own_record(sending.kind, target)
+                    .subject(address)
                     .text(text)
                     .flags(flags),
             );

@@ -147,7 +147,7 @@ impl Gateway {
         }
         self.poll_people(client.as_deref_mut());
         if self.is_due(self.waits.due()) {
-            self.unpark(client);
+            self.expire_waits(client);
         }
     }
 

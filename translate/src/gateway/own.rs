@@ -202,7 +202,8 @@ impl Gateway {
     pub(super) fn user_mode(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         if !self.is_me(&line.params[0]) {
             let text = "Can't see or change the modes of other users";
-            return Err(Failure::new(ERR_USERSDONTMATCH, &[], text));
+            let failure = Failure::new(ERR_USERSDONTMATCH, &[], text);
+            return self.refuse_if_there(client, &line.params[0], failure);
         }
         let Some(letters) = line.get(1).filter(|letters| !letters.is_empty()) else {
             self.reply_line(self.numeric(RPL_UMODEIS).param(self.user_mode_string()));
@@ -267,7 +268,16 @@ impl Gateway {
             && let Ok(client) = ready(client)
         {
             let id = client.change_user_modes(self.gone(), UserModes::GONE - self.gone());
-            self.expect(id, None, Task::Quiet);
+            self.expect(id, None, Task::Away);
+        }
+    }
+
+    /// Devices have had their 305 or 306 by now. A lost link is made up for at the next login.
+    pub(super) fn away_ended(&mut self, error: Option<&RequestError>) {
+        if let Some(error) = error.filter(|it| **it != RequestError::NotConnected) {
+            self.notice(format!(
+                "Others may not see that you are away or back: {error}."
+            ));
         }
     }
 

@@ -7,7 +7,7 @@ use silc::{Client, MemberModes, Nickname, RequestError, Response, UserModes, Who
 use super::burst::room_after;
 use super::channels::MAX_REASON;
 use super::failure::{CommandResult, Failure, Subject, ready};
-use super::lookup::Then;
+use super::lookup::{Then, is_member};
 use super::picture::{Person, away_reason};
 use super::waits::{Key, Task};
 use super::{Gateway, MaybeClient, roster, verbs};
@@ -99,8 +99,13 @@ impl Gateway {
         self.reply_line(start.text(packed.into_iter().next().unwrap_or_default()));
     }
 
-    pub(super) fn userhost(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
-        let nicks = self.check_all(client, line, MAX_USERHOST)?;
+    pub(super) fn userhost(&mut self, mut client: MaybeClient, line: &Message) -> CommandResult {
+        let nicks = self.check_all(client.as_deref_mut(), line, MAX_USERHOST)?;
+        if let Ok(client) = ready(client) {
+            let peers = nicks.iter().filter_map(|nick| self.peer_of(client, nick));
+            let members = peers.filter(|&peer| is_member(client, peer)).collect();
+            self.refresh(client, members, None);
+        }
         self.wait(Key::Rest, None, Task::Userhost(nicks));
         Ok(())
     }

@@ -2,9 +2,9 @@
 
 use std::time::Instant;
 
-use silc::{ChannelName, JoinOptions, Secret};
+use silc::{ChannelName, JoinOptions, ModeChange, Secret};
 
-use super::picture::Picture;
+use super::picture::{Person, Picture};
 use super::{Change, Gateway, Remembered};
 use crate::{channel_to_irc, channel_to_silc, fold};
 
@@ -14,6 +14,8 @@ pub(super) struct Rooms {
     pub(super) abandoned: Vec<ChannelName>,
     /// When to try again the joins that got no answer.
     pub(super) retry_at: Option<Instant>,
+    /// Where we have been invited and have not been since, the latest last.
+    pub(super) invitations: Vec<ChannelName>,
 }
 
 pub(super) struct Room {
@@ -26,6 +28,8 @@ pub(super) struct Room {
     pub(super) topic_origin: Option<Box<(String, i64)>>,
     /// The devices that have asked for the ban list.
     pub(super) ban_readers: Vec<u64>,
+    /// What sets again the modes that an unanswered change may have left unset.
+    pub(super) undo: Option<Box<ModeChange>>,
 }
 
 pub(super) enum State {
@@ -76,6 +80,7 @@ impl Room {
             entry: Entry::default(),
             topic_origin: None,
             ban_readers: Vec::new(),
+            undo: None,
         }
     }
 
@@ -94,6 +99,7 @@ impl Rooms {
             all: Vec::with_capacity(remembered.channels.len()),
             abandoned: Vec::new(),
             retry_at: None,
+            invitations: Vec::new(),
         };
         for (irc_name, passphrase) in remembered.channels {
             let Some(name) = channel_to_silc(&irc_name).filter(|it| rooms.get(it).is_none()) else {
@@ -143,6 +149,14 @@ impl Rooms {
         Some(room.irc_name.clone())
     }
 
+    /// Those whom devices still list on the channels that we have not got back to.
+    pub(super) fn stale_members(&self) -> impl Iterator<Item = &Person> {
+        self.all.iter().flat_map(|it| match &it.state {
+            State::Stale(picture) => &picture.others[..],
+            _ => &[],
+        })
+    }
+
     pub(super) fn stale_pictures(&mut self) -> impl Iterator<Item = &mut Picture> {
         self.all.iter_mut().filter_map(|it| match &mut it.state {
             State::Stale(picture) => Some(&mut **picture),
@@ -171,6 +185,7 @@ impl Gateway {
             passphrase: entry.passphrase.clone(),
         });
         self.rooms.abandoned.retain(|other| *other != name);
+        self.rooms.invitations.retain(|other| *other != name);
         self.rooms.all.reserve_exact(1);
         self.rooms.all.push(room);
         self.set_entry(&name, entry);

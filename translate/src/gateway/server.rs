@@ -2,10 +2,10 @@
 
 use irc::Message;
 use irc::numeric::*;
-use silc::{Credential, Response, Stats};
+use silc::{Client, Credential, Response, Stats};
 
 use super::burst::room_after;
-use super::failure::{CommandResult, ready};
+use super::failure::{CommandResult, Failure, ready};
 use super::waits::Task;
 use super::{Gateway, MaybeClient};
 use crate::{format_time, lines};
@@ -25,9 +25,7 @@ impl Question {
 impl Gateway {
     pub(super) fn ask(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let client = ready(client)?;
-        let is_elsewhere =
-            |it: &&str| !it.is_empty() && *it != self.settings.server_name && !self.is_me(it);
-        let named = line.get(0).filter(is_elsewhere);
+        let named = self.other_server(line);
         let (id, named) = match self.call.verb {
             "MOTD" => (client.motd(named), named),
             "INFO" | "ADMIN" => (client.info(named), named),
@@ -40,6 +38,23 @@ impl Gateway {
         };
         self.expect(id, None, Task::Ask(question));
         Ok(())
+    }
+
+    /// The server that a line names, unless that is the bouncer.
+    fn other_server<'a>(&self, line: &'a Message) -> Option<&'a str> {
+        let is_ours = |it| irc::mask::matches(it, &self.settings.server_name) || self.is_me(it);
+        line.get(0).filter(|it| !it.is_empty() && !is_ours(it))
+    }
+
+    /// SILC cannot ask another server for its version or its time.
+    fn refuse_other_server(&self, client: Option<&Client>, line: &Message) -> CommandResult {
+        let is_ours = |it: &str| {
+            (client.and_then(Client::server_name)).is_some_and(|ours| irc::mask::matches(it, ours))
+        };
+        match self.other_server(line).filter(|it| !is_ours(it)) {
+            Some(other) => Err(Failure::new(ERR_NOSUCHSERVER, &[other], "No such server")),
+            None => Ok(()),
+        }
     }
 
     pub(super) fn answered(&mut self, question: &Question, response: &Response) {
@@ -86,7 +101,8 @@ impl Gateway {
         }
     }
 
-    pub(super) fn version(&mut self, client: MaybeClient, _: &Message) -> CommandResult {
+    pub(super) fn version(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
+        self.refuse_other_server(client.as_deref(), line)?;
         let comment = match client.and_then(|client| client.link_info()) {
             Some(link) => format!("The SILC server runs {}", link.server_version),
             None => super::failure::OFFLINE.into(),
@@ -100,7 +116,8 @@ impl Gateway {
         Ok(())
     }
 
-    pub(super) fn time(&mut self, _: MaybeClient, _: &Message) -> CommandResult {
+    pub(super) fn time(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
+        self.refuse_other_server(client.as_deref(), line)?;
         let line = self.numeric(RPL_TIME).param(&self.settings.server_name);
         self.reply_line(line.text(format_time(self.unix_ms)));
         Ok(())

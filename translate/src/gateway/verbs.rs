@@ -64,8 +64,8 @@ static VERBS: &[Verb] = &[
     verb("NAMES", Gateway::names, 0, "CHANNELS", "Lists members.").list(0),
     verb("LIST", Gateway::list, 0, "[MASKS]", "Lists channels. >N and <N select by size.")
         .end(RPL_LISTEND, "End of /LIST"),
-    verb("INVITE", Gateway::invite, 2, "NICK CHANNEL", "Invites someone."),
-    verb("KICK", Gateway::kick, 2, "CHANNEL NICKS [:REASON]", "Removes members.").list(1),
+    verb("INVITE", Gateway::invite, 0, "[NICK CHANNEL]", "Invites someone, or lists your invitations."),
+    verb("KICK", Gateway::kick, 2, "CHANNELS NICKS [:REASON]", "Removes members of one channel, or one of each.").list(1),
     verb("MODE", Gateway::mode, 1, "TARGET [CHANGES]", "Shows or changes modes: see HELP CMODES and HELP UMODES."),
     verb("NICK", Gateway::change_nick, 0, "NICK", "Changes your nick."),
     verb("AWAY", Gateway::change_away, 0, "[:TEXT]", "Marks you away, or back. Each peer who writes gets the text once."),
@@ -91,6 +91,7 @@ static VERBS: &[Verb] = &[
     verb("VERSION", Gateway::version, 0, "", "Shows the versions of the bouncer and the server."),
     verb("TIME", Gateway::time, 0, "", "Shows the bouncer's clock."),
     verb("HELP", Gateway::help, 0, "[SUBJECT]", "Explains a command."),
+    verb("HELPOP", Gateway::help, 0, "[SUBJECT]", "The same as HELP."),
 ];
 
 impl Verb {
@@ -159,6 +160,9 @@ impl Gateway {
         }
         self.promise_end(verb, line);
         self.check_room_to_wait()?;
+        if verb.name == "KICK" && line.params[0].contains(',') {
+            return self.kick_pairs(client, verb, line);
+        }
         let list = verb.list.and_then(|index| Some((index, line.get(index)?)));
         let Some((index, list)) = list.filter(|(_, list)| list.contains(',')) else {
             self.admit(client, verb, line, None);
@@ -178,6 +182,30 @@ impl Gateway {
             if !target.is_empty() {
                 self.admit(client.as_deref_mut(), verb, &single, None);
             }
+        }
+        Ok(())
+    }
+
+    /// `KICK #a,#b x,y` removes x from #a and y from #b.
+    fn kick_pairs(
+        &mut self,
+        mut client: MaybeClient,
+        verb: &'static Verb,
+        line: &Message,
+    ) -> CommandResult {
+        let channels: Vec<_> = targets(&line.params[0])?.collect();
+        let nicks: Vec<_> = targets(&line.params[1])?.collect();
+        if channels.len() != nicks.len() && channels.len() != 1 {
+            return Err(Failure::need_more(verb.name));
+        }
+        for (channel, nick) in channels.into_iter().cycle().zip(nicks) {
+            let single = Message::new(verb.name).params([channel, nick]);
+            self.admit(
+                client.as_deref_mut(),
+                verb,
+                &single.params(line.get(2)),
+                None,
+            );
         }
         Ok(())
     }
@@ -245,6 +273,7 @@ impl Gateway {
             }
         };
         self.reply(RPL_HELPSTART, &[&subject], title.trim_end());
+        self.reply(RPL_HELPTXT, &[&subject], "");
         for text in body {
             self.reply(RPL_HELPTXT, &[&subject], &text);
         }

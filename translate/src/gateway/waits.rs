@@ -8,6 +8,7 @@ use irc::{Caps, Message};
 use silc::GiveBack;
 use silc::{ChannelName, Client, MessageId, RequestError, RequestId, Response};
 
+use super::channel_modes::ModeEdit;
 use super::failure::{Failure, Subject};
 use super::lists::ListEdit;
 use super::lookup::Then;
@@ -15,7 +16,7 @@ use super::messages::Sending;
 use super::server::Question;
 use super::service::Errand;
 use super::verbs::{Order, Verb};
-use super::who::WhoFormat;
+use super::who::{Refresh, WhoFormat};
 use super::{Gateway, MaybeClient, Output, Terms, Ticket};
 
 /// How long a command waits for a login that is under way.
@@ -70,7 +71,16 @@ pub(super) enum Task {
     Rejoin,
     Part,
     Topic,
+    OwnModes(Box<ModeEdit>),
+    /// Undoing the first step of a failed change of modes.
+    Mend,
     Mode(String),
+    /// Finding out whether this channel, which we are not on, exists.
+    Outside(String),
+    /// This failure if someone has the nick, and otherwise 401.
+    RefuseIfThere(String, Box<Failure>),
+    Refresh(Box<Refresh>),
+    Away,
     Kick(String),
     Invite(String),
     ShowList(crate::modes::List),
@@ -106,9 +116,20 @@ struct Parked {
     deadline: Option<Instant>,
 }
 
+impl Wait {
+    /// When it goes on without the answer.
+    fn deadline(&self) -> Option<Instant> {
+        match &self.task {
+            Task::Refresh(refresh) => refresh.deadline,
+            _ => None,
+        }
+    }
+}
+
 impl Waits {
     pub(super) fn due(&self) -> Option<Instant> {
-        self.parked.iter().filter_map(|it| it.deadline).min()
+        let parked = self.parked.iter().filter_map(|it| it.deadline);
+        parked.chain(self.iter().filter_map(Wait::deadline)).min()
     }
 
     pub(super) fn iter(&self) -> std::slice::Iter<'_, Wait> {
@@ -151,7 +172,14 @@ impl Waits {
             Order::Message => false,
             Order::Change => matches!(
                 wait.task,
-                Task::Join { .. } | Task::Rejoin | Task::Part | Task::Held | Task::Send(_)
+                Task::Join { .. }
+                    | Task::Rejoin
+                    | Task::Part
+                    | Task::Held
+                    | Task::Send(_)
+                    | Task::OwnModes(_)
+                    | Task::Mend
+                    | Task::EditList(_)
             ),
             Order::Query => true,
         };
@@ -198,7 +226,7 @@ impl Gateway {
     /// Runs a command for one target, unless it has to wait for earlier ones or for the login.
     pub(super) fn admit(
         &mut self,
-        client: MaybeClient,
+        mut client: MaybeClient,
         verb: &'static Verb,
         line: &Message,
         deadline: Option<Instant>,
@@ -219,8 +247,9 @@ impl Gateway {
         let held = (place.as_ref()).is_some_and(|(name, order)| self.waits.holds_up(name, *order));
         let deadline = match held {
             true => deadline.filter(|_| self.call.patient),
-            false => match (verb.run)(self, client, line) {
+            false => match (verb.run)(self, client.as_deref_mut(), line) {
                 Ok(()) => return,
+                Err(Failure::Outside(target)) => return self.refuse_outside(client, target),
                 Err(Failure::Offline) if self.call.patient => {
                     deadline.or(self.after(LOGIN_PATIENCE))
                 }
@@ -234,6 +263,19 @@ impl Gateway {
             channel: place.map(|(name, _)| name),
             deadline,
         });
+    }
+
+    /// Goes on with the commands that have waited long enough.
+    pub(super) fn expire_waits(&mut self, mut client: MaybeClient) {
+        let now = self.clock;
+        let is_due = |wait: &Wait| wait.deadline().is_some_and(|due| Some(due) <= now);
+        while let Some(wait) = self.waits.take(is_due) {
+            self.complete(client.as_deref_mut(), wait, Err(&RequestError::TimedOut));
+            if let Some(ticket) = self.call.ticket {
+                self.settle(client.as_deref_mut(), ticket);
+            }
+        }
+        self.unpark(client);
     }
 
     /// Runs the parked commands that nothing holds up any more.
@@ -276,6 +318,10 @@ impl Gateway {
                 Task::Ison(nicks) => self.finish_ison(client, &nicks),
                 Task::Userhost(nicks) => self.finish_userhost(client, &nicks),
                 Task::Monitor(nicks) => self.finish_monitor(&nicks),
+                Task::RefuseIfThere(nick, failure) => match self.present(client, &nick) {
+                    Some(_) => self.fail(*failure),
+                    None => self.fail(Failure::no_such_nick(&nick)),
+                },
                 Task::End(line) => self.reply_line(*line),
                 _ => {}
             }
@@ -353,6 +399,11 @@ impl Gateway {
             (Task::Whowas(nick, count), _) => self.whowas_ended(&nick, count, result),
             (Task::Errand(errand), _) => self.errand_ended(client, errand, result),
             (Task::Send(sending), _) => Err(sending.failure(&RequestError::NotConnected)),
+            (Task::OwnModes(edit), Some(name)) => self.own_modes_ended(client, name, *edit, result),
+            (Task::Mend, Some(name)) => return self.mend_ended(name, result.err()),
+            (Task::Refresh(refresh), _) => return self.refreshed(client.as_deref(), *refresh),
+            (Task::Outside(target), _) => Err(Failure::outside(&target, result.err())),
+            (Task::Away, _) => return self.away_ended(result.err()),
             (Task::Quiet, _) => Ok(()),
             (task, _) => match result {
                 Ok(response) => {

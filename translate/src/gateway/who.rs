@@ -1,8 +1,10 @@
 //! WHO and WHOX, which SILC lacks, from what the client knows.
 
+use std::time::{Duration, Instant};
+
 use irc::numeric::*;
 use irc::{Caps, Message, mask};
-use silc::{ChannelName, Client, MemberModes, RequestError, Response, UserModes};
+use silc::{ChannelName, Client, MemberModes, PeerId, RequestError, Response, UserModes};
 
 use super::failure::{CommandResult, ready};
 use super::lookup::{Then, is_member};
@@ -10,6 +12,17 @@ use super::picture::{Person, away_reason};
 use super::waits::Task;
 use super::{Gateway, MaybeClient};
 use crate::{fold, modes};
+
+/// SILC tells nobody who has gone away, so members are looked up again: this many at most, and for
+/// this long. Otherwise memory answers.
+const MAX_REFRESHED: usize = 500;
+const REFRESH_TIME: Duration = Duration::from_secs(3);
+
+/// A lookup of people in sight, and the WHO that waits for it.
+pub(super) struct Refresh {
+    pub(super) deadline: Option<Instant>,
+    who: Option<(String, WhoFormat)>,
+}
 
 /// What the second parameter asks for.
 pub(super) struct WhoFormat {
@@ -44,39 +57,90 @@ impl Gateway {
             .filter(|it| !matches!(*it, "" | "0"))
             .unwrap_or("*");
         let format = WhoFormat::parse(line.get(1).unwrap_or_default());
-        if let Some(room) = self.rooms.shown(target) {
-            let (channel, members) = (room.irc_name.clone(), self.members(client.as_deref(), room));
-            self.who_lines(&channel, &members, &format);
-        } else if target.starts_with('#') {
+        let is_in_sight = self.rooms.shown(target).is_some()
+            || !target.starts_with('#') && (is_mask(target) || self.is_me(target));
+        if target.starts_with('#') && !is_in_sight {
             if let Some(name) = self.rooms.parse(target) {
-                self.expect(
-                    ready(client)?.users(&name),
-                    Some(&name),
-                    Task::Who(format.into()),
-                );
+                let id = ready(client)?.users(&name);
+                self.expect(id, Some(&name), Task::Who(format.into()));
             }
-        } else if target.contains(['*', '?', '.']) || self.is_me(target) || client.is_none() {
-            let (mask, mut people) = (fold(target), self.in_sight(client.as_deref()));
-            let has_wildcards = target.contains(['*', '?', '.']);
-            people.retain(|it| match has_wildcards {
-                true => [&it.nick, &it.host, &it.source()]
-                    .iter()
-                    .any(|it| mask::matches(&mask, &fold(it))),
-                false => fold(&it.nick) == mask,
-            });
-            self.who_lines("*", &people, &format);
-        } else {
-            let client = ready(client)?;
-            match self
-                .peer_of(client, target)
-                .filter(|&peer| is_member(client, peer))
-            {
-                Some(_) => self.who_nick(client, target, &format),
-                // A nick that SILC does not allow matches nobody.
-                None => _ = self.look_up(client, target, Then::Who(format)),
-            }
+            return Ok(());
         }
+        let client = match client {
+            Some(client) if client.is_ready() || !is_in_sight => ready(Some(client))?,
+            client => {
+                self.who_in_sight(client.as_deref(), target, &format);
+                return Ok(());
+            }
+        };
+        let peers: Vec<_> = if let Some(room) = self.rooms.shown(target) {
+            let members = client.channel(&room.name).into_iter();
+            members.flat_map(|it| it.members()).map(|it| it.0).collect()
+        } else if is_in_sight {
+            let matching = self.matching(Some(client), target).into_iter();
+            let matching = matching.take(MAX_REFRESHED + 1);
+            matching
+                .filter_map(|it| self.peer_of(client, &it.nick))
+                .collect()
+        } else if let Some(peer) = self
+            .peer_of(client, target)
+            .filter(|&it| is_member(client, it))
+        {
+            vec![peer]
+        } else {
+            // A nick that SILC does not allow matches nobody.
+            _ = self.look_up(client, target, Then::Who(format));
+            return Ok(());
+        };
+        self.refresh(client, peers, Some((target.into(), format)));
         Ok(())
+    }
+
+    /// Has the command in hand wait for the present modes of these peers.
+    pub(super) fn refresh(
+        &mut self,
+        client: &mut Client,
+        mut peers: Vec<PeerId>,
+        who: Option<(String, WhoFormat)>,
+    ) {
+        let deadline = self.after(REFRESH_TIME);
+        let refresh = Refresh { deadline, who };
+        peers.retain(|&peer| peer != client.me());
+        match peers.len() {
+            1..=MAX_REFRESHED => {
+                self.expect(client.refresh(&peers), None, Task::Refresh(refresh.into()));
+            }
+            _ => self.refreshed(Some(client), refresh),
+        }
+    }
+
+    pub(super) fn refreshed(&mut self, client: Option<&Client>, refresh: Refresh) {
+        if let Some((target, format)) = refresh.who {
+            self.who_in_sight(client, &target, &format);
+        }
+    }
+
+    fn who_in_sight(&mut self, client: Option<&Client>, target: &str, format: &WhoFormat) {
+        if let Some(room) = self.rooms.shown(target) {
+            let (channel, members) = (room.irc_name.clone(), self.members(client, room));
+            self.who_lines(&channel, &members, format);
+        } else if let Some(client) = client.filter(|it| it.is_ready() && !is_mask(target)) {
+            self.who_nick(client, target, format);
+        } else {
+            self.who_lines("*", &self.matching(client, target), format);
+        }
+    }
+
+    /// Those in sight whom a mask or nick stands for.
+    fn matching(&self, client: Option<&Client>, target: &str) -> Vec<Person> {
+        let (mask, mut people) = (fold(target), self.in_sight(client));
+        people.retain(|it| match is_mask(target) {
+            true => [&it.nick, &it.host, &it.source()]
+                .iter()
+                .any(|it| mask::matches(&mask, &fold(it))),
+            false => fold(&it.nick) == mask,
+        });
+        people
     }
 
     pub(super) fn who_ended(
@@ -162,4 +226,8 @@ impl Gateway {
             });
         }
     }
+}
+
+fn is_mask(target: &str) -> bool {
+    target.contains(['*', '?', '.'])
 }

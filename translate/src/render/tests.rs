@@ -132,7 +132,7 @@ fn our_private_message_lands_in_the_peers_window() {
     );
     assert_eq!(
         shown(&record, LIVE, Caps::empty()),
-        [":bob PRIVMSG me :<me> x"]
+        [":bob!unknown@unknown PRIVMSG me :<me> x"]
     );
 }
 
@@ -180,4 +180,54 @@ proptest! {
         }
         prop_assert_eq!(joined, text);
     }
+}
+
+fn recalled(present: &Present, record: &Record) -> String {
+    let (mut out, caps) = (Vec::new(), Caps::empty());
+    present.render(record, &REPLAY, &Viewer { caps, nick: "me" }, &mut out);
+    String::from_utf8(out).unwrap().trim_end().to_owned()
+}
+
+#[test]
+fn line_of_another_day_names_its_day() {
+    let record = said("#c", "hi");
+    let lines = [DAY_MS - 1, DAY_MS].map(|now| recalled(&Present::at(now), &record));
+    assert!(lines[0].ends_with(" :[00:00:01] hi"));
+    assert!(lines[1].ends_with(" :[1970-01-01 00:00:01] hi"));
+}
+
+#[test]
+fn partners_change_of_nick_is_replayed_unless_it_would_rename_a_member() {
+    let renamed = |targets| Record::new(0, Kind::Nick, "gus!u@h", targets).subject("gustav");
+    let listing = |nick: &str| Present::at(0).listing([nick.into()].into());
+    let record = renamed("#c gus gustav");
+    assert_eq!(
+        recalled(&listing("gustav"), &record),
+        ":gus!u@h NICK :gustav"
+    );
+    assert_eq!(
+        recalled(&listing("gus"), &record),
+        ":gus!u@h NOTICE me :[00:00:00] is now known as gustav"
+    );
+    assert_eq!(recalled(&listing("gustav"), &renamed("#c")), "");
+    assert_eq!(recalled(&Present::at(0), &record), "");
+}
+
+#[test]
+fn blank_line_beside_one_line_of_text_is_kept_in_a_batch() {
+    for (text, expected) in [("\nhi", ["", "hi"]), ("hi\n", ["hi", ""])] {
+        let lines = shown(&said("#c", text), LIVE, Caps::MULTILINE | Caps::BATCH);
+        let texts = lines.iter().filter_map(|it| it.split_once("PRIVMSG #c :"));
+        assert_eq!(texts.map(|it| it.1).collect::<Vec<_>>(), expected);
+        assert_eq!(shown(&said("#c", text), LIVE, Caps::empty()).len(), 1);
+    }
+}
+
+#[test]
+fn own_private_line_comes_from_the_partners_whole_address() {
+    let record = Record::new(0, Kind::Privmsg, "me!m@h", "bob").subject("!u@h");
+    assert_eq!(
+        shown(&record.text("hi").flags(Flags::OWN), LIVE, Caps::empty()),
+        [":bob!u@h PRIVMSG me :<me> hi"]
+    );
 }

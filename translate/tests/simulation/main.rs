@@ -1,5 +1,6 @@
 //! Gateways, their clients and the built-in server in memory, on a clock that the test turns.
 
+mod conformance;
 mod device;
 mod notifies;
 mod random;

@@ -158,7 +158,7 @@ fn every_command_survives_odd_parameters() {
         .filter_map(|line| line.strip_prefix("705 me * :"));
     let verbs: Vec<_> = index
         .flat_map(|line| line.split(' '))
-        .filter(|it| *it != "KILL")
+        .filter(|it| !matches!(*it, "KILL" | ""))
         .collect();
     assert!(verbs.len() > 25);
     for turn in 0..6000 {

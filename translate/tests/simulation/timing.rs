@@ -3,13 +3,13 @@
 use crate::world::World;
 
 #[track_caller]
-fn assert_starts(lines: &[String], starts: &[&str]) {
+pub(crate) fn assert_starts(lines: &[String], starts: &[&str]) {
     let matches =
         lines.len() == starts.len() && lines.iter().zip(starts).all(|(a, b)| a.starts_with(b));
     assert!(matches, "expected {starts:?}, got {lines:#?}");
 }
 
-fn on_a_channel() -> World {
+pub(crate) fn on_a_channel() -> World {
     let mut world = World::new(&["me", "bob"]);
     world.ask(1, "JOIN #c");
     world.ask(0, "JOIN #c");

@@ -115,6 +115,20 @@ impl Client {
         conversation.is_some_and(|it| it.keyed)
     }
 
+    /// Sends nothing to this peer under the session keys alone, as if the conversation had had a
+    /// key. So a message reaches only someone who proves the key that the server names.
+    pub fn demand_key(&mut self, peer: PeerId) {
+        self.conversation(peer).keyed = true;
+    }
+
+    /// Starts an exchange unless one is under way, and returns whether one now is. The peer proves
+    /// their key in it, which comes as [`KeyNews::Negotiated`].
+    pub fn challenge(&mut self, peer: PeerId) -> bool {
+        self.clock.behind = true;
+        self.replace_lost_key(peer);
+        self.private.attempts.iter().any(|it| it.peer == peer)
+    }
+
     /// Whether a message to this peer must wait for an exchange, which is started if need be.
     pub(in crate::client) fn awaits_key(&mut self, peer: PeerId) -> bool {
         if !self.may_propose(peer) {
