@@ -108,6 +108,9 @@ impl Gateway {
         self.monitor.listeners.retain(|&(other, _)| other != device);
         if caps.contains(Caps::AWAY_NOTIFY) {
             self.monitor.listeners.push((device, caps));
+            let rooms = self.rooms.all.iter_mut();
+            let rooms = rooms.filter(|room| !room.unsynced.contains(&device));
+            rooms.for_each(|room| room.unsynced.push(device));
             self.schedule_polls();
         }
     }
@@ -117,6 +120,7 @@ impl Gateway {
         self.monitor.listeners.retain(|&(other, _)| other != device);
         for room in &mut self.rooms.all {
             room.ban_readers.retain(|&other| other != device);
+            room.unsynced.retain(|&other| other != device);
         }
         self.unmonitor(client, device, |_| true);
     }

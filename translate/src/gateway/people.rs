@@ -101,7 +101,9 @@ impl Gateway {
 
     pub(super) fn userhost(&mut self, mut client: MaybeClient, line: &Message) -> CommandResult {
         let nicks = self.check_all(client.as_deref_mut(), line, MAX_USERHOST)?;
-        if let Ok(client) = ready(client) {
+        if let Ok(client) = ready(client)
+            && !self.call.caps.contains(irc::Caps::AWAY_NOTIFY)
+        {
             let peers = nicks.iter().filter_map(|nick| self.peer_of(client, nick));
             let members = peers.filter(|&peer| is_member(client, peer)).collect();
             self.refresh(client, members, None);

@@ -28,6 +28,8 @@ pub(super) struct Room {
     pub(super) topic_origin: Option<Box<(String, i64)>>,
     /// The devices that have asked for the ban list.
     pub(super) ban_readers: Vec<u64>,
+    /// The devices with `away-notify` that got it on attaching, and have yet to send their WHO.
+    pub(super) unsynced: Vec<u64>,
     /// What sets again the modes that an unanswered change may have left unset.
     pub(super) undo: Option<Box<ModeChange>>,
 }
@@ -80,6 +82,7 @@ impl Room {
             entry: Entry::default(),
             topic_origin: None,
             ban_readers: Vec::new(),
+            unsynced: Vec::new(),
             undo: None,
         }
     }

@@ -67,7 +67,9 @@ impl Gateway {
             return Ok(());
         }
         let client = match client {
-            Some(client) if client.is_ready() || !is_in_sight => ready(Some(client))?,
+            Some(client) if !is_in_sight || client.is_ready() && !self.is_sync(target) => {
+                ready(Some(client))?
+            }
             client => {
                 self.who_in_sight(client.as_deref(), target, &format);
                 return Ok(());
@@ -94,6 +96,22 @@ impl Gateway {
         };
         self.refresh(client, peers, Some((target.into(), format)));
         Ok(())
+    }
+
+    /// Whether this is the WHO that follows attaching, from a device that polls will keep up to
+    /// date. Phones attach often, and a lookup of every channel would slow all else on silcd.
+    fn is_sync(&mut self, target: &str) -> bool {
+        let device = self.call.ticket.map(|ticket| ticket.device);
+        let room = self
+            .rooms
+            .parse(target)
+            .and_then(|it| self.rooms.get_mut(&it));
+        room.is_some_and(|room| {
+            room.unsynced
+                .extract_if(.., |it| Some(*it) == device)
+                .count()
+                > 0
+        })
     }
 
     /// Has the command in hand wait for the present modes of these peers.

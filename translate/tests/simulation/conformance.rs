@@ -86,6 +86,7 @@ fn kick_waits_for_a_ban_that_has_to_fetch_a_key() {
 #[test]
 fn who_and_userhost_give_the_present_flags() {
     let mut world = on_a_channel();
+    world.users[0].caps -= irc::Caps::AWAY_NOTIFY;
     for query in ["WHO bob %nf", "WHO #c %nf", "WHO b* %nf", "USERHOST bob"] {
         for (away, flag, sign) in [("AWAY :out", " bob G", "=-"), ("AWAY", " bob H", "=+")] {
             world.ask(1, away);

@@ -34,6 +34,8 @@ pub(crate) struct World {
 pub(crate) struct User {
     pub(crate) gateway: Gateway,
     pub(crate) device: Device,
+    /// What its commands are sent with.
+    pub(crate) caps: Caps,
     pub(crate) client: Option<Client>,
     pub(crate) open: HashSet<Ticket>,
     /// Nothing passes between the client and the server.
@@ -125,7 +127,7 @@ impl World {
             Message::parse(line).expect("a line"),
         );
         user.open.insert(ticket);
-        (user.gateway).command(user.client.as_mut(), ticket, CAPS, &line, self.now);
+        (user.gateway).command(user.client.as_mut(), ticket, user.caps, &line, self.now);
         user.drain(self.now);
     }
 
@@ -242,6 +244,7 @@ impl User {
         Self {
             device: attach(&gateway, None),
             gateway,
+            caps: CAPS,
             client: None,
             open: HashSet::new(),
             frozen: false,
