@@ -45,7 +45,7 @@ impl Journal {
         self.add(Severity::Warning, subject, text);
     }
 
-    fn add(&self, severity: Severity, subject: &str, text: &str) {
+    pub(crate) fn add(&self, severity: Severity, subject: &str, text: &str) {
         let (subject, text) = (one_line(subject), one_line(text));
         match severity {
             Severity::Info => tracing::info!("{subject}: {text}"),
@@ -54,7 +54,7 @@ impl Journal {
         let mut incidents = self.0.lock();
         incidents.truncate(KEPT - 1);
         incidents.push_front(Incident {
-            time: crate::unix_millis(),
+            time: crate::clock::unix_millis(),
             severity,
             subject,
             text,

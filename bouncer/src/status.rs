@@ -5,9 +5,8 @@ use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use serde::{Deserialize, Serialize};
-use store::{Network, User};
 
-use crate::{Bouncer, Incident};
+use crate::Incident;
 
 /// Everything at once.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -181,6 +180,18 @@ pub(crate) struct Counters {
 #[derive(Default)]
 pub(crate) struct Counter(AtomicU64);
 
+impl Counters {
+    pub(crate) fn read(&self) -> Traffic {
+        Traffic {
+            messages_in: self.messages_in.get(),
+            messages_out: self.messages_out.get(),
+            bytes_in: self.bytes_in.get(),
+            bytes_out: self.bytes_out.get(),
+            failed_logins: self.failed_logins.get(),
+        }
+    }
+}
+
 impl Counter {
     pub(crate) fn add(&self, count: usize) {
         self.0.fetch_add(count as u64, Relaxed);
@@ -201,81 +212,5 @@ impl fmt::Display for SessionState {
             Self::Disconnected => "disconnected",
             Self::Blocked => "blocked",
         })
-    }
-}
-
-impl Bouncer {
-    /// A snapshot of everything. It asks no session, so a busy one cannot delay it.
-    pub async fn status(&self) -> Result<Status, store::Error> {
-        let (users, mut networks, store_bytes) = self
-            .stored(|store| Ok((store.users()?, store.all_networks()?, store.size())))
-            .await?;
-        networks.sort_by_key(|network| (network.user, network.id));
-        let users = users.into_iter().map(|user| {
-            let first = networks.partition_point(|network| network.user < user.id);
-            let id = user.id;
-            self.user_status(user, networks[first..].iter().take_while(|n| n.user == id))
-        });
-        Ok(Status {
-            running: self.is_running(),
-            started: self.0.started,
-            users: users.collect(),
-            traffic: self.traffic(),
-            store_bytes,
-            store_error: self.0.store.failure().map(|error| error.to_string()),
-            events: self.0.journal.recent(),
-        })
-    }
-
-    /// The traffic totals alone, which cost nothing to read.
-    pub fn traffic(&self) -> Traffic {
-        let counters = &self.0.counters;
-        Traffic {
-            messages_in: counters.messages_in.get(),
-            messages_out: counters.messages_out.get(),
-            bytes_in: counters.bytes_in.get(),
-            bytes_out: counters.bytes_out.get(),
-            failed_logins: counters.failed_logins.get(),
-        }
-    }
-
-    /// Whether it is running and its store is saving.
-    pub fn is_healthy(&self) -> bool {
-        self.is_running() && self.0.store.failure().is_none()
-    }
-
-    pub(crate) fn user_status<'a>(
-        &self,
-        user: User,
-        networks: impl Iterator<Item = &'a Network>,
-    ) -> UserStatus {
-        UserStatus {
-            name: user.name,
-            admin: user.admin,
-            disabled: user.disabled,
-            history: user.history,
-            certificates: user.certificates,
-            networks: networks
-                .map(|network| self.network_status(network))
-                .collect(),
-        }
-    }
-
-    pub(crate) fn network_status(&self, network: &Network) -> NetworkStatus {
-        let settings = &network.settings;
-        let entry = |server: &store::Server| ServerEntry {
-            address: server.address.clone(),
-            fingerprint: server.fingerprint.clone(),
-        };
-        let session = self.0.sessions.find(network.user, network.id);
-        NetworkStatus {
-            id: network.id.0,
-            name: settings.name.clone(),
-            servers: settings.servers.iter().map(entry).collect(),
-            nick: settings.nick.clone(),
-            real_name: settings.real_name.clone(),
-            enabled: settings.enabled,
-            session: session.map(|handle| handle.status()).unwrap_or_default(),
-        }
     }
 }

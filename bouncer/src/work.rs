@@ -6,10 +6,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
-use store::Store;
 use tokio::sync::oneshot;
-
-use crate::Bouncer;
 
 /// One lane for each kind of work, so that thousands of handshakes never delay a login.
 pub(crate) struct Workers {
@@ -17,9 +14,11 @@ pub(crate) struct Workers {
     pub(crate) handshakes: Lane,
     /// Searches, exports and key generation: what one user can make long.
     pub(crate) bulk: Lane,
-    store: Lane,
+    /// Short reads and writes of the store.
+    pub(crate) store: Lane,
 }
 
+#[derive(Clone)]
 pub(crate) struct Lane(Arc<Mutex<Queue>>);
 
 struct Queue {
@@ -87,26 +86,6 @@ impl Lane {
             job
         };
         tokio::task::spawn_blocking(move || std::iter::from_fn(next).for_each(|job| job()));
-    }
-}
-
-impl Bouncer {
-    /// Runs a short job on the store.
-    pub(crate) async fn stored<T: Send + 'static>(
-        &self,
-        job: impl FnOnce(&Store) -> store::Result<T> + Send + 'static,
-    ) -> store::Result<T> {
-        let store = self.0.store.clone();
-        self.0.work.store.run(move || job(&store)).await
-    }
-
-    /// Runs a job on the store that may be long.
-    pub(crate) async fn stored_bulk<T: Send + 'static>(
-        &self,
-        job: impl FnOnce(&Store) -> store::Result<T> + Send + 'static,
-    ) -> store::Result<T> {
-        let store = self.0.store.clone();
-        self.0.work.bulk.run(move || job(&store)).await
     }
 }
 

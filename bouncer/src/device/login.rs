@@ -7,18 +7,21 @@ use irc::{Caps, Message};
 use store::NetworkId;
 use tokio::io::AsyncRead;
 
+use super::Admission;
 use super::identity::{Identity, readings};
 use super::reader::Reader;
 use super::sasl::{Sasl, Step};
-use super::{Admission, Negotiator, Origin, Outbox, SERVER, fail, from_server};
-use crate::session::{Arrival, Handle};
-use crate::{Account, Bouncer, LoginError, Password};
+use crate::attached::{Arrival, Negotiator};
+use crate::outbox::Outbox;
+use crate::session::Handle;
+use crate::voice::{SERVER, STOPPING, fail, from_server};
+use crate::{Account, Bouncer, LoginError, Origin, Password};
 
 const MAX_SASL_FAILURES: u8 = 3;
 const MAX_NICK: usize = 128;
 
 /// Why a connection is closed.
-type Refusal = String;
+type Reason = String;
 
 /// Logs a connection in and attaches it, or else closes it with the reason.
 pub(super) async fn run(
@@ -27,7 +30,7 @@ pub(super) async fn run(
     reader: &mut Reader<impl AsyncRead + Unpin>,
     outbox: &Arc<Outbox>,
 ) -> Option<Handle> {
-    let bouncer = admission.bouncer();
+    let bouncer = &admission.bouncer;
     let mut stop = bouncer.0.tasks.subscribe();
     let login = Login {
         bouncer,
@@ -49,7 +52,7 @@ pub(super) async fn run(
         result = tokio::time::timeout(time, login.register(reader)) => result.unwrap_or_else(|_| {
             Err(format!("no login within {} s (limits.registration_time)", time.as_secs()))
         }),
-        _ = stop.changed() => Err(crate::STOPPING.to_owned()),
+        _ = stop.changed() => Err(STOPPING.to_owned()),
     };
     result.inspect_err(|reason| outbox.close(reason)).ok()
 }
@@ -77,7 +80,7 @@ impl Login<'_> {
     async fn register(
         mut self,
         reader: &mut Reader<impl AsyncRead + Unpin>,
-    ) -> Result<Handle, Refusal> {
+    ) -> Result<Handle, Reason> {
         while self.negotiating || self.nick.is_none() || self.user.is_none() {
             match reader.next() {
                 Some(Ok(message)) => self.take(message).await?,
@@ -99,7 +102,7 @@ impl Login<'_> {
         if !self.bouncer.is_running() {
             return Err("the bouncer is not running; try again shortly".to_owned());
         }
-        let session = self.bouncer.session(account.0.id, network);
+        let session = self.bouncer.0.sessions.session(account.0.id, network);
         let arrival = Arrival {
             name: identity.device().to_owned(),
             nick: self.nick.unwrap_or_default(),
@@ -112,7 +115,7 @@ impl Login<'_> {
         session.attach(arrival).await.map(|()| session)
     }
 
-    async fn take(&mut self, message: Message) -> Result<(), Refusal> {
+    async fn take(&mut self, message: Message) -> Result<(), Reason> {
         let first = message.get(0).filter(|word| !word.is_empty());
         match (message.command.as_str(), first) {
             ("CAP", verb) => {
@@ -160,7 +163,7 @@ impl Login<'_> {
         }
     }
 
-    async fn authenticate(&mut self, word: &str) -> Result<(), Refusal> {
+    async fn authenticate(&mut self, word: &str) -> Result<(), Reason> {
         if self.account.is_some() {
             self.reply(ERR_SASLALREADY, &[], "You have already authenticated");
             return Ok(());
@@ -214,7 +217,7 @@ impl Login<'_> {
         }
     }
 
-    fn accept(&mut self, account: Account, mut identity: Identity) -> Result<(), Refusal> {
+    fn accept(&mut self, account: Account, mut identity: Identity) -> Result<(), Reason> {
         let name = account.name();
         let mask = format!("{}!{name}@{SERVER}", self.nick.as_deref().unwrap_or(name));
         self.reply(
@@ -228,7 +231,7 @@ impl Login<'_> {
         Ok(())
     }
 
-    async fn identify(&self) -> Result<(Account, Identity), Refusal> {
+    async fn identify(&self) -> Result<(Account, Identity), Reason> {
         let user = self.user.as_deref().unwrap_or_default();
         let nick = self.nick.as_deref().unwrap_or_default();
         let complete = |(account, mut identity): (Account, Identity)| {
@@ -285,7 +288,7 @@ impl Login<'_> {
         &self,
         account: &Account,
         identity: &Identity,
-    ) -> Result<Option<NetworkId>, Refusal> {
+    ) -> Result<Option<NetworkId>, Reason> {
         if let (None, Some(name)) = (&self.bound, &identity.network) {
             let network = self.bouncer.find_network(&account.0, name).await;
             return network

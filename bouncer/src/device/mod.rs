@@ -1,15 +1,12 @@
 //! One IRC connection: its socket and its login. After that, its session decides what it sees.
 
-mod caps;
-mod gate;
 mod identity;
 mod login;
 mod multiline;
-mod outbox;
 mod reader;
 mod sasl;
 
-use std::net::SocketAddr;
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -17,17 +14,18 @@ use irc::Message;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::time::{sleep, timeout};
 
-pub(crate) use self::caps::Negotiator;
-pub use self::gate::Admission;
-pub(crate) use self::gate::Gate;
 use self::multiline::Assembler;
-pub(crate) use self::outbox::Outbox;
 use self::reader::Reader;
+use crate::account::origin;
+use crate::commands::{self, Input};
+use crate::outbox::Outbox;
 use crate::session::Handle;
+use crate::voice::SERVER;
+use crate::{Bouncer, Origin};
 
-/// The name under which the bouncer speaks as an IRC server.
-pub(crate) const SERVER: &str = "silcbnc";
-
+/// The most lines in one turn of the session. A short command can have a long answer, and all
+/// answers of a turn wait in memory for its end.
+const LINES_PER_TURN: usize = 64;
 /// The silence after which a device is pinged, and the further one after which it is dropped.
 const IDLE: Duration = Duration::from_secs(60);
 const IDLE_GRACE: Duration = Duration::from_secs(120);
@@ -35,33 +33,47 @@ const IDLE_GRACE: Duration = Duration::from_secs(120);
 const CLOSE_GRACE: Duration = Duration::from_secs(5);
 const DRAIN: Duration = Duration::from_millis(500);
 
-/// Where an IRC connection comes from.
-#[derive(Debug, Clone)]
-pub struct Origin {
-    /// The client's address, as a trusted proxy names it if there is one.
-    pub address: SocketAddr,
-    /// Whether it uses TLS.
-    pub secure: bool,
-    /// The SHA-256 fingerprint of its TLS certificate, in lower-case hex.
-    pub certificate: Option<String>,
+/// A place among the connections that have not logged in. It is given back at login, or when
+/// dropped.
+pub struct Admission {
+    bouncer: Bouncer,
+    origin: IpAddr,
+}
+
+impl Bouncer {
+    /// Lets a new IRC connection in, unless too many have not logged in yet.
+    pub fn admit(&self, address: IpAddr) -> Option<Admission> {
+        let origin = origin(address);
+        let admission = || Admission {
+            bouncer: self.clone(),
+            origin,
+        };
+        self.0.gate.enter(origin).then(admission)
+    }
+}
+
+impl Drop for Admission {
+    fn drop(&mut self) {
+        self.bouncer.0.gate.leave(self.origin);
+    }
 }
 
 impl Admission {
     /// Speaks IRC on the stream until either side ends it.
     pub async fn serve(self, stream: impl AsyncRead + AsyncWrite, origin: Origin) {
-        let bouncer = self.bouncer().clone();
+        let bouncer = self.bouncer.clone();
         let _running = bouncer.0.tasks.subscribe();
         let limit = bouncer.config().limits.device_queue;
         let outbox = Arc::new(Outbox::new(limit.try_into().unwrap_or(usize::MAX)));
         let (input, output) = tokio::io::split(stream);
-        let mut reader = Reader::new(input, bouncer.charset());
+        let mut reader = Reader::new(input, bouncer.0.charset());
         let mut session = None;
         let listen = async {
             // Boxed, so that an attached device does not carry the login's state.
             session = Box::pin(login::run(self, &origin, &mut reader, &outbox)).await;
             if let Some(session) = &session {
-                relay(&mut reader, &outbox, session).await;
-                session.device_gone(&outbox).await;
+                relay(&bouncer, &mut reader, &outbox, session).await;
+                leave(session, &outbox, "goodbye").await;
             }
             outbox.close("goodbye");
             std::future::pending().await
@@ -82,34 +94,56 @@ impl Admission {
             () = speak => {}
         }
         if let Some(session) = session {
-            session.device_gone(&outbox).await;
+            leave(&session, &outbox, "goodbye").await;
         }
     }
 }
 
 /// Passes lines to the session until the device goes.
-async fn relay(reader: &mut Reader<impl AsyncRead + Unpin>, outbox: &Arc<Outbox>, to: &Handle) {
+async fn relay(
+    bouncer: &Bouncer,
+    reader: &mut Reader<impl AsyncRead + Unpin>,
+    outbox: &Arc<Outbox>,
+    session: &Handle,
+) {
     let mut assembler = Assembler::default();
     loop {
-        let (mut inputs, mut history) = (Vec::new(), false);
-        while !history && let Some(line) = reader.next() {
-            history = line
-                .as_ref()
-                .is_ok_and(|line| line.command == "CHATHISTORY");
-            inputs.extend(assembler.take(line));
-        }
-        if !inputs.is_empty() && !to.lines(outbox, inputs).await {
-            return;
-        }
-        if history {
-            // Clients ask for every channel at once, and the answers must not overflow the queue.
-            let answered = async {
-                to.ask(|_| ()).await;
-                outbox.emptied().await;
-            };
-            if timeout(IDLE_GRACE, answered).await.is_err() {
-                return outbox.close("not reading");
+        // The two commands that are this task's own work wait for the lines before them.
+        let (mut inputs, mut own) = (Vec::new(), None);
+        while own.is_none()
+            && inputs.len() < LINES_PER_TURN
+            && let Some(line) = reader.next()
+        {
+            match assembler.take(line) {
+                Some(Input::Line(line)) if matches!(&*line.command, "QUIT" | "CHATHISTORY") => {
+                    own = Some(line)
+                }
+                input => inputs.extend(input),
             }
+        }
+        let has_more = own.is_some() || inputs.len() == LINES_PER_TURN;
+        if !inputs.is_empty() {
+            let (bouncer, outbox) = (bouncer.clone(), outbox.clone());
+            if !session
+                .call(move |it| commands::run(&bouncer, it, &outbox, inputs))
+                .await
+            {
+                return;
+            }
+        }
+        match own {
+            Some(line) if line.command == "QUIT" => {
+                leave(session, outbox, "goodbye; your SILC session stays up").await
+            }
+            Some(line) => {
+                let answer = Box::pin(commands::chathistory(session, outbox, line));
+                if timeout(IDLE_GRACE, answer).await.is_err() {
+                    return outbox.close("not reading");
+                }
+            }
+            None => {}
+        }
+        if has_more {
             continue;
         }
         let mut read = timeout(IDLE, reader.fill()).await;
@@ -133,18 +167,10 @@ async fn write(mut socket: impl AsyncWrite + Unpin, outbox: &Outbox) -> std::io:
     socket.shutdown().await
 }
 
-/// Starts a line from the bouncer itself.
-pub(crate) fn from_server(command: &str) -> Message {
-    Message::new(command).source(SERVER)
-}
-
-/// A standard reply that reports a failure.
-pub(crate) fn fail(
-    command: &str,
-    code: &str,
-    context: &[&str],
-    text: impl Into<String>,
-) -> Message {
-    let words = [command, code].into_iter().chain(context.iter().copied());
-    from_server("FAIL").params(words).text(text)
+/// Closes the device after the answers to its earlier lines.
+async fn leave(session: &Handle, outbox: &Arc<Outbox>, reason: &'static str) {
+    let outbox = outbox.clone();
+    session
+        .ask(move |it| it.close_device(&outbox, reason))
+        .await;
 }

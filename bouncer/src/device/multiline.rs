@@ -2,16 +2,9 @@
 
 use irc::{LineTooLong, Message};
 
-use super::fail;
-use crate::session::Input;
-
-const MAX_BYTES: usize = 32_768;
-const MAX_LINES: usize = 400;
-
-/// The value of the capability.
-pub(super) fn limits() -> String {
-    format!("max-bytes={MAX_BYTES},max-lines={MAX_LINES}")
-}
+use crate::attached::{MULTILINE_BYTES, MULTILINE_LINES};
+use crate::commands::Input;
+use crate::voice::fail;
 
 #[derive(Default)]
 pub(super) struct Assembler(Option<Box<Batch>>);
@@ -120,9 +113,12 @@ impl Batch {
         }
         self.text.push_str(text);
         self.lines += 1;
-        let (code, limit) = match (self.text.len() > MAX_BYTES, self.lines > MAX_LINES) {
-            (true, _) => ("MULTILINE_MAX_BYTES", MAX_BYTES),
-            (_, true) => ("MULTILINE_MAX_LINES", MAX_LINES),
+        let (code, limit) = match (
+            self.text.len() > MULTILINE_BYTES,
+            self.lines > MULTILINE_LINES,
+        ) {
+            (true, _) => ("MULTILINE_MAX_BYTES", MULTILINE_BYTES),
+            (_, true) => ("MULTILINE_MAX_LINES", MULTILINE_LINES),
             _ => return Ok(()),
         };
         Err(fail(
@@ -193,7 +189,7 @@ mod tests {
             ),
             (vec![line, "@batch=a NOTICE #c :x"], "MULTILINE_INVALID"),
             (vec!["@batch=a PRIVMSG #c :"], "MULTILINE_INVALID"),
-            (vec![line; MAX_LINES + 9], "MULTILINE_MAX_LINES"),
+            (vec![line; MULTILINE_LINES + 9], "MULTILINE_MAX_LINES"),
         ] {
             assert_eq!(assemble(&lines).get(1), Some(code));
         }

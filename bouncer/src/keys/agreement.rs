@@ -7,10 +7,10 @@ use silc::{Fingerprint, Offer, PeerId, PrivateKey};
 use tokio::task::AbortHandle;
 use translate::Ticket;
 
-use super::{OFFLINE, Outcome};
+use super::Keys;
+use crate::cx::{Cx, OFFLINE};
 use crate::direct::{Connection, DirectError, Listener};
-use crate::service::Words;
-use crate::session::Session;
+use crate::words::Words;
 
 const TIME: Duration = Duration::from_secs(300);
 const MAX_RUNNING: usize = 4;
@@ -32,23 +32,23 @@ struct Running {
 
 /// The `[HOST [PORT]] [TCP]` of both commands.
 #[derive(Debug, Default, PartialEq)]
-pub(super) struct Address {
+pub(crate) struct Address {
     host: Option<String>,
     port: Option<u16>,
 }
 
-impl Session {
+impl Keys {
     /// Tells the user. Nothing is dialled, nor even resolved, until they accept.
-    pub(super) fn agreement_offered(&mut self, from: PeerId, offer: &Offer) {
-        let Some((nick, peer)) = self.identify(from) else {
+    pub(super) fn agreement_offered(&mut self, cx: &mut Cx, from: PeerId, offer: &Offer) {
+        let Some((nick, peer)) = cx.identify(from) else {
             return;
         };
-        self.check_nick(from);
+        self.check_nick(cx, from);
         let offer = Offer {
             host: offer.host.clone().filter(|host| is_host(host)),
             ..*offer
         };
-        let offers = &mut self.keys.passing().agreements.offers;
+        let offers = &mut self.transient().agreements.offers;
         if offers
             .iter()
             .any(|known| known.0 == peer && known.1 == offer)
@@ -72,26 +72,38 @@ impl Session {
         offers.retain(|known| known.0 != peer);
         offers.truncate(MAX_OFFERS - 1);
         offers.push_front((peer, offer));
-        self.news(format!("{nick} proposes a key agreement {text}"));
+        cx.news(format!("{nick} proposes a key agreement {text}"));
     }
 
-    pub(super) fn offer_agreement(&mut self, ticket: Ticket, nick: &str, address: Address) {
-        self.with_peer(ticket, nick, move |session, peer, nick, key| {
-            session.prepare_agreement(peer, &nick, key)?;
-            let toward = session.toward(peer).ok_or(OFFLINE)?;
-            let direct = session.bouncer.0.direct.clone();
+    pub(crate) fn offer_agreement(
+        &mut self,
+        cx: &mut Cx,
+        ticket: Ticket,
+        nick: &str,
+        address: Address,
+    ) {
+        self.with_peer(cx, ticket, nick, move |keys, cx, peer, nick, key| {
+            keys.prepare_agreement(cx, peer, &nick, key)?;
+            let toward = cx.toward(peer).ok_or(OFFLINE)?;
+            let direct = cx.shared.direct.clone();
             let listen = async move { direct.listen_as(toward, address.host, address.port).await };
-            session.job(ticket, listen, move |session, listener| {
-                let text = session.send_offer(peer, nick, key, listener);
-                session.say(ticket, &text.unwrap_or_else(|error| error));
+            cx.job(ticket, listen, move |keys: &mut Self, cx, listener| {
+                let text = keys.send_offer(cx, peer, nick, key, listener);
+                cx.say(ticket, &text.unwrap_or_else(|error| error));
             });
             Ok(())
         });
     }
 
-    pub(super) fn accept_agreement(&mut self, ticket: Ticket, nick: &str, address: Address) {
-        self.with_peer(ticket, nick, move |session, peer, nick, key| {
-            let offers = &session.keys.passing().agreements.offers;
+    pub(crate) fn accept_agreement(
+        &mut self,
+        cx: &mut Cx,
+        ticket: Ticket,
+        nick: &str,
+        address: Address,
+    ) {
+        self.with_peer(cx, ticket, nick, move |keys, cx, peer, nick, key| {
+            let offers = &keys.transient().agreements.offers;
             let offer = offers.iter().find(|known| known.0 == key && !known.1.udp);
             let offer = offer.map(|known| known.1.clone()).unwrap_or_default();
             let (Some(host), port @ 1..) = (
@@ -102,8 +114,8 @@ impl Session {
                     "{nick} has not said where to connect. Say: key msg {nick} negotiate HOST PORT"
                 ));
             };
-            session.prepare_agreement(peer, &nick, key)?;
-            session.answer(
+            keys.prepare_agreement(cx, peer, &nick, key)?;
+            cx.answer(
                 ticket,
                 &format!("Connecting to {nick} at {host} port {port}."),
             );
@@ -112,22 +124,33 @@ impl Session {
                 port,
                 udp: false,
             };
-            let (direct, parties) = (session.bouncer.0.direct.clone(), session.parties(key));
-            session.run_agreement(nick, key, async move { direct.dial(&offer, parties).await });
+            let (direct, parties) = (cx.shared.direct.clone(), cx.parties(key));
+            keys.run_agreement(
+                cx,
+                nick,
+                key,
+                async move { direct.dial(&offer, parties).await },
+            );
             Ok(())
         });
     }
 
     /// A new agreement takes the place of one that runs with the same peer.
-    fn prepare_agreement(&mut self, peer: PeerId, nick: &str, key: Fingerprint) -> Outcome {
-        self.check_nick(peer);
-        self.pin_peer(nick, key, true)?;
-        self.meet_partner(peer, true);
+    fn prepare_agreement(
+        &mut self,
+        cx: &mut Cx,
+        peer: PeerId,
+        nick: &str,
+        key: Fingerprint,
+    ) -> Result<(), String> {
+        self.check_nick(cx, peer);
+        self.pin_peer(cx, nick, key, true)?;
+        self.meet_partner(cx, peer, true);
         self.make_room_to_agree(key)
     }
 
-    fn make_room_to_agree(&mut self, key: Fingerprint) -> Outcome {
-        let running = &mut self.keys.passing().agreements.running;
+    fn make_room_to_agree(&mut self, key: Fingerprint) -> Result<(), String> {
+        let running = &mut self.transient().agreements.running;
         running.retain(|it| it.peer != key && !it.task.is_finished());
         match running.len() < MAX_RUNNING {
             true => Ok(()),
@@ -139,11 +162,12 @@ impl Session {
 
     fn send_offer(
         &mut self,
+        cx: &mut Cx,
         peer: PeerId,
         nick: String,
         key: Fingerprint,
         listener: Result<Listener, DirectError>,
-    ) -> Outcome<String> {
+    ) -> Result<String, String> {
         let offer = match &listener {
             Ok(listener) => listener.offer(),
             Err(DirectError::Unreachable) => Offer::default(),
@@ -151,7 +175,7 @@ impl Session {
         };
         self.make_room_to_agree(key)?;
         // After a reconnect, the handle may be someone else's.
-        let client = self
+        let client = cx
             .upstream
             .client()
             .filter(|it| it.peer(peer).fingerprint() == Some(key));
@@ -167,12 +191,13 @@ impl Session {
             "Waiting for {nick} to connect to {host} port {} for a key agreement.",
             offer.port
         );
-        self.run_agreement(nick, key, listener.accept(self.parties(key)));
+        self.run_agreement(cx, nick, key, listener.accept(cx.parties(key)));
         Ok(text)
     }
 
     fn run_agreement(
         &mut self,
+        cx: &mut Cx,
         nick: String,
         peer: Fingerprint,
         connect: impl Future<Output = Result<Connection, DirectError>> + Send + 'static,
@@ -185,10 +210,10 @@ impl Session {
                 .take_private_key()
                 .ok_or(DirectError::Closed)
         };
-        let task = self.defer(agree, move |session, result| {
-            session.agreement_ended(&nick, peer, result)
+        let task = cx.defer(agree, move |keys: &mut Self, cx, result| {
+            keys.agreement_ended(cx, &nick, peer, result)
         });
-        let agreements = &mut self.keys.passing().agreements;
+        let agreements = &mut self.transient().agreements;
         agreements.running.push(Running {
             peer,
             task: task.abort_handle(),
@@ -197,26 +222,26 @@ impl Session {
 
     fn agreement_ended(
         &mut self,
+        cx: &mut Cx,
         nick: &str,
         peer: Fingerprint,
         result: Result<PrivateKey, DirectError>,
     ) {
-        self.keys
-            .passing()
+        self.transient()
             .agreements
             .offers
             .retain(|known| known.0 != peer);
         let text = match result {
-            Ok(_) if self.keys.pins.of_key(peer).next().is_none() => {
+            Ok(_) if self.pins.of_key(peer).next().is_none() => {
                 format!("The key agreement with {nick} was dropped, since you forgot their key.")
             }
             Ok(key) => {
-                self.set_private_key(peer, key);
+                self.set_private_key(cx, peer, key);
                 format!("Agreed on a private message key with {nick}. It is now in use.")
             }
             Err(error) => format!("The key agreement with {nick} failed: {error}."),
         };
-        self.news(text);
+        cx.news(text);
     }
 }
 
@@ -227,7 +252,7 @@ impl Drop for Running {
 }
 
 impl Address {
-    pub(super) fn parse(words: Words) -> Outcome<Self> {
+    pub(crate) fn parse(words: Words) -> Result<Self, String> {
         let mut words: Vec<_> = words.collect();
         words.pop_if(|last| last.eq_ignore_ascii_case("tcp"));
         if words

@@ -3,9 +3,8 @@
 use silc::{ChannelModes, ChannelName, Cipher, Client, Hmac, Secret};
 use translate::{channel_to_silc, fold};
 
-use super::Outcome;
-use super::command::NewKey;
-use crate::session::Session;
+use super::{Keys, NewKey};
+use crate::cx::Cx;
 
 pub(super) const KIND: &str = "channel";
 /// What a client takes.
@@ -13,7 +12,7 @@ const MAX_KEYS: usize = 32;
 const MAX_CHANNELS: usize = 1024;
 
 /// What `key channel` is to do, with the number as typed.
-pub(super) enum Action<'a> {
+pub(crate) enum RingAction<'a> {
     Set(NewKey),
     Unset(Option<&'a str>),
     Change(Option<&'a str>),
@@ -68,7 +67,7 @@ impl Ring {
     }
 
     /// As in the reference client, a further key is not used for sending until it is chosen.
-    fn add(&mut self, label: &str, new: &NewKey) -> Outcome<String> {
+    fn add(&mut self, label: &str, new: &NewKey) -> Result<String, String> {
         let key = (new.cipher, new.hmac, new.secret.clone());
         let index = self
             .keys
@@ -96,7 +95,7 @@ impl Ring {
         Ok(text + &new.disclosure())
     }
 
-    fn remove(&mut self, label: &str, number: Option<&str>) -> Outcome<String> {
+    fn remove(&mut self, label: &str, number: Option<&str>) -> Result<String, String> {
         let Some(number) = number else {
             self.keys.clear();
             return Ok(format!("Removed every key of {label}. {}", self.usage()));
@@ -110,7 +109,7 @@ impl Ring {
         Ok(format!("Removed key {number} of {label}. {}", self.usage()))
     }
 
-    fn change(&mut self, label: &str, number: Option<&str>) -> Outcome<String> {
+    fn change(&mut self, label: &str, number: Option<&str>) -> Result<String, String> {
         self.current = match number {
             None => (self.current + 1) % self.keys.len(),
             Some(number) => self.index(label, number)?,
@@ -141,7 +140,7 @@ impl Ring {
         }
     }
 
-    fn index(&self, label: &str, number: &str) -> Outcome<usize> {
+    fn index(&self, label: &str, number: &str) -> Result<usize, String> {
         let count = self.keys.len();
         let number = number.parse().ok().filter(|it| (1..=count).contains(it));
         number
@@ -150,75 +149,73 @@ impl Ring {
     }
 }
 
-impl Session {
-    pub(super) fn has_channel_key(&self, name: &ChannelName) -> bool {
-        let client = self
-            .upstream
-            .view()
-            .filter(|_| !self.keys.channels.is_empty());
+impl Keys {
+    pub(super) fn has_channel_key(&self, cx: &Cx, name: &ChannelName) -> bool {
+        let client = cx.upstream.view().filter(|_| !self.channels.is_empty());
         client.is_some_and(|client| !client.channel_keys(name).is_empty())
     }
 
-    pub(super) fn all_channel_keys(&self) -> String {
-        let lists = self
-            .keys
-            .channels
-            .iter()
-            .map(|(label, ring)| ring.list(label));
-        match self.keys.channels.is_empty() {
+    pub(crate) fn all_channel_keys(&self) -> String {
+        let lists = self.channels.iter().map(|(label, ring)| ring.list(label));
+        match self.channels.is_empty() {
             true => "No channel has a private key.".into(),
             false => lists.collect::<Vec<_>>().join("\n"),
         }
     }
 
-    pub(super) fn channel_key(&mut self, label: &str, action: Action) -> Outcome<String> {
+    pub(crate) fn channel_key(
+        &mut self,
+        cx: &mut Cx,
+        label: &str,
+        action: RingAction,
+    ) -> Result<String, String> {
         let name = channel_to_silc(label).ok_or("That is no channel's name; one starts with #.")?;
         // One spelling for each SILC channel, however it was escaped.
         let stored = fold(&translate::channel_to_irc(name.as_str()));
-        let mut ring = self.keys.channels.get(&stored).cloned().unwrap_or_default();
+        let mut ring = self.channels.get(&stored).cloned().unwrap_or_default();
         let text = match action {
-            Action::Set(_) if ring.keys.is_empty() && self.keys.channels.len() >= MAX_CHANNELS => {
+            RingAction::Set(_) if ring.keys.is_empty() && self.channels.len() >= MAX_CHANNELS => {
                 return Err(format!("At most {MAX_CHANNELS} channels can have keys."));
             }
-            Action::Set(new) if new.responder => {
+            RingAction::Set(new) if new.responder => {
                 return Err("Only a private message key has a responder.".into());
             }
-            Action::Set(new) => ring.add(label, &new)? + &self.mode_advice(label, &name),
+            RingAction::Set(new) => ring.add(label, &new)? + &mode_advice(cx, label, &name),
             _ if ring.keys.is_empty() => return Err(format!("{label} has no private key.")),
-            Action::Unset(number) => ring.remove(label, number)?,
-            Action::Change(number) => ring.change(label, number)?,
-            Action::List => return Ok(ring.list(label)),
+            RingAction::Unset(number) => ring.remove(label, number)?,
+            RingAction::Change(number) => ring.change(label, number)?,
+            RingAction::List => return Ok(ring.list(label)),
         };
-        self.replace_ring(stored, ring);
+        self.replace_ring(cx, stored, ring);
         Ok(text)
     }
 
-    fn replace_ring(&mut self, name: String, ring: Ring) {
-        if let Some(client) = self.upstream.client() {
+    fn replace_ring(&mut self, cx: &mut Cx, name: String, ring: Ring) {
+        if let Some(client) = cx.upstream.client() {
             ring.install(client, &name);
         }
         let bytes = (!ring.keys.is_empty()).then(|| ring.to_bytes());
-        self.save_secret(KIND, name.clone(), bytes.as_deref());
+        cx.saved.set_secret(KIND, name.clone(), bytes.as_deref());
         match bytes {
-            Some(_) => self.keys.channels.insert(name, ring),
-            None => self.keys.channels.remove(&name),
+            Some(_) => self.channels.insert(name, ring),
+            None => self.channels.remove(&name),
         };
     }
+}
 
-    fn mode_advice(&self, label: &str, name: &ChannelName) -> String {
-        match self.upstream.view().and_then(|client| client.channel(name)) {
-            Some(channel) if !channel.modes().contains(ChannelModes::PRIVATE_KEY) => format!(
-                "\nThe reference SILC client takes a key only once the founder has set: /mode {label} +K"
-            ),
-            _ => String::new(),
-        }
+fn mode_advice(cx: &Cx, label: &str, name: &ChannelName) -> String {
+    match cx.upstream.view().and_then(|client| client.channel(name)) {
+        Some(channel) if !channel.modes().contains(ChannelModes::PRIVATE_KEY) => format!(
+            "\nThe reference SILC client takes a key only once the founder has set: /mode {label} +K"
+        ),
+        _ => String::new(),
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::service::Words;
+    use crate::words::Words;
 
     fn ring(secrets: &[&str]) -> Ring {
         let mut ring = Ring::default();

@@ -1,30 +1,31 @@
 //! SILC's key features for a session: pinned peers, channel and private message keys, signatures
 //! and key agreement.
 //!
-//! The session holds every key, and gives them to each client that it connects with.
+//! [`Keys`] holds every key, and gives them to each client that the session connects with. Its
+//! errors are sentences for the user, and leave the command's ticket open.
 
 mod agreement;
 mod channel;
-pub(crate) mod command;
-mod former;
-mod identity;
+mod import;
+mod new_key;
 mod peers;
 mod pins;
 mod private;
 mod signing;
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, BTreeSet};
 
 use silc::{Event, Fingerprint, PeerId, Protection, Secret};
-use store::SavedSession;
-use translate::{Flags, Gateway, Outgoing, Recipient, Ticket};
+use store::{KnownPeer, NamedSecret};
+use translate::{Flags, Gateway, Recipient, Ticket};
 
-pub(crate) use self::former::keep_for_detached_session;
+pub(crate) use self::agreement::Address;
+pub(crate) use self::channel::RingAction;
+pub(crate) use self::import::Import;
+pub(crate) use self::new_key::NewKey;
 pub(crate) use self::peers::describe;
-use crate::session::Session;
-
-/// An error is a sentence for the user, and leaves the command's ticket open.
-type Outcome<T = ()> = Result<T, String>;
+pub(crate) use self::private::choose_negotiation;
+use crate::cx::{Contact, Cx, NO_KEY, OFFLINE};
 
 #[derive(Default)]
 pub(crate) struct Keys {
@@ -33,43 +34,46 @@ pub(crate) struct Keys {
     channels: BTreeMap<String, channel::Ring>,
     /// Private message keys as they were last stored.
     private: BTreeMap<Fingerprint, Secret>,
-    /// The pair that a detached session belongs to, if ours has changed since.
-    former: Option<Box<silc::KeyPair>>,
     /// What need not last, and most sessions never have.
-    passing: Option<Box<Passing>>,
+    transient: Option<Box<Transient>>,
 }
 
 #[derive(Default)]
-struct Passing {
+struct Transient {
     /// What the user has been told of a peer of the present client.
     told: BTreeSet<(PeerId, Topic)>,
-    /// How many `key msg` commands wait for a lookup, and the messages typed behind them.
-    setting: usize,
-    held: Vec<Outgoing>,
-    /// The latest `smsg` commands.
-    signing: VecDeque<Ticket>,
     agreements: agreement::Agreements,
-    import: identity::Import,
+    import: Import,
 }
 
+/// What is said, or done, only once for a peer.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Topic {
+    /// They use a nick that is pinned to another key.
     Namesake,
+    /// Their public key has been asked for.
     Fetching,
     PinsFull,
+    /// They have set a secret for private messages.
     SecretSet,
+    /// Their client lacks the secret that we have set.
     SecretUnused,
+    /// The automatic key exchange with them has failed.
     Unprotected,
 }
 
 impl Keys {
     /// Fails on a key that cannot be read, rather than let messages leave without it.
-    pub(crate) fn load(saved: &SavedSession, gateway: &mut Gateway) -> Result<Self, String> {
+    pub(crate) fn load(
+        pins: &[KnownPeer],
+        secrets: &[NamedSecret],
+        gateway: &mut Gateway,
+    ) -> Result<Self, String> {
         let mut keys = Self {
-            pins: pins::Pins::load(&saved.peers, gateway),
+            pins: pins::Pins::load(pins, gateway),
             ..Self::default()
         };
-        for secret in &saved.secrets {
+        for secret in secrets {
             let damaged = || format!("the stored {} key {} is damaged", secret.kind, secret.name);
             match secret.kind.as_str() {
                 channel::KIND => {
@@ -81,47 +85,47 @@ impl Keys {
                     let peer = secret.name.parse().map_err(|_| damaged())?;
                     keys.private.insert(peer, secret.value.as_bytes().into());
                 }
-                former::KIND => {
-                    keys.former = silc::KeyPair::from_bytes(&secret.value).ok().map(Box::new);
-                }
                 _ => {}
             }
         }
         Ok(keys)
     }
 
-    fn passing(&mut self) -> &mut Passing {
-        self.passing.get_or_insert_default()
+    /// The key files that the user is pasting in.
+    pub(crate) fn import(&mut self) -> &mut Import {
+        &mut self.transient().import
+    }
+
+    fn transient(&mut self) -> &mut Transient {
+        self.transient.get_or_insert_default()
     }
 
     /// Whether this is the first time that the topic comes up for the peer.
     fn is_news(&mut self, peer: PeerId, topic: Topic) -> bool {
-        self.passing().told.insert((peer, topic))
+        self.transient().told.insert((peer, topic))
     }
 
     /// Makes the topic news again, and tells whether it had come up.
     fn close_topic(&mut self, peer: PeerId, topic: Topic) -> bool {
-        let passing = self.passing.as_mut();
-        passing.is_some_and(|it| it.told.remove(&(peer, topic)))
+        let transient = self.transient.as_mut();
+        transient.is_some_and(|it| it.told.remove(&(peer, topic)))
     }
-}
 
-impl Session {
     /// Gives a new client its keys, before it has any event.
-    pub(crate) fn install_keys(&mut self) {
-        if let Some(passing) = &mut self.keys.passing {
-            passing.told.clear();
+    pub(crate) fn install(&mut self, cx: &mut Cx) {
+        if let Some(transient) = &mut self.transient {
+            transient.told.clear();
         }
-        if let Some(client) = self.upstream.client() {
-            for (name, ring) in &self.keys.channels {
+        if let Some(client) = cx.upstream.client() {
+            for (name, ring) in &self.channels {
                 ring.install(client, name);
             }
         }
-        self.install_private_keys();
+        self.install_private_keys(cx);
     }
 
     /// Takes note of an event before it is shown, and gives what a message is to be marked with.
-    pub(crate) fn inspect(&mut self, event: &Event) -> Flags {
+    pub(crate) fn inspect(&mut self, cx: &mut Cx, event: &Event) -> Flags {
         match *event {
             Event::Message {
                 from,
@@ -132,16 +136,16 @@ impl Session {
             } => {
                 let lacks_key = match channel {
                     Some(name) => {
-                        protection == Protection::ChannelKey && self.has_channel_key(name)
+                        protection == Protection::ChannelKey && self.has_channel_key(cx, name)
                     }
                     None => {
-                        self.meet_partner(from, false);
-                        self.lacks_private_key(from, protection)
+                        self.meet_partner(cx, from, false);
+                        self.lacks_private_key(cx, from, protection)
                     }
                 };
                 let mut flags = signature
                     .as_ref()
-                    .map_or(Flags::empty(), |it| self.verdict(from, it));
+                    .map_or(Flags::empty(), |it| self.verdict(cx, from, it));
                 flags.set(Flags::KEY_MISSING, lacks_key);
                 return flags;
             }
@@ -149,21 +153,21 @@ impl Session {
                 from,
                 channel: None,
             } => {
-                self.meet_partner(from, false);
-                self.save_private_key_of(from);
+                self.meet_partner(cx, from, false);
+                self.save_private_key_of(cx, from);
             }
             Event::Sent {
                 result: Ok(Protection::PrivateKey),
                 ..
             }
             | Event::Closed(_) => {
-                self.save_private_keys();
+                self.save_private_keys(cx);
             }
-            Event::PrivateKey { peer, ref news } => self.key_news(peer, news),
-            Event::KeyAgreement { from, ref offer } => self.agreement_offered(from, offer),
+            Event::PrivateKey { peer, ref news } => self.key_news(cx, peer, news),
+            Event::KeyAgreement { from, ref offer } => self.agreement_offered(cx, from, offer),
             Event::PeerForgotten { peer } => {
-                if let Some(passing) = &mut self.keys.passing {
-                    passing.told.retain(|(known, _)| *known != peer);
+                if let Some(transient) = &mut self.transient {
+                    transient.told.retain(|(known, _)| *known != peer);
                 }
             }
             _ => {}
@@ -171,68 +175,53 @@ impl Session {
         Flags::empty()
     }
 
-    /// Signs, holds or refuses a message, or else sends it.
-    pub(crate) fn send_protected(&mut self, mut outgoing: Outgoing) {
-        self.sign_if_wanted(&mut outgoing);
-        let Recipient::Peer(peer) = outgoing.to else {
-            return self
-                .gateway
-                .send(self.upstream.client(), outgoing, self.now);
-        };
-        if outgoing.ticket.is_some() {
-            if let Some(passing) = self.keys.passing.as_mut().filter(|it| it.setting > 0) {
-                return passing.held.push(outgoing);
+    /// Takes note of a message that has been given to the client, which the user may have `asked`
+    /// for.
+    pub(crate) fn addressed(&mut self, cx: &mut Cx, to: &Recipient, asked: bool) {
+        if let Recipient::Peer(peer) = *to {
+            if asked {
+                self.meet_partner(cx, peer, true);
             }
-            self.meet_partner(peer, true);
+            self.save_private_key_of(cx, peer);
         }
-        if self.has_anothers_nick(peer) {
-            let reason = "Their key is not the one pinned for this nick; see /msg *silc peer list";
-            return self
-                .gateway
-                .refuse(self.upstream.client(), outgoing, reason, self.now);
-        }
-        self.gateway
-            .send(self.upstream.client(), outgoing, self.now);
-        self.save_private_key_of(peer);
     }
 
-    /// A peer's IRC nick and fingerprint. `None` for ourselves and for anyone without a known key.
-    pub(crate) fn identify(&mut self, peer: PeerId) -> Option<(String, Fingerprint)> {
-        let client = self.upstream.view().filter(|client| client.me() != peer)?;
-        let fingerprint = client.peer(peer).fingerprint()?;
-        Some((self.gateway.nick_of(client, peer), fingerprint))
+    /// Dealing with someone pins their key, as a private message does.
+    pub(crate) fn contact(
+        &mut self,
+        cx: &mut Cx,
+        peer: PeerId,
+        asked: bool,
+    ) -> Result<Contact, String> {
+        self.meet_partner(cx, peer, asked);
+        let (nick, key) = cx.identify(peer).ok_or(NO_KEY)?;
+        let client = cx.upstream.view().ok_or(OFFLINE)?;
+        match cx.gateway.has_anothers_nick(client, peer) {
+            true => Err(format!(
+                "The key of {nick} is not the one pinned for that nick; see: peer list"
+            )),
+            false => Ok(Contact { nick, key }),
+        }
     }
 
     /// Finds a peer other than us who has a key, and goes on with a command about them.
     fn with_peer(
         &mut self,
+        cx: &mut Cx,
         ticket: Ticket,
         nick: &str,
-        then: impl FnOnce(&mut Self, PeerId, String, Fingerprint) -> Outcome + Send + 'static,
+        then: impl FnOnce(&mut Self, &mut Cx, PeerId, String, Fingerprint) -> Result<(), String>
+        + Send
+        + 'static,
     ) {
-        self.resolve(nick, move |session, found| {
+        cx.resolve(nick, move |keys: &mut Self, cx, found| {
             let outcome = found.and_then(|peer| {
-                let (nick, fingerprint) = session.identify(peer).ok_or(NO_KEY)?;
-                then(session, peer, nick, fingerprint)
+                let (nick, fingerprint) = cx.identify(peer).ok_or(NO_KEY)?;
+                then(keys, cx, peer, nick, fingerprint)
             });
-            session.end_if_failed(ticket, outcome);
-        });
-    }
-
-    fn end_if_failed(&mut self, ticket: Ticket, outcome: Outcome) {
-        if let Err(error) = outcome {
-            self.answer(ticket, &error);
-        }
-    }
-
-    fn save_secret(&mut self, kind: &'static str, name: String, value: Option<&[u8]>) {
-        let value = value.map(store::Secret::from);
-        self.save(move |store, network| match &value {
-            Some(value) => store.put_secret(network, kind, &name, value),
-            None => store.delete_secret(network, kind, &name).map(drop),
+            if let Err(error) = outcome {
+                cx.answer(ticket, &error);
+            }
         });
     }
 }
-
-pub(crate) const NO_KEY: &str = "That is you, or someone whose key the server does not tell.";
-const OFFLINE: &str = "Not connected to the SILC server.";

@@ -4,9 +4,9 @@ use silc::{Event, Fingerprint, PeerId, PublicKey, Response};
 use translate::{Service, Ticket, nick_to_irc};
 
 use super::pins::Pin;
-use super::{OFFLINE, Outcome, Topic};
-use crate::operation::BUILT_IN;
-use crate::session::Session;
+use super::{Keys, Topic};
+use crate::cx::{Cx, OFFLINE};
+use crate::saved::Write;
 
 const FULL: &str = "Too many keys are pinned. Make room with: peer forget NICK";
 
@@ -24,10 +24,10 @@ pub(crate) fn describe(owner: &str, fingerprint: Fingerprint, key: Option<&Publi
     format!("Key of {owner}: {details}\nFingerprint: {fingerprint}\nBabbleprint: {babbleprint}")
 }
 
-impl Session {
+impl Keys {
     /// Who comes into sight with an event. They get their IRC nicks only when it is shown.
-    pub(crate) fn newcomers(&self, event: &Event) -> Vec<PeerId> {
-        let Some(client) = self.upstream.view().filter(|_| !self.keys.pins.is_empty()) else {
+    pub(crate) fn newcomers(&self, cx: &Cx, event: &Event) -> Vec<PeerId> {
+        let Some(client) = cx.upstream.view().filter(|_| !self.pins.is_empty()) else {
             return Vec::new();
         };
         match *event {
@@ -50,22 +50,21 @@ impl Session {
     }
 
     /// Warns of someone whose nick is pinned to another key. Fetches the key if it is theirs.
-    pub(crate) fn check_nick(&mut self, peer: PeerId) {
-        let Some(client) = self.upstream.view().filter(|client| client.me() != peer) else {
+    pub(crate) fn check_nick(&mut self, cx: &mut Cx, peer: PeerId) {
+        let Some(client) = cx.upstream.view().filter(|client| client.me() != peer) else {
             return;
         };
         let known = Some(client.peer(peer)).filter(|known| known.is_resolved());
-        let Some(pin) = known.and_then(|it| self.keys.pins.get(&nick_to_irc(it.nick()))) else {
+        let Some(pin) = known.and_then(|it| self.pins.get(&nick_to_irc(it.nick()))) else {
             return;
         };
         let theirs = client.peer(peer).fingerprint();
         if theirs == Some(pin.fingerprint) {
-            return self.fetch_if_lacking(peer, pin.lacks_key());
+            return self.fetch_if_lacking(cx, peer, pin.lacks_key());
         }
-        let nick = self.gateway.nick_of(client, peer);
+        let nick = cx.gateway.nick_of(client, peer);
         // Whoever is pinned under their numbered nick has been reported before.
         if self
-            .keys
             .pins
             .get(&nick)
             .is_some_and(|own| Some(own.fingerprint) == theirs)
@@ -80,52 +79,45 @@ impl Session {
             pin.fingerprint,
             theirs.map_or("none".into(), |it| it.to_string()),
         );
-        if self.keys.is_news(peer, Topic::Namesake) {
-            self.news(warning);
+        if self.is_news(peer, Topic::Namesake) {
+            cx.news(warning);
         }
     }
 
     /// Pins the key of someone in a private conversation, which the user may have `asked` for.
-    pub(crate) fn meet_partner(&mut self, peer: PeerId, asked: bool) {
-        let identity = self.identify(peer);
+    pub(crate) fn meet_partner(&mut self, cx: &mut Cx, peer: PeerId, asked: bool) {
+        let identity = cx.identify(peer);
         if let Some((nick, key)) = &identity
-            && let Some(pin) = self
-                .keys
-                .pins
-                .get(nick)
-                .filter(|pin| pin.fingerprint == *key)
+            && let Some(pin) = self.pins.get(nick).filter(|pin| pin.fingerprint == *key)
         {
-            return self.fetch_if_lacking(peer, pin.lacks_key());
+            return self.fetch_if_lacking(cx, peer, pin.lacks_key());
         }
-        self.check_nick(peer);
-        let Some((nick, key)) = identity.filter(|it| self.keys.pins.get(&it.0).is_none()) else {
+        self.check_nick(cx, peer);
+        let Some((nick, key)) = identity.filter(|it| self.pins.get(&it.0).is_none()) else {
             return;
         };
-        let is_new = self.keys.pins.of_key(key).next().is_none();
-        match self.pin_peer(&nick, key, asked) {
+        let is_new = self.pins.of_key(key).next().is_none();
+        match self.pin_peer(cx, &nick, key, asked) {
             Ok(()) if is_new => {
-                self.announce(&format!("Pinned the key of {nick} on first use: {key}"));
-                self.fetch_if_lacking(peer, true);
+                cx.announce(&format!("Pinned the key of {nick} on first use: {key}"));
+                self.fetch_if_lacking(cx, peer, true);
             }
-            Err(full) if asked && self.keys.is_news(peer, Topic::PinsFull) => {
-                self.news(format!("The key of {nick} is not pinned. {full}"));
+            Err(full) if asked && self.is_news(peer, Topic::PinsFull) => {
+                cx.news(format!("The key of {nick} is not pinned. {full}"));
             }
             _ => {}
         }
     }
 
-    /// Whether the peer held a nick before it was pinned to another key.
-    pub(crate) fn has_anothers_nick(&mut self, peer: PeerId) -> bool {
-        let Some(client) = self.upstream.view().filter(|client| client.me() != peer) else {
-            return false;
-        };
-        let pin = self.keys.pins.get(&self.gateway.nick_of(client, peer));
-        pin.is_some_and(|pin| Some(pin.fingerprint) != client.peer(peer).fingerprint())
-    }
-
     /// Pins a key unless it is pinned already.
-    pub(super) fn pin_peer(&mut self, nick: &str, key: Fingerprint, asked: bool) -> Outcome {
-        match self.keys.pins.get(nick) {
+    pub(super) fn pin_peer(
+        &mut self,
+        cx: &mut Cx,
+        nick: &str,
+        key: Fingerprint,
+        asked: bool,
+    ) -> Result<(), String> {
+        match self.pins.get(nick) {
             Some(pin) if pin.fingerprint == key => return Ok(()),
             Some(pin) => {
                 return Err(format!(
@@ -135,118 +127,98 @@ impl Session {
             }
             None => {}
         }
-        let pin = self.keys.pins.add(nick, key, asked).ok_or(FULL)?;
-        self.gateway.reserve(nick, Some(key));
-        self.save_pins(vec![pin]);
+        let pin = self.pins.add(nick, key, asked).ok_or(FULL)?;
+        cx.gateway.reserve(nick, Some(key));
+        save_pins(cx, vec![pin]);
         Ok(())
     }
 
     /// Keeps a public key if its fingerprint is pinned.
-    pub(super) fn learn_key(&mut self, key: &PublicKey) {
-        let changed = self.keys.pins.complete(key);
-        self.save_pins(changed);
+    pub(super) fn learn_key(&mut self, cx: &mut Cx, key: &PublicKey) {
+        let changed = self.pins.complete(key);
+        save_pins(cx, changed);
     }
 
-    fn fetch_if_lacking(&mut self, peer: PeerId, lacking: bool) {
+    fn fetch_if_lacking(&mut self, cx: &mut Cx, peer: PeerId, lacking: bool) {
         if lacking
-            && self.keys.is_news(peer, Topic::Fetching)
-            && let Some(client) = self.upstream.client()
+            && self.is_news(peer, Topic::Fetching)
+            && let Some(client) = cx.upstream.client()
         {
             let request = client.get_key(peer);
-            self.on_reply(request, |session, result| {
+            cx.on_reply(request, |keys: &mut Self, cx, result| {
                 if let Ok(Response::Key(Some(key))) = result {
-                    session.learn_key(&key);
+                    keys.learn_key(cx, &key);
                 }
             });
         }
     }
 
     /// Fetches a key from the server. A peer's is pinned, as the reference client saves it.
-    pub(super) fn get_key(&mut self, ticket: Ticket, name: &str) {
-        if name.contains('.') || name.eq_ignore_ascii_case(self.gateway.nick()) {
-            let (request, client) = (Service::GetKey(name.into()), self.upstream.client());
-            return self.gateway.service(client, ticket, request, self.now);
+    pub(crate) fn get_key(&mut self, cx: &mut Cx, ticket: Ticket, name: &str) {
+        if name.contains('.') || name.eq_ignore_ascii_case(cx.gateway.nick()) {
+            let (request, client) = (Service::GetKey(name.into()), cx.upstream.client());
+            return cx.gateway.service(client, ticket, request, cx.now);
         }
-        self.with_peer(ticket, name, move |session, peer, nick, known| {
-            session.check_nick(peer);
-            let request = session.upstream.client().ok_or(OFFLINE)?.get_key(peer);
-            session.on_reply(request, move |session, result| {
+        self.with_peer(cx, ticket, name, move |keys, cx, peer, nick, known| {
+            keys.check_nick(cx, peer);
+            let request = cx.upstream.client().ok_or(OFFLINE)?.get_key(peer);
+            cx.on_reply(request, move |keys: &mut Self, cx, result| {
                 let text = match result {
-                    Ok(Response::Key(Some(key))) => session.fetched(&nick, known, &key),
+                    Ok(Response::Key(Some(key))) => keys.fetched(cx, &nick, known, &key),
                     Ok(_) => Err(format!("The server has no key for {nick}.")),
                     Err(error) => Err(format!("Cannot fetch the key of {nick}: {error}.")),
                 };
-                session.answer(ticket, &text.unwrap_or_else(|error| error));
+                cx.answer(ticket, &text.unwrap_or_else(|error| error));
             });
             Ok(())
         });
     }
 
-    fn fetched(&mut self, nick: &str, known: Fingerprint, key: &PublicKey) -> Outcome<String> {
+    fn fetched(
+        &mut self,
+        cx: &mut Cx,
+        nick: &str,
+        known: Fingerprint,
+        key: &PublicKey,
+    ) -> Result<String, String> {
         if key.fingerprint() != known {
             let found = key.fingerprint();
             return Err(format!(
                 "The server names the key {known} for {nick}, but sent {found}."
             ));
         }
-        self.pin_peer(nick, known, true)?;
-        self.learn_key(key);
+        self.pin_peer(cx, nick, known, true)?;
+        self.learn_key(cx, key);
         self.show_pin(nick)
     }
 
-    pub(super) fn server_pins(&self) -> String {
-        let lines = self.network.settings.servers.iter().map(|server| {
-            let built_in = self
-                .bouncer
-                .0
-                .built_in
-                .as_ref()
-                .filter(|_| server.address == BUILT_IN);
-            let key = built_in
-                .map(|it| it.fingerprint.to_string())
-                .or(server.fingerprint.clone());
-            format!(
-                "Server {}: {}",
-                server.address,
-                key.as_deref().unwrap_or("not pinned yet")
-            )
-        });
-        lines.collect::<Vec<_>>().join("\n")
-    }
-
-    pub(super) fn peer_pins(&self) -> String {
+    pub(crate) fn peer_pins(&self) -> String {
         let line = |pin: &Pin| format!("{}: {} ({})", pin.nick, pin.fingerprint, pin.standing());
-        match self.keys.pins.is_empty() {
+        match self.pins.is_empty() {
             true => "No peer's key is pinned.".into(),
-            false => self
-                .keys
-                .pins
-                .iter()
-                .map(line)
-                .collect::<Vec<_>>()
-                .join("\n"),
+            false => self.pins.iter().map(line).collect::<Vec<_>>().join("\n"),
         }
     }
 
-    pub(super) fn show_pin(&self, nick: &str) -> Outcome<String> {
+    pub(crate) fn show_pin(&self, nick: &str) -> Result<String, String> {
         let pin = self.pinned(nick)?;
         let text = describe(&pin.nick, pin.fingerprint, pin.key().as_ref());
         Ok(format!("{text}\nIt is pinned, and {}.", pin.standing()))
     }
 
     /// With a fingerprint, this also pins a key in advance.
-    pub(super) fn verify_pin(&mut self, nick: &str, print: Option<&str>) -> Outcome<String> {
-        let holder = self
+    pub(crate) fn verify_pin(
+        &mut self,
+        cx: &mut Cx,
+        nick: &str,
+        print: Option<&str>,
+    ) -> Result<String, String> {
+        let holder = cx
             .upstream
             .view()
-            .and_then(|it| self.gateway.peer_of(it, nick));
-        let present = holder.and_then(|peer| self.identify(peer)).map(|it| it.1);
-        let known = self
-            .keys
-            .pins
-            .get(nick)
-            .map(|pin| pin.fingerprint)
-            .or(present);
+            .and_then(|it| cx.gateway.peer_of(it, nick));
+        let present = holder.and_then(|peer| cx.identify(peer)).map(|it| it.1);
+        let known = self.pins.get(nick).map(|pin| pin.fingerprint).or(present);
         let key = match (print, known) {
             (None, _) => self.pinned(nick)?.fingerprint,
             (Some(print), Some(known)) if print.eq_ignore_ascii_case(&known.babbleprint()) => known,
@@ -262,42 +234,43 @@ impl Session {
         if !(1..=128).contains(&nick.len()) || nick.contains(['.', '*', '#', ',', '!', '@', ' ']) {
             return Err(format!("{nick} is not a nick."));
         }
-        self.pin_peer(nick, key, true)?;
-        let changed = self.keys.pins.verify(key);
-        self.save_pins(changed);
+        self.pin_peer(cx, nick, key, true)?;
+        let changed = self.pins.verify(key);
+        save_pins(cx, changed);
         holder
             .into_iter()
-            .for_each(|peer| self.meet_partner(peer, true));
+            .for_each(|peer| self.meet_partner(cx, peer, true));
         Ok(format!("The key of {nick} is verified: {key}"))
     }
 
-    pub(super) fn forget_pin(&mut self, nick: &str) -> Outcome<String> {
+    pub(crate) fn forget_pin(&mut self, cx: &mut Cx, nick: &str) -> Result<String, String> {
         let Pin {
             nick, fingerprint, ..
         } = self.pinned(nick)?;
-        let is_last = self.keys.pins.of_key(fingerprint).count() == 1;
-        if is_last && self.keys.private.contains_key(&fingerprint) {
+        let is_last = self.pins.of_key(fingerprint).count() == 1;
+        if is_last && self.private.contains_key(&fingerprint) {
             return Err(format!(
                 "A private message key is set for {nick}. First say: key msg {nick} unset"
             ));
         }
-        self.keys.pins.remove(&nick);
-        self.gateway.reserve(&nick, None);
+        self.pins.remove(&nick);
+        cx.gateway.reserve(&nick, None);
         let text = format!(
             "Forgot the key of {nick}. The next private conversation under that nick pins one."
         );
-        self.save(move |store, network| store.delete_peer(network, &nick).map(drop));
+        cx.saved.write(Write::Peer { nick, pin: None });
         Ok(text)
     }
 
     fn pinned(&self, nick: &str) -> Result<Pin, String> {
         let missing = || format!("No key is pinned for {nick}. Fetch it with: getkey {nick}");
-        self.keys.pins.get(nick).cloned().ok_or_else(missing)
+        self.pins.get(nick).cloned().ok_or_else(missing)
     }
+}
 
-    fn save_pins(&mut self, pins: Vec<Pin>) {
-        for peer in pins.into_iter().map(store::KnownPeer::from) {
-            self.save(move |store, network| store.put_peer(network, &peer));
-        }
+fn save_pins(cx: &mut Cx, pins: Vec<Pin>) {
+    for pin in pins {
+        let (nick, pin) = (pin.nick.clone(), Some(pin.into()));
+        cx.saved.write(Write::Peer { nick, pin });
     }
 }

@@ -1,25 +1,22 @@
 //! Private message keys: `key msg`, `key auto`, and what users are told of the automatic exchange.
 
-use std::mem;
-
 use silc::{ExchangeError, Fingerprint, KeyNews, Negotiation, PeerId, PrivateKey, Protection};
 use translate::Ticket;
 
-use super::command::NewKey;
-use super::{NO_KEY, OFFLINE, Outcome, Topic};
-use crate::session::Session;
+use super::{Keys, NewKey, Topic};
+use crate::cx::{Cx, NO_KEY, OFFLINE};
 
 pub(super) const KIND: &str = "message";
 const NEGOTIATION: &str = "keys.auto";
 
-impl Session {
-    pub(super) fn install_private_keys(&mut self) {
-        let negotiation = self.negotiation();
-        let Some(client) = self.upstream.client() else {
+impl Keys {
+    pub(super) fn install_private_keys(&mut self, cx: &mut Cx) {
+        let negotiation = negotiation(cx);
+        let Some(client) = cx.upstream.client() else {
             return;
         };
         client.set_negotiation(negotiation);
-        for (&peer, bytes) in &self.keys.private {
+        for (&peer, bytes) in &self.private {
             if let Ok(key) = PrivateKey::from_bytes(bytes) {
                 client.set_private_key(peer, key);
             }
@@ -27,16 +24,21 @@ impl Session {
     }
 
     /// Whether a private message came under less than the conversation has, or must have.
-    pub(super) fn lacks_private_key(&mut self, from: PeerId, protection: Protection) -> bool {
-        self.save_private_key_of(from);
-        let expected = self
+    pub(super) fn lacks_private_key(
+        &mut self,
+        cx: &mut Cx,
+        from: PeerId,
+        protection: Protection,
+    ) -> bool {
+        self.save_private_key_of(cx, from);
+        let expected = cx
             .upstream
             .view()
             .map(|client| client.private_protection(from));
         match protection {
             Protection::PrivateKey => {
-                self.keys.close_topic(from, Topic::SecretSet);
-                self.keys.close_topic(from, Topic::SecretUnused);
+                self.close_topic(from, Topic::SecretSet);
+                self.close_topic(from, Topic::SecretUnused);
                 false
             }
             Protection::NegotiatedKey => expected == Some(Some(Protection::PrivateKey)),
@@ -44,19 +46,19 @@ impl Session {
         }
     }
 
-    pub(super) fn key_news(&mut self, peer: PeerId, news: &KeyNews) {
+    pub(super) fn key_news(&mut self, cx: &mut Cx, peer: PeerId, news: &KeyNews) {
         if let KeyNews::Negotiated(key) = news {
             // The message that follows may be signed.
-            self.keys.is_news(peer, Topic::Fetching);
-            self.meet_partner(peer, false);
-            self.learn_key(key);
+            self.is_news(peer, Topic::Fetching);
+            self.meet_partner(cx, peer, false);
+            self.learn_key(cx, key);
         }
-        self.save_private_key_of(peer);
-        let Some(client) = self.upstream.view() else {
+        self.save_private_key_of(cx, peer);
+        let Some(client) = cx.upstream.view() else {
             return;
         };
         let (nick, protection) = (
-            self.gateway.nick_of(client, peer),
+            cx.gateway.nick_of(client, peer),
             client.private_protection(peer),
         );
         let has_secret = protection == Some(Protection::PrivateKey);
@@ -76,7 +78,7 @@ impl Session {
                 ),
             ),
             KeyNews::Awaited => {
-                return self.announce(&format!(
+                return cx.announce(&format!(
                     "Your messages to {nick} wait for up to two minutes: their client may be \
                      asking them to accept your key."
                 ));
@@ -89,107 +91,62 @@ impl Session {
                 ),
             ),
             KeyNews::Negotiated(_) => {
-                if self.keys.close_topic(peer, Topic::Unprotected) {
-                    self.news(format!(
+                if self.close_topic(peer, Topic::Unprotected) {
+                    cx.news(format!(
                         "Private messages with {nick} are now encrypted end to end."
                     ));
                 }
                 return;
             }
-            _ => match shortfall(&nick, news, protection, self.negotiation()) {
+            _ => match shortfall(&nick, news, protection, negotiation(cx)) {
                 Some(text) => (Topic::Unprotected, text),
                 None => return,
             },
         };
-        if self.keys.is_news(peer, topic) {
-            self.news(text);
+        if self.is_news(peer, topic) {
+            cx.news(text);
         }
     }
 
-    pub(super) fn save_private_keys(&mut self) {
-        let peers: Vec<_> = self.keys.private.keys().copied().collect();
+    pub(super) fn save_private_keys(&mut self, cx: &mut Cx) {
+        let peers: Vec<_> = self.private.keys().copied().collect();
         peers
             .into_iter()
-            .for_each(|peer| self.save_private_key(peer));
+            .for_each(|peer| self.save_private_key(cx, peer));
     }
 
     /// A key changes with the peer's role, and an agreed one with each message.
-    pub(super) fn save_private_key_of(&mut self, peer: PeerId) {
-        let client = self
-            .upstream
-            .view()
-            .filter(|_| !self.keys.private.is_empty());
+    pub(super) fn save_private_key_of(&mut self, cx: &mut Cx, peer: PeerId) {
+        let client = cx.upstream.view().filter(|_| !self.private.is_empty());
         if let Some(fingerprint) = client.and_then(|client| client.peer(peer).fingerprint()) {
-            self.save_private_key(fingerprint);
+            self.save_private_key(cx, fingerprint);
         }
     }
 
-    pub(super) fn set_private_key(&mut self, peer: Fingerprint, key: PrivateKey) {
-        self.store_private_key(peer, key.to_bytes());
-        if let Some(client) = self.upstream.client() {
+    pub(super) fn set_private_key(&mut self, cx: &mut Cx, peer: Fingerprint, key: PrivateKey) {
+        self.store_private_key(cx, peer, key.to_bytes());
+        if let Some(client) = cx.upstream.client() {
             client.set_private_key(peer, key);
         }
     }
 
-    pub(super) fn choose_negotiation(&mut self, value: Option<&str>) -> &'static str {
-        if let Some(value) = value {
-            self.set_preference(NEGOTIATION, (value != "on").then(|| value.into()));
-        }
-        let negotiation = self.negotiation();
-        if let Some(client) = self.upstream.client() {
-            client.set_negotiation(negotiation);
-        }
-        match negotiation {
-            Negotiation::Try => {
-                "Automatic keys are on: a private conversation starts with a key exchange, and goes on without a key if the peer takes no part."
-            }
-            Negotiation::Require => {
-                "Automatic keys are required: no private message leaves without a key."
-            }
-            _ => "Automatic keys are off: a key exchange is answered, but none is started.",
-        }
-    }
-
-    fn negotiation(&self) -> Negotiation {
-        match self.preference(NEGOTIATION) {
-            None => Negotiation::Try,
-            Some("off") => Negotiation::Answer,
-            Some(_) => Negotiation::Require,
-        }
-    }
-
     /// Messages typed behind it wait for its lookup, so that none leaves without the key.
-    pub(super) fn set_secret(&mut self, ticket: Ticket, nick: String, new: NewKey) {
-        self.keys.passing().setting += 1;
-        self.resolve(&nick.clone(), move |session, found| {
-            let outcome = session.share_secret(&nick, found, &new);
-            let done = outcome.is_ok();
-            session.answer(ticket, &outcome.unwrap_or_else(|error| error));
-            let passing = session.keys.passing();
-            passing.setting -= 1;
-            for outgoing in mem::take(&mut passing.held) {
-                match done {
-                    true => session.send_protected(outgoing),
-                    false => {
-                        let (client, reason) = (
-                            session.upstream.client(),
-                            "The key before it could not be set",
-                        );
-                        session
-                            .gateway
-                            .refuse(client, outgoing, reason, session.now);
-                    }
-                }
-            }
+    pub(crate) fn set_secret(&mut self, cx: &mut Cx, ticket: Ticket, nick: String, new: NewKey) {
+        cx.outbound.hold_behind(ticket);
+        cx.resolve(&nick.clone(), move |keys: &mut Self, cx, found| {
+            let outcome = keys.share_secret(cx, &nick, found, &new);
+            cx.outbound.release(ticket, outcome.is_ok());
+            cx.answer(ticket, &outcome.unwrap_or_else(|error| error));
         });
     }
 
     fn share_secret(
         &mut self,
+        cx: &mut Cx,
         nick: &str,
         found: Result<PeerId, String>,
         new: &NewKey,
-    ) -> Outcome<String> {
+    ) -> Result<String, String> {
         let NewKey {
             secret,
             cipher,
@@ -199,21 +156,22 @@ impl Session {
         } = new;
         let key = match found {
             Ok(peer) => {
-                let (nick, key) = self.identify(peer).ok_or(NO_KEY)?;
-                self.check_nick(peer);
-                self.pin_peer(&nick, key, true)?;
-                self.meet_partner(peer, true);
-                let client = self.upstream.client().ok_or(OFFLINE)?;
+                let (nick, key) = cx.identify(peer).ok_or(NO_KEY)?;
+                self.check_nick(cx, peer);
+                self.pin_peer(cx, &nick, key, true)?;
+                self.meet_partner(cx, peer, true);
+                let client = cx.upstream.client().ok_or(OFFLINE)?;
                 let shared = client.share_secret(peer, secret, *cipher, *hmac, *responder);
                 shared.map_err(|error| format!("No key was set: {error}."))?;
-                self.save_private_key(key);
-                self.keys.close_topic(peer, Topic::SecretUnused);
+                self.save_private_key(cx, key);
+                self.close_topic(peer, Topic::SecretUnused);
                 key
             }
             // The key of someone who is not there goes by their pin.
             Err(error) => {
-                let key = self.keys.pins.get(nick).ok_or(error)?.fingerprint;
+                let key = self.pins.get(nick).ok_or(error)?.fingerprint;
                 self.set_private_key(
+                    cx,
                     key,
                     PrivateKey::from_secret(secret, *cipher, *hmac, *responder),
                 );
@@ -227,25 +185,25 @@ impl Session {
         ))
     }
 
-    pub(super) fn unset_private_key(&mut self, nick: &str) -> Outcome<String> {
-        let key = self.keys.pins.get(nick).map(|pin| pin.fingerprint);
-        let key = key.filter(|key| self.keys.private.remove(key).is_some());
+    pub(crate) fn unset_private_key(&mut self, cx: &mut Cx, nick: &str) -> Result<String, String> {
+        let key = self.pins.get(nick).map(|pin| pin.fingerprint);
+        let key = key.filter(|key| self.private.remove(key).is_some());
         let mut negotiated = false;
-        if let Some(client) = self.upstream.client() {
+        if let Some(client) = cx.upstream.client() {
             key.into_iter()
                 .for_each(|key| _ = client.remove_private_key(key));
-            if let Some(peer) = self.gateway.peer_of(client, nick) {
+            if let Some(peer) = cx.gateway.peer_of(client, nick) {
                 negotiated = client.forget_negotiated_key(peer);
-                self.keys.close_topic(peer, Topic::Unprotected);
-                self.keys.close_topic(peer, Topic::SecretSet);
+                self.close_topic(peer, Topic::Unprotected);
+                self.close_topic(peer, Topic::SecretSet);
             }
         }
         match key {
-            Some(key) => self.save_secret(KIND, key.to_string(), None),
+            Some(key) => cx.saved.set_secret(KIND, key.to_string(), None),
             None if negotiated => {}
             None => return Err(format!("No private message key is set for {nick}.")),
         }
-        let next = match self.negotiation() {
+        let next = match negotiation(cx) {
             Negotiation::Answer => "Servers can read your next messages to them.",
             _ => "Your next message to them starts an automatic key exchange.",
         };
@@ -254,10 +212,10 @@ impl Session {
         ))
     }
 
-    pub(super) fn private_keys(&mut self, nick: Option<&str>) -> String {
+    pub(crate) fn private_keys(&mut self, cx: &mut Cx, nick: Option<&str>) -> String {
         let mut keys = Vec::new();
-        for (&peer, bytes) in &self.keys.private {
-            let nicks = self.keys.pins.of_key(peer).map(|pin| pin.nick.clone());
+        for (&peer, bytes) in &self.private {
+            let nicks = self.pins.of_key(peer).map(|pin| pin.nick.clone());
             if let Ok(key) = PrivateKey::from_bytes(bytes) {
                 let origin = if key.is_agreed() {
                     "agreed directly"
@@ -267,14 +225,11 @@ impl Session {
                 keys.extend(nicks.map(|nick| (nick, summary(&key, origin))));
             }
         }
-        if let Some(client) = self.upstream.view() {
+        if let Some(client) = cx.upstream.view() {
             for (peer, _) in client.peers() {
                 let is_used = client.private_protection(peer) != Some(Protection::PrivateKey);
                 if let Some(key) = client.negotiated_key(peer).filter(|_| is_used) {
-                    keys.push((
-                        self.gateway.nick_of(client, peer),
-                        summary(key, "automatic"),
-                    ));
+                    keys.push((cx.gateway.nick_of(client, peer), summary(key, "automatic")));
                 }
             }
         }
@@ -295,21 +250,50 @@ impl Session {
         }
     }
 
-    fn save_private_key(&mut self, peer: Fingerprint) {
-        if let Some(key) = self
+    fn save_private_key(&mut self, cx: &mut Cx, peer: Fingerprint) {
+        if let Some(key) = cx
             .upstream
             .view()
             .and_then(|client| client.private_key(peer))
         {
-            self.store_private_key(peer, key.to_bytes());
+            self.store_private_key(cx, peer, key.to_bytes());
         }
     }
 
-    fn store_private_key(&mut self, peer: Fingerprint, bytes: silc::Secret) {
-        if self.keys.private.get(&peer) != Some(&bytes) {
-            self.save_secret(KIND, peer.to_string(), Some(&bytes));
-            self.keys.private.insert(peer, bytes);
+    fn store_private_key(&mut self, cx: &mut Cx, peer: Fingerprint, bytes: silc::Secret) {
+        if self.private.get(&peer) != Some(&bytes) {
+            cx.saved.set_secret(KIND, peer.to_string(), Some(&bytes));
+            self.private.insert(peer, bytes);
         }
+    }
+}
+
+/// Sets `key auto` if there is a value, and tells how it stands.
+pub(crate) fn choose_negotiation(cx: &mut Cx, value: Option<&str>) -> &'static str {
+    if let Some(value) = value {
+        cx.saved
+            .set_preference(NEGOTIATION, (value != "on").then(|| value.into()));
+    }
+    let negotiation = negotiation(cx);
+    if let Some(client) = cx.upstream.client() {
+        client.set_negotiation(negotiation);
+    }
+    match negotiation {
+        Negotiation::Try => {
+            "Automatic keys are on: a private conversation starts with a key exchange, and goes on without a key if the peer takes no part."
+        }
+        Negotiation::Require => {
+            "Automatic keys are required: no private message leaves without a key."
+        }
+        _ => "Automatic keys are off: a key exchange is answered, but none is started.",
+    }
+}
+
+fn negotiation(cx: &Cx) -> Negotiation {
+    match cx.saved.preference(NEGOTIATION) {
+        None => Negotiation::Try,
+        Some("off") => Negotiation::Answer,
+        Some(_) => Negotiation::Require,
     }
 }
 

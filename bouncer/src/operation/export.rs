@@ -11,7 +11,7 @@ use translate::{Record, fold, format_time, msgid};
 
 use super::{OperationError, Result};
 use crate::Bouncer;
-use crate::session::{describe, record_of};
+use crate::records::{describe, record_of};
 
 const PAGE: usize = 1000;
 
@@ -35,7 +35,7 @@ impl Bouncer {
         path: PathBuf,
     ) -> Result<String> {
         let (store, network) = (
-            self.0.store.clone(),
+            self.store().clone(),
             self.network(user, network).await?.1.id,
         );
         let write = move || {

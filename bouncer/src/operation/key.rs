@@ -8,6 +8,7 @@ use store::{Network, Store, User};
 
 use super::validate::invalid;
 use super::{OperationError, Result};
+use crate::saved::FORMER_PAIR;
 use crate::{Bouncer, Password, keys};
 
 /// The reference makes keys one bit shorter than it was asked to.
@@ -131,7 +132,7 @@ impl Bouncer {
                     None => other.settings.key_pair.is_none(),
                 };
                 if uses_it {
-                    keys::keep_for_detached_session(store, &other)?;
+                    keep_for_detached_session(store, &other)?;
                 }
             }
             match (network, bytes) {
@@ -179,6 +180,20 @@ impl Bouncer {
         };
         Ok((user, network))
     }
+}
+
+/// Keeps the pair that a detached session needs. After two changes, the session still belongs to the first.
+fn keep_for_detached_session(store: &Store, network: &Network) -> store::Result<()> {
+    if store.load_resume(network.id)?.is_none()
+        || !store.secrets(network.id, Some(FORMER_PAIR.0))?.is_empty()
+    {
+        return Ok(());
+    }
+    let pair = match &network.settings.key_pair {
+        Some(own) => own.clone(),
+        None => store.user_key_pair(network.user)?,
+    };
+    store.put_secret(network.id, FORMER_PAIR.0, FORMER_PAIR.1, &pair)
 }
 
 impl fmt::Display for KeyOwner {

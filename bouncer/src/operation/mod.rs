@@ -13,8 +13,7 @@ use serde::{Deserialize, Serialize};
 pub use self::export::Export;
 pub use self::key::{KeyFiles, KeyOwner};
 pub use self::network::NetworkChange;
-pub(crate) use self::validate::BUILT_IN;
-use crate::{Bouncer, Password, Status, UserStatus};
+use crate::{Bouncer, Control, Password, Status, UserStatus};
 
 /// A request to the bouncer. Whoever passes it on has checked the asker's rights.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -91,21 +90,6 @@ pub enum Operation {
         export: Export,
         path: PathBuf,
     },
-}
-
-/// What to do with a session's connection.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Control {
-    /// Connect now, resuming a detached session.
-    Connect,
-    /// Quit and log in afresh.
-    Reconnect,
-    /// Leave the session on the server and stay away, also across restarts.
-    Detach,
-    /// Quit and stay away, also across restarts.
-    Disconnect,
 }
 
 /// The result of an [`Operation`].
@@ -233,7 +217,7 @@ impl Bouncer {
             "Wrote {}. It cannot be opened without the master key, which it does not hold: keep \
              a copy of {} somewhere else.",
             path.display(),
-            self.0.store.master_key_path().display(),
+            self.store().master_key_path().display(),
         );
         self.stored_bulk(move |store| store.backup(&path)).await?;
         Ok(done)

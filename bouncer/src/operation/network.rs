@@ -5,8 +5,9 @@ use silc::{Fingerprint, Nickname};
 use store::{Network, NetworkSettings, Server, User};
 
 use super::validate::{self, invalid};
-use super::{BUILT_IN, Control, OperationError, Result};
-use crate::{Bouncer, Password};
+use super::{OperationError, Result};
+use crate::shared::BUILT_IN;
+use crate::{Bouncer, Control, Password};
 
 const MAX_SERVERS: usize = 16;
 const MAX_REAL_NAME: usize = 256;
@@ -209,7 +210,7 @@ impl Bouncer {
             .find(user.id, network.id)
             .ok_or_else(stopped)?;
         let result = session
-            .ask(move |session| session.control(action))
+            .ask(move |session| session.steer(|step| step.control(action)))
             .await
             .ok_or_else(stopped)?;
         let doing = result.map_err(OperationError::Failed)?;

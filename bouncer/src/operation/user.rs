@@ -3,7 +3,8 @@
 use silc::KeyPair;
 use store::User;
 
-use super::{BUILT_IN, NetworkChange, OperationError, Result, validate};
+use super::{NetworkChange, OperationError, Result, validate};
+use crate::shared::BUILT_IN;
 use crate::{Bouncer, Password, UserStatus};
 
 const MAX_CERTIFICATES: usize = 32;

@@ -4,9 +4,8 @@ use std::net::{IpAddr, SocketAddr};
 
 use super::{OperationError, Result};
 use crate::Password;
+use crate::shared::BUILT_IN;
 
-/// The server address that stands for the built-in server, wherever it listens.
-pub(crate) const BUILT_IN: &str = "built-in";
 const SILC_PORT: u16 = 706;
 const MAX_NAME: usize = 32;
 const MAX_PASSWORD: usize = 1024;

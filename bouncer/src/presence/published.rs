@@ -4,8 +4,8 @@ use silc::presence::{Attribute, Card, Contact, Mood};
 
 const MAX_VALUE: usize = 400;
 
-pub(super) struct Field {
-    pub(super) name: &'static str,
+pub(crate) struct Field {
+    pub(crate) name: &'static str,
     form: Form,
 }
 
@@ -16,7 +16,7 @@ enum Form {
     Own(&'static str, fn(&str) -> Option<Vec<Attribute>>),
 }
 
-pub(super) const FIELDS: &[Field] = &[
+pub(crate) const FIELDS: &[Field] = &[
     own("status", "any text", |text| {
         Some(vec![Attribute::Text(text.into())])
     }),
@@ -53,7 +53,7 @@ pub(super) const FIELDS: &[Field] = &[
 ];
 
 impl Field {
-    pub(super) fn check(&self, value: &str) -> Result<(), String> {
+    pub(crate) fn check(&self, value: &str) -> Result<(), String> {
         let name = self.name;
         match self.form {
             _ if value.is_empty() || value.len() > MAX_VALUE => {
@@ -67,14 +67,14 @@ impl Field {
     }
 }
 
-pub(super) fn field(name: &str) -> Result<&'static Field, String> {
+pub(crate) fn field(name: &str) -> Result<&'static Field, String> {
     let found = FIELDS
         .iter()
         .find(|field| field.name.eq_ignore_ascii_case(name));
     found.ok_or_else(|| format!("There is no field {name:?}. Fields: {}.", names()))
 }
 
-pub(super) fn names() -> String {
+pub(crate) fn names() -> String {
     FIELDS
         .iter()
         .map(|field| field.name)

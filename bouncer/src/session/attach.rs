@@ -1,119 +1,92 @@
-//! Devices coming and going, and the burst that shows a new one the present.
+//! Devices coming and going: the burst that shows a new one the present, and its replay.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use irc::{Caps, Message};
-use translate::Ticket;
+use silc::GiveBack;
+use tokio::sync::oneshot;
 
 use super::Session;
-use super::cursor::Cursor;
-use super::delivery::Item;
-use super::tickets::Tickets;
-use crate::device::{Negotiator, Origin, Outbox};
-use crate::{DeviceStatus, service};
+use crate::attached::{Arrival, Cursor, DeviceId, Replay};
+use crate::cx::{Cx, Mailbox};
+use crate::outbox::Outbox;
+use crate::storage::SessionStore;
 
 /// The preference that holds the away text for when no device is present.
-const AUTO_AWAY: &str = "auto-away";
+pub(crate) const AUTO_AWAY: &str = "auto-away";
+/// How long a device waits for a login that is under way.
+const PATIENCE: Duration = Duration::from_secs(2);
+const REPLAY_PAGE: usize = 1000;
 
-/// A device that has logged in.
-pub(crate) struct Arrival {
-    pub(crate) name: String,
-    /// The nick that it asked for.
-    pub(crate) nick: String,
-    /// It said, before it logged in, that nobody is at it.
-    pub(crate) absent: bool,
-    pub(crate) caps: Negotiator,
-    pub(crate) origin: Origin,
-    pub(crate) outbox: Arc<Outbox>,
-    /// As it was when the login was checked.
-    pub(crate) password_hash: String,
-}
+type Welcomed = oneshot::Sender<Result<(), String>>;
 
-pub(super) struct Device {
-    pub(super) id: u64,
-    pub(super) name: String,
-    origin: Origin,
-    since: i64,
-    pub(super) outbox: Arc<Outbox>,
-    pub(super) caps: Negotiator,
-    /// Our nick, as of the last line written to it.
-    pub(super) nick: String,
-    pub(super) absent: bool,
-    pub(super) cursor: Cursor,
-    pub(super) tickets: Tickets,
-    /// How many batches it has been sent.
-    pub(super) batches: u64,
-}
-
-impl Device {
-    pub(super) fn status(&self) -> DeviceStatus {
-        let (address, secure) = (self.origin.address.ip(), self.origin.secure);
-        DeviceStatus {
-            name: self.name.clone(),
-            address,
-            secure,
-            since: self.since,
-        }
-    }
-}
-
-impl Drop for Device {
-    fn drop(&mut self) {
-        if std::thread::panicking() {
-            self.outbox.close("the session failed; reconnect");
-        }
-    }
+pub(super) struct Newcomer {
+    pub(super) deadline: Instant,
+    arrival: Arrival,
+    welcomed: Welcomed,
 }
 
 impl Session {
-    pub(super) fn attach(&mut self, arrival: Arrival) -> Result<(), String> {
+    pub(super) fn arrive(&mut self, arrival: Arrival, welcomed: Welcomed) {
+        self.cx.upstream.hurry();
+        let deadline = self.cx.now.instant + PATIENCE;
+        self.arrivals.push_back(Newcomer {
+            deadline,
+            arrival,
+            welcomed,
+        });
+    }
+
+    /// Welcomes one device whose wait is over, and tells whether there was one.
+    pub(super) fn welcome_newcomer(&mut self) -> bool {
+        let (waits, now) = (self.lifecycle.is_about_to_connect(), self.cx.now.instant);
+        let Some(next) = self
+            .arrivals
+            .pop_front_if(|it| !waits || it.deadline <= now)
+        else {
+            return false;
+        };
+        self.arrivals.give_back();
+        if !next.welcomed.is_closed() {
+            _ = next.welcomed.send(self.attach(next.arrival));
+        }
+        true
+    }
+
+    fn attach(&mut self, arrival: Arrival) -> Result<(), String> {
         if let Some(ending) = &self.ending {
             return Err(ending.reason.to_owned());
         }
-        if arrival.password_hash != self.user.password_hash {
+        if arrival.password_hash != self.cx.saved.user.password_hash {
             return Err("the password was changed".to_owned());
         }
         self.make_room(&arrival.name)?;
-        let (id, caps) = (self.own_ticket().serial, arrival.caps.enabled);
-        self.gateway.set_device(id, caps, self.now);
-        arrival
-            .outbox
-            .write(|out| self.burst(&arrival.nick, caps, out));
-        let Arrival {
-            name,
-            origin,
-            outbox,
-            absent,
-            ..
-        } = arrival;
-        let address = origin.address.ip();
+        let (cx, caps) = (&mut self.cx, arrival.caps.enabled);
+        let (name, address) = (&arrival.name, arrival.origin.address.ip());
         tracing::info!(
             "{}: device {name:?} attached from {address}",
-            self.subject()
+            cx.saved.subject()
         );
-        self.devices.reserve_exact(1);
-        self.devices.push(Device {
-            id,
-            name,
-            origin,
-            since: self.now.unix_ms,
-            outbox,
-            caps: arrival.caps,
-            nick: self.gateway.nick().to_owned(),
-            absent,
-            cursor: Cursor::default(),
-            tickets: Tickets::default(),
-            batches: 0,
-        });
-        self.start_replay(id);
+        arrival
+            .outbox
+            .write(|out| burst(cx, &arrival.nick, caps, out));
+        let id = cx
+            .devices
+            .add(arrival, cx.gateway.nick(), cx.now.unix_ms)
+            .id;
+        cx.gateway.set_device(id.number(), caps, cx.now);
+        start_replay(cx, id);
+        let manages_networks = cx.saved.is_lobby() && caps.contains(Caps::BOUNCER_NETWORKS);
         if let Some(text) = self
-            .offline_notice()
-            .filter(|_| !(self.is_lobby() && caps.contains(Caps::BOUNCER_NETWORKS)))
+            .lifecycle
+            .offline_notice(&cx.saved)
+            .filter(|_| !manages_networks)
         {
-            self.tell(id, &text);
+            cx.tell(id, &text);
         }
-        if self.saving.is_failing() {
-            self.tell(id, "Messages and settings are not being saved at present.");
+        if cx.saved.is_failing() {
+            cx.tell(id, "Messages and settings are not being saved at present.");
         }
         self.follow_networks(id);
         self.devices_changed();
@@ -122,94 +95,125 @@ impl Session {
 
     /// A device that returns after a silent drop takes the place of its old connection.
     fn make_room(&mut self, name: &str) -> Result<(), String> {
-        let limit = self.bouncer.config().limits.devices_per_session;
-        if self.devices.len() < limit {
-            return Ok(());
+        let (limit, all) = (
+            self.cx.shared.config.limits.devices_per_session,
+            self.cx.devices.all(),
+        );
+        if all.len() >= limit {
+            let full =
+                || format!("{limit} devices are attached already (limits.devices_per_session)");
+            let old = all
+                .iter()
+                .find(|device| device.name == name)
+                .ok_or_else(full)?;
+            self.close_device(
+                &old.outbox.clone(),
+                "replaced by a newer connection of this device",
+            );
         }
-        let old = self.devices.iter().find(|device| device.name == name);
-        let full = || format!("{limit} devices are attached already (limits.devices_per_session)");
-        let outbox = old.ok_or_else(full)?.outbox.clone();
-        outbox.close("replaced by a newer connection of this device");
-        self.depart(&outbox);
         Ok(())
     }
 
-    fn burst(&self, asked: &str, caps: Caps, out: &mut Vec<u8>) {
-        let nick = self.gateway.nick();
-        for (index, line) in self.gateway.welcome().iter().enumerate() {
-            line.write(out);
-            // Some clients ignore the nick in 001.
-            if index == 0 && asked != nick {
-                Message::new("NICK").source(asked).text(nick).write(out);
-            }
-        }
-        for channel in self
-            .gateway
-            .channels()
-            .filter(|channel| !self.hides(channel))
-        {
-            self.gateway.join_line(channel, caps).write(out);
-            self.channel_state(channel, caps)
-                .iter()
-                .for_each(|line| line.write(out));
-        }
-    }
-
-    pub(super) fn depart(&mut self, outbox: &Arc<Outbox>) {
-        self.save_cursors();
-        if let Some(index) = self
+    pub(crate) fn close_device(&mut self, outbox: &Arc<Outbox>, reason: &str) {
+        outbox.close(reason);
+        let cx = &mut self.cx;
+        cx.devices.save_cursors(&mut cx.saved);
+        if let Some(device) = cx
             .devices
-            .iter()
-            .position(|device| Arc::ptr_eq(&device.outbox, outbox))
+            .behind(outbox)
+            .and_then(|id| cx.devices.remove(id))
         {
-            let device = self.devices.remove(index);
-            tracing::info!("{}: device {:?} left", self.subject(), device.name);
-            self.gateway.drop_device(self.upstream.client(), device.id);
+            tracing::info!("{}: device {:?} left", cx.saved.subject(), device.name);
+            cx.gateway
+                .drop_device(cx.upstream.client(), device.id.number());
             self.devices_changed();
         }
     }
 
     pub(super) fn close_devices(&mut self, reason: &str) {
-        while let Some(outbox) = self.devices.last().map(|device| device.outbox.clone()) {
-            outbox.close(reason);
-            self.depart(&outbox);
+        while let Some(device) = self.cx.devices.all().last() {
+            self.close_device(&device.outbox.clone(), reason);
         }
     }
 
-    pub(super) fn device_mut(&mut self, id: u64) -> Option<&mut Device> {
-        self.devices.iter_mut().find(|device| device.id == id)
-    }
-
-    /// Where the device that gave a command connects from.
-    pub(crate) fn origin_of(&self, ticket: Ticket) -> Option<&Origin> {
-        self.devices
-            .iter()
-            .find(|device| device.id == ticket.device)
-            .map(|device| &device.origin)
-    }
-
-    /// A notice from `*silc` for one device.
-    pub(super) fn tell(&mut self, device: u64, text: &str) {
-        let line = Message::new("NOTICE")
-            .source(service::SOURCE)
-            .param(self.gateway.nick());
-        self.stage(None, Item::Direct(device, line.text(text)));
-    }
-
-    pub(crate) fn auto_away(&self) -> Option<&str> {
-        self.preference(AUTO_AWAY)
-    }
-
-    pub(crate) fn set_auto_away(&mut self, text: Option<String>) {
-        self.set_preference(AUTO_AWAY, text);
-        self.devices_changed();
-    }
-
-    pub(super) fn devices_changed(&mut self) {
-        let alone = self.devices.iter().all(|device| device.absent);
-        let text = self.preferences.get(AUTO_AWAY).filter(|_| alone);
-        self.gateway
-            .set_auto_away(self.upstream.client(), text.map(String::as_str));
+    /// Call it when a device comes, goes or is left unattended, or the away text for that changes.
+    pub(crate) fn devices_changed(&mut self) {
+        let cx = &mut self.cx;
+        let alone = cx.devices.all().iter().all(|device| device.absent);
+        let text = cx.saved.preference(AUTO_AWAY).filter(|_| alone);
+        cx.gateway.set_auto_away(cx.upstream.client(), text);
         self.publish_status();
     }
+}
+
+fn burst(cx: &Cx, asked: &str, caps: Caps, out: &mut Vec<u8>) {
+    let nick = cx.gateway.nick();
+    for (index, line) in cx.gateway.welcome().iter().enumerate() {
+        line.write(out);
+        // Some clients ignore the nick in 001.
+        if index == 0 && asked != nick {
+            Message::new("NICK").source(asked).text(nick).write(out);
+        }
+    }
+    for channel in cx.gateway.channels().filter(|it| !cx.saved.hides(it)) {
+        cx.gateway.join_line(channel, caps).write(out);
+        cx.channel_state(channel, caps)
+            .iter()
+            .for_each(|line| line.write(out));
+    }
+}
+
+/// Replays in a task of its own, while the device's live lines wait in its outbox.
+fn start_replay(cx: &mut Cx, id: DeviceId) {
+    let Some(device) = cx.devices.get(id) else {
+        return;
+    };
+    let Some(replay) = Replay::start(device, &cx.saved, cx.store.last_seq()) else {
+        return;
+    };
+    let (name, outbox) = (device.name.clone(), device.outbox.clone());
+    let (store, mailbox) = (cx.store.clone(), cx.callbacks.mailbox.clone());
+    let tail = cx.shared.config.history.new_device_tail;
+    outbox.hold();
+    tokio::spawn(async move {
+        let result = send_pages(replay, (name, tail), &store, &outbox, &mailbox).await;
+        let end = move |(): &mut (), cx: &mut Cx| {
+            match (cx.devices.get(id), result) {
+                (Some(device), Ok(Some(seq))) => device.cursor.acknowledge(seq),
+                (Some(device), Err(error)) => {
+                    // Its stored place stays where it is, so that it gets all this next time.
+                    device.cursor = Cursor::default();
+                    cx.tell(id, &format!("What you missed cannot be read: {error}."));
+                }
+                _ => {}
+            }
+            outbox.release();
+        };
+        mailbox.call(end).await;
+    });
+}
+
+/// Gives [`Replay::settled_at`]. A new device starts `tail` messages before the end.
+async fn send_pages(
+    mut replay: Replay,
+    (name, tail): (String, usize),
+    store: &SessionStore,
+    outbox: &Outbox,
+    mailbox: &Mailbox,
+) -> store::Result<Option<u64>> {
+    if replay.is_for_new_device() {
+        let start = replay.start_at(&store.tail(tail).await?);
+        mailbox
+            .call(move |(), cx| cx.saved.advance_cursor(&name, start))
+            .await;
+    }
+    while let Some(after) = replay.next_page() {
+        let lines = replay.render(store.replay(after, REPLAY_PAGE).await?);
+        if !lines.is_empty() && !outbox.replay(lines).await {
+            break;
+        }
+    }
+    // A page may be larger than the queue's limit, and must not count against live lines.
+    outbox.emptied().await;
+    Ok(replay.settled_at())
 }

@@ -1,25 +1,22 @@
-//! Passes the client's events to the gateway, and acts on what the gateway gives back.
+//! The way in: passes the client's events through the features to the gateway, and acts on what
+//! the gateway gives back.
 
 use silc::Event;
-use translate::{Change, Outgoing, Output, Ticket};
+use translate::{Change, Output};
 
-use super::Session;
-use super::delivery::Item;
+use super::{Features, Session};
+use crate::attached::{DeviceId, Seq};
+use crate::saved::Write;
 
 impl Session {
-    /// Runs the client and the gateway until neither has more to say.
+    /// Runs the gateway, the client and the queued commands until none has more to say.
     pub(crate) fn pump(&mut self) {
-        let channels = self.channel_count();
+        let (channels, now) = (self.channel_count(), self.cx.now.instant);
         loop {
-            if let Some(output) = self.gateway.poll_output() {
-                self.output(output);
-            } else if let Some(event) = self
-                .upstream
-                .client()
-                .and_then(|client| client.poll_event(self.now.instant))
-            {
+            self.drain_gateway();
+            if let Some(event) = self.cx.upstream.client().and_then(|it| it.poll_event(now)) {
                 self.event(event);
-            } else {
+            } else if !self.cx.pass_on(self.lifecycle.is_dialing()) {
                 break;
             }
         }
@@ -29,112 +26,132 @@ impl Session {
     }
 
     fn channel_count(&self) -> usize {
-        self.upstream.view().map_or(0, |it| it.channels().count())
+        self.cx
+            .upstream
+            .view()
+            .map_or(0, |it| it.channels().count())
     }
 
     fn event(&mut self, event: Event) {
+        let (
+            Features {
+                keys,
+                transfers,
+                presence,
+                ..
+            },
+            cx,
+        ) = (&mut self.features, &mut self.cx);
         match event {
-            Event::Reply { id, result } => match self.waiting.take_reply(id) {
+            Event::Reply { id, result } => match cx.callbacks.replies.take(id) {
                 Some(then) => then(self, result),
                 None => self.translate(Event::Reply { id, result }),
             },
             Event::Ready { resumed } => {
                 self.translate(event);
-                self.ready(resumed);
+                self.steer(|step| step.ready(resumed));
             }
-            Event::Detached(record) => self.detached(record),
+            Event::Detached(record) => {
+                self.steer(|step| step.detached(record.to_bytes().as_bytes().into()))
+            }
             Event::Closed(reason) => {
                 self.translate(Event::Closed(reason.clone()));
-                self.closed(reason);
+                self.steer(|step| step.closed(reason));
             }
             Event::Message { .. } => {
-                self.bouncer.0.counters.messages_in.add(1);
+                cx.shared.counters.messages_in.add(1);
                 self.translate(event);
             }
-            Event::FileOffer { from, offer } => self.file_offered(from, offer),
-            Event::AttributesRequested { query, .. } => self.answer_presence(query),
+            Event::FileOffer { from, offer } => match keys.contact(cx, from, false) {
+                Ok(from) => transfers.offered(cx, from, offer),
+                Err(reason) => cx.news(format!("Ignored the offer of a file. {reason}")),
+            },
+            Event::AttributesRequested { query, .. } => presence.answer(cx, query),
             _ => self.translate(event),
         }
     }
 
-    /// Gives an event to the gateway, and acts on the result.
-    pub(crate) fn translate(&mut self, event: Event) {
-        let (flags, newcomers) = (self.inspect(&event), self.newcomers(&event));
-        self.receive(event, flags);
-        while let Some(output) = self.gateway.poll_output() {
+    /// Gives an event to the gateway, with what the features have to say of it.
+    fn translate(&mut self, event: Event) {
+        let (
+            Features {
+                keys, attachments, ..
+            },
+            cx,
+        ) = (&mut self.features, &mut self.cx);
+        let (flags, newcomers) = (keys.inspect(cx, &event), keys.newcomers(cx, &event));
+        attachments.show(cx, event, flags);
+        self.drain_gateway();
+        for peer in newcomers {
+            self.features.keys.check_nick(&mut self.cx, peer);
+        }
+    }
+
+    fn drain_gateway(&mut self) {
+        while let Some(output) = self.cx.gateway.poll_output() {
             self.output(output);
         }
-        newcomers.into_iter().for_each(|peer| self.check_nick(peer));
     }
 
     #[deny(clippy::wildcard_enum_match_arm)]
     fn output(&mut self, output: Output) {
+        let cx = &mut self.cx;
         match output {
-            Output::Reply(ticket @ Ticket { device: 0, .. }, mut line) => {
-                self.piece_sent(ticket, Err(line.params.pop().unwrap_or_default()));
+            Output::Reply(ticket, mut line) if DeviceId::of(ticket).is_none() => {
+                let is_error = line.command == "FAIL" || line.command.starts_with(['4', '5']);
+                if is_error && let Some(then) = cx.callbacks.endings.take(ticket) {
+                    then(self, Err(line.params.pop().unwrap_or_default()));
+                }
             }
-            Output::Done(ticket @ Ticket { device: 0, .. }) => self.piece_sent(ticket, Ok(())),
-            Output::Reply(ticket, line) => self.reply(ticket, line),
-            Output::Done(ticket) => self.done(ticket),
-            Output::Record(record, ticket) => self.record(record, ticket),
-            Output::Passing(record) => self.show(record, 0, false, None),
-            Output::Entered(channel, ticket) => self.entered(&channel, ticket),
-            Output::Broadcast { caps, except, line } => {
-                self.stage(
-                    None,
-                    Item::Broadcast {
-                        caps,
-                        except: except.map(|t| t.device),
-                        line,
-                    },
-                );
+            Output::Reply(ticket, line) => cx.devices.reply(ticket, line),
+            Output::Done(ticket) => match cx.callbacks.endings.take(ticket) {
+                Some(then) => then(self, Ok(())),
+                None => cx.devices.done(ticket),
+            },
+            Output::Record(record, ticket) => cx.record(record, ticket),
+            Output::Passing(record) => cx.show(record, Seq::None, None),
+            Output::Entered(channel, ticket) => cx.entered(&channel, ticket),
+            Output::Broadcast { caps, except, line } => cx.devices.broadcast(caps, except, line),
+            Output::Direct(device, line) => {
+                if let Some(device) = DeviceId::new(device) {
+                    cx.devices.send(device, line);
+                }
             }
-            Output::Direct(device, line) => self.stage(None, Item::Direct(device, line)),
             Output::Notice(ticket, text) => match ticket {
-                Some(ticket) => self.say(ticket, &text),
-                None => self.news(text),
+                Some(ticket) => cx.say(ticket, &text),
+                None => cx.news(text),
             },
             Output::Remember(change) => self.remember(change),
-            Output::Outgoing(outgoing) => self.outgoing(outgoing),
+            Output::Outgoing(automatic_reply) => cx.send(automatic_reply),
+            Output::Addressed(to, ticket) => {
+                cx.shared.counters.messages_out.add(1);
+                self.features.keys.addressed(cx, &to, ticket.is_some());
+            }
             Output::Resolved(ticket, result) => {
-                if let Some(then) = self.waiting.take_resolved(ticket) {
+                if let Some(then) = cx.callbacks.lookups.take(ticket) {
                     then(self, result);
                 }
             }
-            Output::Addressed(..) | _ => {}
+            _ => {}
         }
-    }
-
-    pub(crate) fn outgoing(&mut self, outgoing: Outgoing) {
-        if self
-            .upstream
-            .pause_end()
-            .is_some_and(|end| end <= self.now.instant)
-        {
-            let reason = "The SILC server is not taking messages";
-            return self
-                .gateway
-                .refuse(self.upstream.client(), outgoing, reason, self.now);
-        }
-        self.bouncer.0.counters.messages_out.add(1);
-        self.send_protected(outgoing);
     }
 
     #[deny(clippy::wildcard_enum_match_arm)]
     fn remember(&mut self, change: Change) {
+        let saved = &mut self.cx.saved;
         match change {
             Change::Nick(nick) => {
-                self.update_network(move |settings| settings.nick = nick.as_str().to_owned());
-                self.bouncer.networks_changed(self.user.id);
+                saved.write(Write::Nick(nick.as_str().to_owned()));
+                self.registry.networks_changed(saved.user.id);
             }
-            Change::Channel { name, passphrase } => self.update_channel(&name, |channel| {
+            Change::Channel { name, passphrase } => saved.update_channel(&name, |channel| {
                 channel.joined = true;
                 channel.passphrase = passphrase.map(|secret| secret.as_bytes().into());
             }),
-            Change::Left(name) => self.update_channel(&name, |channel| {
+            Change::Left(name) => saved.update_channel(&name, |channel| {
                 (channel.joined, channel.passphrase) = (false, None);
             }),
-            Change::Preference(key, value) => self.set_preference(&key, value),
+            Change::Preference(key, value) => saved.set_preference(&key, value),
             _ => {}
         }
     }

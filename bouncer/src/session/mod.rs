@@ -4,76 +4,49 @@
 //! [flushes](Session::flush): to the server first, then to the store, and only then to the devices.
 
 mod attach;
-mod backoff;
-mod channels;
-mod chathistory;
-mod commands;
 mod connection;
-mod cursor;
-mod delivery;
-mod dial;
 mod events;
 mod handle;
-mod markread;
 mod networks;
-mod replay;
-mod saving;
-mod scrollback;
-mod search;
+mod parts;
+mod registry;
 mod settings;
-mod tickets;
-mod upstream;
-mod waiting;
 
-use std::collections::BTreeMap;
+use std::collections::VecDeque;
 use std::future::poll_fn;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use silc::KeyPair;
-use store::{Network, NetworkId, User};
-use tokio::sync::{mpsc, watch};
-use translate::{Gateway, Now};
+use tokio::sync::{mpsc, oneshot, watch};
 
-pub(crate) use self::attach::Arrival;
-pub(crate) use self::commands::Input;
-pub(crate) use self::dial::Dialer;
-use self::handle::Mail;
-pub(crate) use self::handle::{Handle, spawn};
-pub(crate) use self::scrollback::{clock, describe, record_of};
-use crate::Bouncer;
+pub(crate) use self::attach::AUTO_AWAY;
+pub(crate) use self::handle::Handle;
+pub(crate) use self::networks::first_server;
+pub(crate) use self::parts::Features;
+pub(crate) use self::registry::Registry;
+use crate::cx::{Cx, Mail};
+use crate::lifecycle::{Leave, Lifecycle};
+use crate::saved::Due;
+use crate::storage::Written;
+use crate::upstream::{Progress, READ_SIZE};
 
-/// The network of a session that has none, for devices that only manage networks.
-const LOBBY: NetworkId = NetworkId(0);
 /// How long a session sleeps when nothing is due.
 const LONGEST_SLEEP: Duration = Duration::from_secs(60);
+/// How long devices have to acknowledge their last lines when the session ends.
+const LAST_ACKS: Duration = Duration::from_millis(500);
 
 pub(crate) struct Session {
-    pub(crate) bouncer: Bouncer,
-    pub(crate) handle: Handle,
-    pub(crate) user: User,
-    pub(crate) network: Network,
-    pub(crate) key_pair: KeyPair,
-    pub(crate) keys: crate::keys::Keys,
-    pub(crate) files: crate::files::SessionFiles,
-    pub(crate) presence: Option<Box<crate::presence::Signed>>,
-    pub(crate) gateway: Gateway,
-    pub(crate) upstream: upstream::Upstream,
-    /// The time at which this turn began.
-    pub(crate) now: Now,
-    connection: connection::Connection,
-    devices: Vec<attach::Device>,
-    /// The number of the last device or ticket.
-    serial: u64,
-    staged: delivery::Staged,
-    saving: saving::Saving,
-    waiting: waiting::Waiting,
-    /// The settings of channels, by folded name. Boxed, since the map sets aside room for 11.
-    channels: BTreeMap<String, Box<store::Channel>>,
-    preferences: BTreeMap<String, String>,
-    cursors: BTreeMap<String, u64>,
-    read_markers: BTreeMap<String, i64>,
-    /// The networks as the devices that follow them were last told.
-    announced: Vec<networks::Listed>,
+    cx: Cx,
+    features: Features,
+    lifecycle: Lifecycle,
+    networks: networks::NetworkList,
+    handle: Handle,
+    registry: Arc<Registry>,
+    /// Devices that wait for the login, so that their welcome shows the network as it is.
+    arrivals: VecDeque<attach::Newcomer>,
+    /// Those who wait for the settings to be read again. Dropping a sender tells them.
+    reloads: Vec<oneshot::Sender<()>>,
     ending: Option<Ending>,
 }
 
@@ -83,15 +56,19 @@ struct Ending {
     grace: Instant,
 }
 
+enum Stimulus {
+    Mail(Mail),
+    Upstream(Progress),
+    Alarm,
+    NetworksChanged,
+    Stop,
+}
+
 impl Session {
-    async fn run(
-        &mut self,
-        mailbox: &mut mpsc::Receiver<Box<Mail>>,
-        stop: &mut watch::Receiver<()>,
-    ) {
+    async fn run(&mut self, mailbox: &mut mpsc::Receiver<Mail>, stop: &mut watch::Receiver<()>) {
         let alarm = tokio::time::sleep(Duration::ZERO);
         tokio::pin!(alarm);
-        self.connect_if_wanted();
+        self.steer(|step| step.connect());
         loop {
             self.flush().await;
             if self.has_ended() {
@@ -102,109 +79,172 @@ impl Session {
             if alarm.is_elapsed() || due < alarm.deadline() {
                 alarm.as_mut().reset(due);
             }
-            let listening = self
-                .upstream
-                .pause_end()
-                .is_none_or(|end| end <= self.now.instant);
+            let pause_end = self.cx.upstream.pause_end();
+            let listening = pause_end.is_none_or(|end| end <= self.cx.now.instant);
             let stimulus = tokio::select! {
-                mail = mailbox.recv(), if listening => Stimulus::Mail(mail.map(|mail| *mail)),
-                progress = poll_fn(|context| self.upstream.poll(context)) => Stimulus::Upstream(progress),
+                Some(mail) = mailbox.recv(), if listening => Stimulus::Mail(mail),
+                progress = poll_fn(|context| self.cx.upstream.poll(context)) => Stimulus::Upstream(progress),
                 () = &mut alarm => Stimulus::Alarm,
-                () = self.handle.networks_change() => Stimulus::Networks,
-                _ = stop.changed() => Stimulus::Mail(None),
+                () = self.handle.networks_change() => Stimulus::NetworksChanged,
+                _ = stop.changed() => Stimulus::Stop,
             };
-            self.now = now();
+            self.cx.now = crate::clock::now();
             match stimulus {
-                Stimulus::Mail(Some(Mail::Lines(outbox, lines))) => {
-                    self.lines(&outbox, lines).await
-                }
-                Stimulus::Mail(Some(Mail::Call(call))) => call(self),
-                Stimulus::Mail(Some(Mail::Reload(_done))) => Box::pin(self.reload()).await,
-                Stimulus::Mail(None) => self.end(crate::STOPPING, connection::Leave::Detach),
+                Stimulus::Mail(mail) => mail(self),
                 Stimulus::Upstream(progress) => {
                     // A server that never pauses would otherwise keep this thread for many turns.
-                    if matches!(progress, upstream::Progress::Read(upstream::READ_SIZE)) {
+                    if matches!(progress, Progress::Read(READ_SIZE)) {
                         tokio::task::yield_now().await;
                     }
                     self.progress(progress)
                 }
                 Stimulus::Alarm => self.handle_timeout(),
-                Stimulus::Networks => Box::pin(self.announce_networks()).await,
+                Stimulus::NetworksChanged => self.networks.stale = true,
+                Stimulus::Stop => self.end(crate::voice::STOPPING, Leave::Detach),
+            }
+            // Boxed, here and below, so that an idle session does not carry their state.
+            if !self.reloads.is_empty() {
+                Box::pin(self.reload()).await;
+                self.reloads = Vec::new();
+            }
+            if std::mem::take(&mut self.networks.stale) {
+                Box::pin(self.announce_networks()).await;
             }
         }
-        let reason = self.ending.as_ref().map_or("", |ending| ending.reason);
-        self.close_devices(reason);
+        self.close_devices(self.ending.as_ref().map_or("", |ending| ending.reason));
+        self.save_marks();
+    }
+
+    /// Ends a turn. A device is attached only with nothing staged, so that it sees each change
+    /// either in its burst or after it.
+    async fn flush(&mut self) {
+        loop {
+            self.pump();
+            let written = self.cx.upstream.write(self.cx.now.instant);
+            if written > 0 {
+                self.cx.shared.counters.bytes_out.add(written);
+            }
+            self.save_marks();
+            let is_ending = self.ending.is_some();
+            if let Some(due) = self.cx.saved.take_due(self.cx.now.instant, is_ending) {
+                self.save(due).await;
+            }
+            self.cx.devices.deliver();
+            self.cx.devices.request_acks(self.cx.now.instant, is_ending);
+            if !self.welcome_newcomer() {
+                return;
+            }
+        }
+    }
+
+    fn save_marks(&mut self) {
+        let Cx {
+            devices,
+            saved,
+            store,
+            ..
+        } = &mut self.cx;
+        devices.save_cursors(saved);
+        saved
+            .take_marks()
+            .into_iter()
+            .for_each(|mark| store.mark(mark));
+    }
+
+    /// Stores what this turn has produced. If that fails, chat goes on and users are told.
+    async fn save(&mut self, Due { writes, commit }: Due) {
+        let cx = &mut self.cx;
+        let mut written = None::<Box<Written>>;
+        if !writes.is_empty() {
+            written = Some(Box::pin(cx.store.write(writes)).await.into());
+        }
+        let mut committed = Ok(());
+        if commit {
+            // Sessions that woke for the same message share one commit.
+            tokio::task::yield_now().await;
+            committed = cx.store.commit().await;
+        }
+        let Written {
+            refused,
+            failure,
+            unsaved,
+        } = written.map(|it| *it).unwrap_or_default();
+        for error in refused {
+            cx.announce(&format!("A setting was not saved: {error}."));
+        }
+        let failure = failure.or(committed.err());
+        if !cx.saved.stored(unsaved, failure.is_some(), cx.now.instant) {
+            return;
+        }
+        let text = match &failure {
+            None => "Messages and settings are being saved again.".to_owned(),
+            Some(error) => {
+                format!("Messages and settings are not being saved: {error}. Chat goes on.")
+            }
+        };
+        cx.announce(&text);
+        match (
+            cx.shared.store_failing.swap(failure.is_some(), Relaxed),
+            failure,
+        ) {
+            (false, Some(_)) => cx.shared.journal.warn("store", &text),
+            (true, None) => cx.shared.journal.info("store", &text),
+            _ => {}
+        }
     }
 
     /// Leaves the network and then stops.
-    fn end(&mut self, reason: &'static str, how: connection::Leave) {
-        let grace = self.now.instant + Duration::from_millis(500);
+    fn end(&mut self, reason: &'static str, how: Leave) {
+        let grace = self.cx.now.instant + LAST_ACKS;
         self.ending.get_or_insert(Ending { reason, grace });
         self.handle.retire();
-        self.abandon_transfers(reason);
-        self.leave(how);
-        self.request_acks(true);
+        self.features.transfers.abandon(&mut self.cx, reason);
+        self.steer(|step| step.stop(how));
     }
 
     fn has_ended(&self) -> bool {
         self.ending.as_ref().is_some_and(|ending| {
-            self.upstream.is_idle() && (ending.grace <= self.now.instant || self.all_acknowledged())
+            self.lifecycle.is_idle()
+                && (ending.grace <= self.cx.now.instant || self.cx.devices.all_acknowledged())
         })
     }
 
     fn handle_timeout(&mut self) {
-        if let Some(client) = self.upstream.client() {
-            client.handle_timeout(self.now.instant);
+        let now = self.cx.now;
+        if let Some(client) = self.cx.upstream.client() {
+            client.handle_timeout(now.instant);
         }
         self.pump();
-        self.gateway
-            .handle_timeout(self.upstream.client(), self.now);
-        self.connection_timeout();
-        self.release_fences();
+        self.cx
+            .gateway
+            .handle_timeout(self.cx.upstream.client(), now);
+        if self
+            .lifecycle
+            .retry_at()
+            .is_some_and(|at| at <= now.instant)
+        {
+            self.steer(|step| step.connect());
+        }
+        self.cx.devices.release_fences(Some(now.instant));
     }
 
     fn next_deadline(&self) -> Instant {
-        let ahead = |deadline: &Instant| *deadline > self.now.instant;
+        let cx = &self.cx;
+        let ahead = |deadline: &Instant| *deadline > cx.now.instant;
         [
-            self.upstream.poll_timeout(),
-            self.upstream.pause_end().filter(ahead),
-            self.gateway.poll_timeout(),
-            self.connection.retry_at,
-            self.waiting.deadline(),
-            self.saving.retry_at,
-            self.fence_deadline(),
-            self.ack_deadline(),
-            self.ending
-                .as_ref()
-                .map(|ending| ending.grace)
-                .filter(ahead),
+            cx.upstream.poll_timeout(),
+            cx.upstream.pause_end().filter(ahead),
+            cx.gateway.poll_timeout(),
+            cx.outbound.deadline().filter(ahead),
+            cx.saved.retry_at(),
+            cx.devices.fence_deadline(),
+            cx.devices.ack_deadline(),
+            self.lifecycle.retry_at(),
+            self.arrivals.front().map(|newcomer| newcomer.deadline),
+            self.ending.as_ref().map(|it| it.grace).filter(ahead),
         ]
         .into_iter()
         .flatten()
-        .fold(self.now.instant + LONGEST_SLEEP, Instant::min)
-    }
-
-    pub(crate) fn is_lobby(&self) -> bool {
-        self.network.id == LOBBY
-    }
-
-    /// `user/network`, for the log.
-    pub(crate) fn subject(&self) -> String {
-        format!("{}/{}", self.user.name, self.network.settings.name)
-    }
-}
-
-enum Stimulus {
-    /// `None` is the order to stop.
-    Mail(Option<Mail>),
-    Upstream(upstream::Progress),
-    Alarm,
-    Networks,
-}
-
-fn now() -> Now {
-    Now {
-        instant: Instant::now(),
-        unix_ms: crate::unix_millis(),
+        .fold(cx.now.instant + LONGEST_SLEEP, Instant::min)
     }
 }

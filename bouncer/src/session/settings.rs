@@ -1,210 +1,138 @@
 //! Reads a session's settings from the store, at its start and whenever they change.
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use irc::{Caps, Message};
-use silc::{KeyPair, Nickname};
-use store::{Network, NetworkId, NetworkSettings, SavedSession, Store, UserId};
-use translate::{Gateway, Remembered, Settings, fold};
+use irc::Message;
+use silc::Nickname;
+use translate::{Gateway, Remembered, Settings};
 
-use super::connection::{Connection, Leave};
-use super::{Handle, LOBBY, Session, chathistory};
-use crate::Bouncer;
-use crate::device::SERVER;
+use super::{Features, Handle, Registry, Session};
+use crate::cx::{Cx, MAX_MESSAGES};
+use crate::keys::Keys;
+use crate::lifecycle::Leave;
+use crate::saved::Saved;
+use crate::shared::Shared;
+use crate::storage::{Loaded, SessionStore};
+use crate::voice::SERVER;
 
 impl Session {
     /// `None` if the user or network is gone or disabled.
     pub(super) async fn load(
-        bouncer: &Bouncer,
+        registry: &Arc<Registry>,
         handle: &Handle,
-        user: UserId,
+        store: SessionStore,
     ) -> Result<Option<Box<Self>>, String> {
-        let Some(saved) = read(bouncer, user, handle.network()).await? else {
+        let Some(loaded) = store.load().await.map_err(|error| error.to_string())? else {
             return Ok(None);
         };
-        let name = |error| {
-            format!(
-                "{}/{}: {error}",
-                saved.user.name, saved.network.settings.name
-            )
-        };
-        let key_pair =
-            KeyPair::from_bytes_lazily(&saved.key_pair).map_err(|e| name(e.to_string()))?;
-        let mut gateway = gateway(bouncer, &saved).map_err(name)?;
-        let keys = crate::keys::Keys::load(&saved, &mut gateway).map_err(name)?;
-        let channels = saved
-            .channels
-            .into_iter()
-            .map(|channel| (fold(&channel.name), channel.into()));
+        let Loaded {
+            saved,
+            channels,
+            pins,
+            secrets,
+        } = *loaded;
+        let (shared, name) = (&registry.shared, |error| {
+            format!("{}: {error}", saved.subject())
+        });
+        let mut gateway = gateway(shared, &saved, &channels).map_err(name)?;
+        let keys = Keys::load(&pins, &secrets, &mut gateway).map_err(name)?;
         Ok(Some(Box::new(Self {
-            bouncer: bouncer.clone(),
+            cx: Cx::new(shared.clone(), gateway, (saved, store), handle.mailbox()),
+            features: Features {
+                keys,
+                ..Features::default()
+            },
+            lifecycle: Default::default(),
+            networks: Default::default(),
             handle: handle.clone(),
-            user: saved.user,
-            network: saved.network,
-            key_pair,
-            keys,
-            files: Default::default(),
-            presence: None,
-            gateway,
-            upstream: Default::default(),
-            now: super::now(),
-            connection: Connection::new(saved.resume, saved.last_seen),
-            devices: Vec::new(),
-            serial: 0,
-            staged: Default::default(),
-            saving: Default::default(),
-            waiting: Default::default(),
-            channels: channels.collect(),
-            preferences: saved.preferences,
-            cursors: saved.cursors,
-            read_markers: saved.read_markers,
-            announced: Vec::new(),
+            registry: registry.clone(),
+            arrivals: Default::default(),
+            reloads: Vec::new(),
             ending: None,
         })))
     }
 
     pub(super) async fn reload(&mut self) {
-        let saved = match read(&self.bouncer, self.user.id, self.handle.network()).await {
-            Ok(Some(saved)) => saved,
+        let mut other = match self.cx.store.load().await {
+            Ok(Some(loaded)) => loaded.saved,
             Ok(None) => {
                 return self.end("the user or network was removed or disabled", Leave::Quit);
             }
-            Err(reason) => return self.bouncer.0.journal.warn(&self.subject(), &reason),
+            Err(error) => {
+                let text = format!("The changed settings cannot be read: {error}.");
+                self.cx.shared.journal.warn(&self.cx.saved.subject(), &text);
+                return self.cx.announce(&text);
+            }
         };
-        if saved.user.password_hash != self.user.password_hash {
+        self.cx.saved.swap_settings(&mut other);
+        let (old, new) = (&other, &self.cx.saved);
+        let has_new_password = old.user.password_hash != new.user.password_hash;
+        let mut certificates = old.user.certificates.iter();
+        let lacks_certificate = certificates.any(|it| !new.user.certificates.contains(it));
+        let has_new_key = old.key_pair().public() != new.key_pair().public();
+        let (old, new) = (old.settings(), new.settings().clone());
+        if has_new_password {
             self.close_devices("the password was changed");
-        } else if self
-            .user
-            .certificates
-            .iter()
-            .any(|c| !saved.user.certificates.contains(c))
-        {
+        } else if lacks_certificate {
             self.close_devices("a client certificate was removed");
         }
-        self.user = saved.user;
-        let old = std::mem::replace(&mut self.network, saved.network).settings;
-        let pair = KeyPair::from_bytes_lazily(&saved.key_pair).ok();
-        if let Some(pair) = pair.filter(|pair| pair.public() != self.key_pair.public()) {
-            let old = std::mem::replace(&mut self.key_pair, pair);
-            self.identity_changed(old);
-        }
-        let new = self.network.settings.clone();
         if new.nick != old.nick {
             let nick = Message::new("NICK").param(translate::nick_to_irc(&new.nick));
-            let ticket = self.own_ticket();
-            self.gateway.command(
-                self.upstream.client(),
-                ticket,
-                Caps::empty(),
-                &nick,
-                self.now,
-            );
+            let ticket = self.cx.own_ticket(|cx, result| {
+                if let Err(reason) = result {
+                    cx.news(format!("The network's new nick was not taken: {reason}"));
+                }
+            });
+            // At once, past the queue, so that a login that starts below has the new nick.
+            let Cx {
+                gateway,
+                upstream,
+                now,
+                ..
+            } = &mut self.cx;
+            gateway.command(upstream.client(), ticket, Default::default(), &nick, *now);
         }
-        if (new.servers, new.passphrase) != (old.servers, old.passphrase) {
-            self.servers_changed();
+        if has_new_key {
+            self.steer(|step| step.start_over());
         }
-    }
-
-    pub(crate) fn preference(&self, key: &str) -> Option<&str> {
-        self.preferences.get(key).map(String::as_str)
-    }
-
-    /// Sets a small setting of this session, or with `None` removes it. It is not sealed.
-    pub(crate) fn set_preference(&mut self, key: &str, value: Option<String>) {
-        if self.preference(key) == value.as_deref() {
-            return;
+        if (&new.servers, &new.passphrase) != (&old.servers, &old.passphrase) {
+            let key = self.server_key();
+            self.steer(|step| step.servers_changed(key));
         }
-        match value.clone() {
-            Some(value) => self.preferences.insert(key.to_owned(), value),
-            None => self.preferences.remove(key),
-        };
-        let key = key.to_owned();
-        self.save(move |store, network| store.set_preference(network, &key, value.as_deref()));
-    }
-
-    /// Changes the network's settings, here and in the store.
-    pub(super) fn update_network(
-        &mut self,
-        change: impl Fn(&mut NetworkSettings) + Send + 'static,
-    ) {
-        change(&mut self.network.settings);
-        self.save(move |store, network| store.update_network(network, &change).map(drop));
     }
 }
 
-async fn read(
-    bouncer: &Bouncer,
-    user: UserId,
-    network: Option<NetworkId>,
-) -> Result<Option<SavedSession>, String> {
-    let load = move |store: &Store| match network {
-        Some(network) => store.load_session(network).map(Some),
-        None => lobby(store, user),
-    };
-    match bouncer.stored(load).await {
-        Ok(saved) => Ok(saved.filter(|saved| saved.user.id == user && !saved.user.disabled)),
-        Err(store::Error::NotFound(_)) => Ok(None),
-        Err(error) => Err(error.to_string()),
-    }
-}
-
-fn lobby(store: &Store, id: UserId) -> store::Result<Option<SavedSession>> {
-    let Some(user) = store.user(id)? else {
-        return Ok(None);
-    };
-    let settings = NetworkSettings {
-        name: SERVER.to_owned(),
-        nick: user.name.clone(),
-        enabled: false,
-        ..Default::default()
-    };
-    Ok(Some(SavedSession {
-        user,
-        network: Network {
-            id: LOBBY,
-            user: id,
-            settings,
-        },
-        key_pair: store.user_key_pair(id)?,
-        channels: Vec::new(),
-        preferences: BTreeMap::new(),
-        secrets: Vec::new(),
-        peers: Vec::new(),
-        resume: None,
-        cursors: BTreeMap::new(),
-        read_markers: BTreeMap::new(),
-        last_seen: None,
-    }))
-}
-
-fn gateway(bouncer: &Bouncer, saved: &SavedSession) -> Result<Gateway, String> {
-    let (network, limits) = (&saved.network, &bouncer.config().limits);
-    let nick = Nickname::new(&network.settings.nick).map_err(|error| error.to_string())?;
-    let mut settings = Settings::new(SERVER, &network.settings.name, nick);
+fn gateway(shared: &Shared, saved: &Saved, channels: &[store::Channel]) -> Result<Gateway, String> {
+    let (network, limits) = (saved.settings(), &shared.config.limits);
+    let nick = Nickname::new(&network.nick).map_err(|error| error.to_string())?;
+    let mut settings = Settings::new(SERVER, &network.name, nick);
     settings.user.clone_from(&saved.user.name);
     settings.version = concat!("silcbnc-", env!("CARGO_PKG_VERSION")).to_owned();
-    settings.started = bouncer.0.started;
-    settings.charset = bouncer.charset();
+    settings.started = shared.started;
+    settings.charset = shared.charset();
     settings.max_channels = limits.channels_per_session;
     // The session counts commands. The gateway counts their steps, of which each may have several.
     settings.max_pending = limits.pending_commands.saturating_mul(4);
-    if network.id != LOBBY {
+    if let Some(id) = saved.network() {
         settings.isupport = vec![
-            format!("BOUNCER_NETID={}", network.id.0),
-            format!("CHATHISTORY={}", chathistory::MAX_MESSAGES),
+            format!("BOUNCER_NETID={}", id.0),
+            format!("CHATHISTORY={MAX_MESSAGES}"),
             "MSGREFTYPES=msgid,timestamp".to_owned(),
         ];
     }
-    settings.isupport.extend(bouncer.0.files.isupport());
-    let joined = saved.channels.iter().filter(|channel| channel.joined);
-    let channels = joined
-        .map(|c| (c.name.clone(), c.passphrase.as_deref().map(Into::into)))
-        .collect();
+    let uploads = shared
+        .shelf
+        .url()
+        .map(|url| format!("soju.im/FILEHOST={url}/upload"));
+    settings.isupport.extend(uploads);
+    let joined = channels.iter().filter(|channel| channel.joined);
+    let channels = joined.map(|it| (it.name.clone(), it.passphrase.as_deref().map(Into::into)));
+    let (channels, preferences) = (channels.collect(), saved.preferences().clone());
     Ok(Gateway::new(
         settings,
         Remembered {
             channels,
-            preferences: saved.preferences.clone(),
+            preferences,
         },
     ))
 }

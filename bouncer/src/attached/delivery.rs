@@ -1,0 +1,228 @@
+//! Holds what a turn has produced until it is stored, and then writes it to the devices.
+
+use std::mem;
+
+use irc::{Caps, Line, Message};
+use translate::{Flags, Kind, Record, Stamp, Ticket, Viewer, render};
+
+use super::{Device, DeviceId, Devices};
+use crate::voice::SERVER;
+
+pub(crate) enum Item {
+    /// For every device.
+    Record(Record, Seq),
+    Broadcast {
+        caps: Caps,
+        except: Option<DeviceId>,
+        line: Message,
+    },
+    Direct(DeviceId, Message),
+    /// For the ticket's device, like the rest.
+    Reply(Message),
+    Batch(Box<Batch>),
+    /// Asks at once for an acknowledgement of what came before.
+    Checkpoint,
+    Done,
+}
+
+/// A record's sequence number, from which its `msgid` is made.
+#[derive(Clone, Copy)]
+pub(crate) enum Seq {
+    /// Its place in the scrollback.
+    Stored(u64),
+    /// A number that is set aside for it, since history is off.
+    Reserved(u64),
+    /// It only says how things stand now, and has no `msgid`.
+    None,
+}
+
+/// An answer of many lines.
+pub(crate) struct Batch {
+    /// The type and its parameters.
+    header: Vec<String>,
+    lines: Vec<Message>,
+    /// From the scrollback.
+    records: Vec<(u64, Record)>,
+}
+
+impl Batch {
+    pub(crate) fn new(header: &[&str], lines: Vec<Message>, records: Vec<(u64, Record)>) -> Self {
+        let header = header.iter().map(|word| word.to_string()).collect();
+        Self {
+            header,
+            lines,
+            records,
+        }
+    }
+}
+
+impl Devices {
+    pub(crate) fn stage(&mut self, ticket: Option<Ticket>, item: Item) {
+        self.staged.push((ticket, item));
+    }
+
+    /// A line for one device, outside any command.
+    pub(crate) fn send(&mut self, device: DeviceId, line: Message) {
+        self.stage(None, Item::Direct(device, line));
+    }
+
+    /// A line for all devices that have these capabilities, but one.
+    pub(crate) fn broadcast(&mut self, caps: Caps, except: Option<Ticket>, line: Message) {
+        let except = except.and_then(DeviceId::of);
+        self.stage(None, Item::Broadcast { caps, except, line });
+    }
+
+    /// Part of the answer to a command.
+    pub(crate) fn reply(&mut self, ticket: Ticket, line: Message) {
+        self.stage(Some(ticket), Item::Reply(line));
+    }
+
+    pub(crate) fn reply_batch(&mut self, ticket: Ticket, batch: Batch) {
+        self.stage(Some(ticket), Item::Batch(batch.into()));
+    }
+
+    /// Writes all that is staged. Call it once that has been stored.
+    pub(crate) fn deliver(&mut self) {
+        let staged = mem::take(&mut self.staged);
+        for device in self.all.iter_mut().filter(|_| !staged.is_empty()) {
+            let outbox = device.outbox.clone();
+            outbox.write(|out| device.show(&staged, outbox.ceiling(), out));
+        }
+    }
+}
+
+impl Device {
+    fn show(&mut self, staged: &[(Option<Ticket>, Item)], ceiling: usize, out: &mut Vec<u8>) {
+        for (index, (ticket, item)) in staged.iter().enumerate() {
+            if out.len() > ceiling {
+                return;
+            }
+            let own = ticket.filter(|ticket| DeviceId::of(*ticket) == Some(self.id));
+            let visible = self.sees(item, own.is_some());
+            let mut place = None;
+            if let Some(ticket) = own.filter(|_| visible) {
+                let rest = staged[index + 1..]
+                    .iter()
+                    .filter(|(other, _)| *other == own);
+                let caps = self.caps.enabled;
+                let mut rest =
+                    rest.filter(|(_, item)| matches!(item, Item::Done) || answers(item, caps));
+                place = self.tickets.place(
+                    ticket,
+                    || matches!(rest.next(), Some((_, Item::Done))),
+                    out,
+                );
+            }
+            let tag = place.as_ref().map(|(key, value)| (*key, value.as_str()));
+            match item {
+                Item::Record(record, seq) => {
+                    if visible {
+                        self.show_record(record, *seq, tag, out);
+                    }
+                    if let (Seq::Stored(seq), true) = (*seq, record.kind.is_message()) {
+                        self.cursor.pass(seq, own.is_some() && !visible);
+                    }
+                }
+                Item::Checkpoint if own.is_some() => self.cursor.request_ack(out),
+                Item::Done => own
+                    .into_iter()
+                    .for_each(|ticket| self.tickets.close(ticket, out)),
+                Item::Reply(line) | Item::Direct(_, line) | Item::Broadcast { line, .. }
+                    if visible =>
+                {
+                    line.write_with(tag.as_slice(), out);
+                }
+                Item::Batch(batch) if visible => self.show_batch(batch, tag, out),
+                _ => {}
+            }
+        }
+    }
+
+    fn sees(&self, item: &Item, own: bool) -> bool {
+        match item {
+            Item::Broadcast { caps, except, .. } => {
+                self.caps.enabled.contains(*caps) && *except != Some(self.id)
+            }
+            Item::Direct(device, _) => *device == self.id,
+            Item::Record(..) if !own => true,
+            _ => own && answers(item, self.caps.enabled),
+        }
+    }
+
+    fn show_record(
+        &mut self,
+        record: &Record,
+        seq: Seq,
+        tag: Option<(&str, &str)>,
+        out: &mut Vec<u8>,
+    ) {
+        let value = |key| tag.filter(|tag| tag.0 == key).map(|tag| tag.1);
+        let stamp = Stamp {
+            seq: match seq {
+                Seq::Stored(seq) | Seq::Reserved(seq) => seq,
+                Seq::None => 0,
+            },
+            batch: value("batch"),
+            label: value("label"),
+            replay: false,
+        };
+        render(record, &stamp, &self.viewer(), out);
+        if record.kind == Kind::Nick && record.flags.contains(Flags::OWN) {
+            self.nick.clone_from(&record.subject);
+        }
+    }
+
+    fn show_batch(&mut self, batch: &Batch, tag: Option<(&str, &str)>, out: &mut Vec<u8>) {
+        self.batches += 1;
+        let name = format!("b{}", self.batches);
+        let inside = self
+            .caps
+            .enabled
+            .contains(Caps::BATCH)
+            .then_some(name.as_str());
+        if inside.is_some() {
+            let opening = Line::new(out, tag, Some(SERVER), "BATCH").param(&format!("+{name}"));
+            batch
+                .header
+                .iter()
+                .fold(opening, |line, word| line.param(word))
+                .end();
+        }
+        for line in &batch.lines {
+            line.write_with(inside.map(|name| ("batch", name)).as_slice(), out);
+        }
+        for (seq, record) in &batch.records {
+            let stamp = Stamp {
+                seq: *seq,
+                batch: inside,
+                label: None,
+                replay: true,
+            };
+            render(record, &stamp, &self.viewer(), out);
+        }
+        if inside.is_some() {
+            let outer = tag.filter(|tag| tag.0 == "batch");
+            Line::new(out, outer, Some(SERVER), "BATCH").last(&format!("-{name}"));
+        }
+    }
+
+    fn viewer(&self) -> Viewer<'_> {
+        Viewer {
+            caps: self.caps.enabled,
+            nick: &self.nick,
+        }
+    }
+}
+
+/// Whether an item is a line for the device whose command caused it.
+fn answers(item: &Item, caps: Caps) -> bool {
+    match item {
+        Item::Record(record, _)
+            if record.kind.is_message() && record.flags.contains(Flags::OWN) =>
+        {
+            caps.contains(Caps::ECHO_MESSAGE)
+        }
+        Item::Record(..) | Item::Reply(_) | Item::Batch(_) => true,
+        _ => false,
+    }
+}

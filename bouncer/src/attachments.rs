@@ -1,0 +1,176 @@
+//! Turns the MIME messages of peers into text and links.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use bytesize::ByteSize;
+use silc::mime::{self, Assembler, Limits, Piece};
+use silc::{ChannelName, Event, MessageFlags, PeerId};
+use translate::Flags;
+
+use crate::cx::Cx;
+use crate::opener::Opener;
+use crate::shared::Shared;
+
+const MAX_INCOMPLETE: usize = 8;
+const ASSEMBLY_TIME: Duration = Duration::from_secs(300);
+/// Over all sessions, since each member of a channel holds a copy of its own.
+const MAX_ASSEMBLING: usize = 512 << 20;
+
+/// It holds no memory while no message lacks pieces.
+#[derive(Default)]
+pub(crate) struct Attachments {
+    assembly: Option<Box<Assembly>>,
+}
+
+/// A session's incomplete messages.
+struct Assembly {
+    assembler: Assembler<Sender>,
+    shared: Arc<Shared>,
+    /// Its share of the bouncer's count.
+    counted: usize,
+}
+
+/// Pieces join only if they agree in all of this, so that a signature or a key that covers one
+/// covers the whole.
+#[derive(PartialEq)]
+struct Sender {
+    peer: PeerId,
+    nick: String,
+    channel: Option<ChannelName>,
+    flags: Flags,
+    sealed: bool,
+}
+
+impl Attachments {
+    /// Shows a peer's message with these further flags.
+    pub(crate) fn show(&mut self, cx: &mut Cx, event: Event, flags: Flags) {
+        let mut text = None;
+        if let Event::Message {
+            from,
+            channel,
+            message,
+            protection,
+            ..
+        } = &event
+        {
+            let receipt = MessageFlags::ACK | MessageFlags::AUTOREPLY;
+            if channel.is_none() && message.flags.contains(receipt) {
+                return;
+            }
+            if message.flags.contains(MessageFlags::DATA)
+                && let Some(client) = cx.upstream.view()
+            {
+                let sender = Sender {
+                    peer: *from,
+                    nick: cx.gateway.nick_of(client, *from),
+                    channel: channel.clone(),
+                    flags,
+                    sealed: protection.is_end_to_end(),
+                };
+                let Some(shown) = self.take_piece(cx, sender, &message.data) else {
+                    return;
+                };
+                text = Some(shown);
+            }
+        }
+        if let Some(client) = cx.upstream.client() {
+            cx.gateway.show(client, event, flags, text, cx.now);
+        }
+    }
+
+    /// What to show for a message's data; nothing while pieces are missing.
+    fn take_piece(&mut self, cx: &mut Cx, sender: Sender, data: &[u8]) -> Option<String> {
+        let (opener, max) = (
+            Opener::new(cx, sender.sealed),
+            cx.shared.config.files.max_message,
+        );
+        let whole = match Piece::parse(data) {
+            Ok(None) if data.len() as u64 <= max => return Some(opener.open(data)),
+            Ok(None) => Err(mime::Error::TooLarge),
+            Ok(Some(piece)) => self.assemble(cx, sender, piece),
+            Err(error) => return Some(opener.keep_unread(data, error)),
+        };
+        match whole {
+            Ok(object) => Some(opener.open(&object?)),
+            Err(mime::Error::TooLarge) => Some(format!(
+                "(a MIME message was dropped: it is larger than {})",
+                ByteSize(max)
+            )),
+            Err(error) => Some(format!("(a MIME message was dropped: {error})")),
+        }
+    }
+
+    fn assemble(
+        &mut self,
+        cx: &mut Cx,
+        sender: Sender,
+        piece: Piece,
+    ) -> Result<Option<Vec<u8>>, mime::Error> {
+        let is_new = self.assembly.is_none();
+        let shared = &cx.shared;
+        let assembly = self
+            .assembly
+            .get_or_insert_with(|| Assembly::new(shared).into());
+        let spare = MAX_ASSEMBLING.saturating_sub(shared.assembling.load(Relaxed));
+        let whole = assembly.assembler.add(sender, piece, spare, cx.now.instant);
+        assembly.recount();
+        if is_new {
+            self.expire_pieces(cx);
+        }
+        whole
+    }
+
+    /// Drops what has taken too long, and comes back for as long as anything is incomplete.
+    fn expire_pieces(&mut self, cx: &mut Cx) {
+        let Some(mut assembly) = self.assembly.take() else {
+            return;
+        };
+        while let Some(sender) = assembly.assembler.poll_expired(cx.now.instant) {
+            let place = sender
+                .channel
+                .map(|name| translate::channel_to_irc(name.as_str()));
+            let place = place.map(|name| format!(" on {name}")).unwrap_or_default();
+            cx.news(format!(
+                "A MIME message from {}{place} was dropped: some of its pieces never came.",
+                sender.nick
+            ));
+        }
+        assembly.recount();
+        if let Some(due) = assembly.assembler.poll_timeout() {
+            self.assembly = Some(assembly);
+            cx.defer(
+                tokio::time::sleep_until(due.into()),
+                |attachments: &mut Self, cx, ()| attachments.expire_pieces(cx),
+            );
+        }
+    }
+}
+
+impl Assembly {
+    fn new(shared: &Arc<Shared>) -> Self {
+        let limits = Limits {
+            size: shared.config.files.max_message as usize,
+            count: MAX_INCOMPLETE,
+            time: ASSEMBLY_TIME,
+        };
+        Self {
+            assembler: Assembler::new(limits),
+            shared: shared.clone(),
+            counted: 0,
+        }
+    }
+
+    fn recount(&mut self) {
+        let (all, held) = (&self.shared.assembling, self.assembler.held());
+        all.fetch_add(held, Relaxed);
+        all.fetch_sub(std::mem::replace(&mut self.counted, held), Relaxed);
+    }
+}
+
+impl Drop for Assembly {
+    fn drop(&mut self) {
+        self.shared.assembling.fetch_sub(self.counted, Relaxed);
+    }
+}

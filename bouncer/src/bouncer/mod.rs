@@ -1,0 +1,144 @@
+//! The bouncer as a whole: its start and stop, and the way to its store and its sessions.
+
+mod files;
+mod login;
+mod status;
+
+use std::ops::Deref;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use config::Config;
+use store::{Retention, Store, UserId};
+
+use crate::account::Logins;
+use crate::gate::Gate;
+use crate::session::Registry;
+use crate::shared::{BuiltIn, Shared};
+use crate::storage::Storage;
+
+/// How long a stop waits for sessions and devices. Docker allows 10 s in all.
+const STOP_TIME: Duration = Duration::from_millis(8500);
+
+/// The bouncer. Clones share one state.
+#[derive(Clone)]
+pub struct Bouncer(pub(crate) Arc<Whole>);
+
+/// What is [`Shared`] with sessions, and what is not.
+pub(crate) struct Whole {
+    shared: Arc<Shared>,
+    storage: Arc<Storage>,
+    pub(crate) sessions: Arc<Registry>,
+    pub(crate) logins: Logins,
+    pub(crate) gate: Gate,
+}
+
+impl Deref for Whole {
+    type Target = Shared;
+
+    fn deref(&self) -> &Shared {
+        &self.shared
+    }
+}
+
+impl Bouncer {
+    /// A bouncer with no session running. It can already [`execute`](Self::execute) operations.
+    pub fn new(config: Config, store: Store, built_in: Option<BuiltIn>) -> Self {
+        let shared = Arc::new(Shared::new(config, built_in));
+        let storage = Arc::new(Storage::new(store, &shared.work));
+        Self(Arc::new(Whole {
+            sessions: Arc::new(Registry::new(shared.clone(), storage.clone())),
+            logins: Logins::new(),
+            gate: Gate::new(shared.config.limits.unregistered_connections),
+            shared,
+            storage,
+        }))
+    }
+
+    /// Starts a session for every network of every enabled user. They connect in the background.
+    pub async fn start(&self) -> Result<(), store::Error> {
+        let config::History {
+            max_age, max_size, ..
+        } = self.0.config.history;
+        self.store().set_retention(Retention { max_age, max_size });
+        self.0.running.store(true, Ordering::SeqCst);
+        let (users, networks) = self.stored(|s| Ok((s.users()?, s.all_networks()?))).await?;
+        self.start_files(&users).await;
+        let disabled: Vec<_> = users.iter().filter(|u| u.disabled).map(|u| u.id).collect();
+        for network in networks
+            .iter()
+            .filter(|network| !disabled.contains(&network.user))
+        {
+            self.0.sessions.session(network.user, Some(network.id));
+        }
+        Ok(())
+    }
+
+    /// Detaches every session at once, stores the resume records and closes the devices.
+    pub async fn shutdown(&self) -> Result<(), store::Error> {
+        self.0.running.store(false, Ordering::SeqCst);
+        self.0.tasks.send_replace(());
+        if tokio::time::timeout(STOP_TIME, self.0.tasks.closed())
+            .await
+            .is_err()
+        {
+            tracing::warn!(
+                tasks = self.0.tasks.receiver_count(),
+                "stopping without waiting longer"
+            );
+        }
+        self.stored(Store::flush).await
+    }
+
+    /// The settings that it runs with.
+    pub fn config(&self) -> &Config {
+        &self.0.config
+    }
+
+    /// Makes a user's sessions agree with the store. Each reads it for itself, so changes that
+    /// overlap end in the same state in any order.
+    pub(crate) async fn refresh(&self, user: UserId) -> store::Result<()> {
+        if !self.is_running() {
+            return Ok(());
+        }
+        for session in self.0.sessions.of(user) {
+            session.reload().await;
+        }
+        let (account, networks) = self
+            .stored(move |s| Ok((s.user(user)?, s.networks(user)?)))
+            .await?;
+        if account.is_some_and(|account| !account.disabled) {
+            for network in networks {
+                self.0.sessions.session(user, Some(network.id));
+            }
+        }
+        self.0.sessions.networks_changed(user);
+        Ok(())
+    }
+
+    pub(crate) fn is_running(&self) -> bool {
+        self.0.is_running()
+    }
+
+    /// Its methods block, unless they say otherwise.
+    pub(crate) fn store(&self) -> &Store {
+        &self.0.storage.store
+    }
+
+    /// Runs a short job on the store.
+    pub(crate) async fn stored<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&Store) -> store::Result<T> + Send + 'static,
+    ) -> store::Result<T> {
+        self.0.storage.run(job).await
+    }
+
+    /// Runs a job on the store that may be long.
+    pub(crate) async fn stored_bulk<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&Store) -> store::Result<T> + Send + 'static,
+    ) -> store::Result<T> {
+        self.0.storage.run_bulk(job).await
+    }
+}

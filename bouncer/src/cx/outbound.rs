@@ -1,0 +1,150 @@
+//! The one way out: each command for the gateway passes through this queue, in order.
+//!
+//! It leaves in the turn in which it came, unless the key exchange is still under way, or a key
+//! that was typed before it is still being set.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use irc::{Caps, Message};
+use silc::GiveBack;
+use translate::{Outgoing, Terms, Ticket};
+
+use super::Cx;
+
+/// The preference that has every message signed.
+pub(crate) const SIGN_ALL: &str = "keys.sign";
+/// How long a command waits for a key exchange.
+const PATIENCE: Duration = Duration::from_secs(8);
+const MAX_QUEUED: usize = 4096;
+
+#[derive(Default)]
+pub(crate) struct Outbound {
+    queue: VecDeque<Queued>,
+    /// The serials of commands that all later ones wait for.
+    barriers: Vec<u64>,
+}
+
+struct Queued {
+    ticket: Ticket,
+    caps: Caps,
+    terms: Terms,
+    line: Message,
+    deadline: Instant,
+}
+
+impl Outbound {
+    /// Has later commands wait for this one, which sets a key, so that no message leaves without it.
+    pub(crate) fn hold_behind(&mut self, ticket: Ticket) {
+        self.barriers.push(ticket.serial);
+    }
+
+    /// Ends that wait. If the key could not be set, the private messages behind it are refused.
+    pub(crate) fn release(&mut self, ticket: Ticket, is_set: bool) {
+        self.barriers.retain(|serial| *serial != ticket.serial);
+        for queued in self.queue.iter_mut().filter(|_| !is_set) {
+            if queued.ticket.serial > ticket.serial {
+                queued.terms |= Terms::KEY_FAILED;
+            }
+        }
+    }
+
+    pub(crate) fn is_holding(&self) -> bool {
+        !self.barriers.is_empty()
+    }
+
+    pub(crate) fn deadline(&self) -> Option<Instant> {
+        self.queue.front().map(|queued| queued.deadline)
+    }
+
+    fn pop(&mut self, is_dialing: bool, now: Instant) -> Option<Queued> {
+        let barrier = self.barriers.first();
+        let next = self.queue.pop_front_if(|it| {
+            (!is_dialing || it.deadline <= now) && barrier.is_none_or(|at| it.ticket.serial < *at)
+        });
+        self.queue.give_back();
+        next
+    }
+}
+
+impl Cx {
+    /// Queues a command for the gateway, whose messages are to go on these terms besides the
+    /// session's own.
+    pub(crate) fn forward(&mut self, ticket: Ticket, terms: Terms, line: Message) {
+        if self.outbound.queue.len() >= MAX_QUEUED {
+            return self.try_again(ticket, &line.command);
+        }
+        let caps = self
+            .devices
+            .of(ticket)
+            .map_or(Caps::empty(), |it| it.caps.enabled);
+        let deadline = self.now.instant + PATIENCE;
+        self.outbound.queue.push_back(Queued {
+            ticket,
+            caps,
+            terms,
+            line,
+            deadline,
+        });
+    }
+
+    /// Gives the gateway the next command that may go, and tells whether there was one.
+    pub(crate) fn pass_on(&mut self, is_dialing: bool) -> bool {
+        let Some(next) = self.outbound.pop(is_dialing, self.now.instant) else {
+            return false;
+        };
+        let command = (next.ticket, next.caps, next.terms | self.terms());
+        self.gateway
+            .command_on(self.upstream.client(), command, &next.line, self.now);
+        true
+    }
+
+    /// Sends a message that is no device's line: an automatic reply, or a piece of a file.
+    pub(crate) fn send(&mut self, outgoing: Outgoing) {
+        let terms = Some(self.terms());
+        self.gateway
+            .send_on(self.upstream.client(), outgoing, terms, self.now);
+    }
+
+    fn terms(&self) -> Terms {
+        let mut terms = Terms::empty();
+        terms.set(Terms::SIGNED, self.saved.preference(SIGN_ALL).is_some());
+        terms.set(
+            Terms::CONGESTED,
+            self.upstream.is_congested(self.now.instant),
+        );
+        terms
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn commands_wait_in_order_for_a_key_exchange_and_for_a_key() {
+        let (mut outbound, now) = (Outbound::default(), Instant::now());
+        let ticket = |serial| Ticket { device: 1, serial };
+        outbound.hold_behind(ticket(2));
+        outbound.queue.extend([1, 3].map(|serial| Queued {
+            ticket: ticket(serial),
+            caps: Caps::empty(),
+            terms: Terms::empty(),
+            line: Message::new("PRIVMSG"),
+            deadline: now + PATIENCE,
+        }));
+        let pop = |outbound: &mut Outbound, is_dialing, now| {
+            outbound
+                .pop(is_dialing, now)
+                .map(|it| (it.ticket.serial, it.terms))
+        };
+        assert_eq!(pop(&mut outbound, true, now), None);
+        assert_eq!(
+            pop(&mut outbound, true, now + PATIENCE),
+            Some((1, Terms::empty()))
+        );
+        assert_eq!(pop(&mut outbound, false, now + PATIENCE), None);
+        outbound.release(ticket(2), false);
+        assert_eq!(pop(&mut outbound, false, now), Some((3, Terms::KEY_FAILED)));
+    }
+}

@@ -1,0 +1,99 @@
+//! What the bouncer says to devices: records, answers to commands, and news from `*silc`.
+
+use irc::Message;
+use irc::numeric::RPL_TRYAGAIN;
+use translate::{Flags, Kind, Record, Ticket};
+
+use super::Cx;
+use crate::attached::{DeviceId, Item, Seq};
+use crate::records::entry_of;
+use crate::voice::{SERVICE, SERVICE_SOURCE, from_server};
+
+impl Cx {
+    /// Stores a record where history is on, and then shows it to every device.
+    pub(crate) fn record(&mut self, record: Record, ticket: Option<Ticket>) {
+        let is_kept = |name: &String| self.keeps_history() && !self.saved.is_history_off(name);
+        let conversations: Vec<_> = record.conversations().filter(is_kept).collect();
+        let seq = if conversations.is_empty() {
+            Seq::Reserved(self.store.reserve())
+        } else {
+            self.saved.note_appended();
+            Seq::Stored(self.store.append(entry_of(&record, conversations)))
+        };
+        self.show(record, seq, ticket);
+    }
+
+    pub(crate) fn show(&mut self, record: Record, seq: Seq, ticket: Option<Ticket>) {
+        let renames_us = record.kind == Kind::Nick && record.flags.contains(Flags::OWN);
+        // A QUIT or NICK has all the channels that it concerns as its target.
+        let is_hidden = || record.target.split(' ').all(|it| self.saved.hides(it));
+        if !self.devices.all().is_empty() && (renames_us || !is_hidden()) {
+            self.devices.stage(ticket, Item::Record(record, seq));
+        }
+    }
+
+    pub(crate) fn keeps_history(&self) -> bool {
+        self.shared.config.history.enabled && self.saved.user.history && !self.saved.is_lobby()
+    }
+
+    /// A notice from `*silc` that every device gets, now or when it returns.
+    pub(crate) fn news(&mut self, text: String) {
+        self.news_in(SERVICE, text);
+    }
+
+    /// Like [`Self::news`], in a channel.
+    pub(crate) fn news_in(&mut self, target: &str, text: String) {
+        self.record(self.notice(target, text), None);
+    }
+
+    /// A notice from `*silc` for the devices that are attached now.
+    pub(crate) fn announce(&mut self, text: &str) {
+        self.show(self.notice(SERVICE, text.to_owned()), Seq::None, None);
+    }
+
+    /// A notice from `*silc` for one device.
+    pub(crate) fn tell(&mut self, device: DeviceId, text: &str) {
+        let line = Message::new("NOTICE").source(SERVICE_SOURCE);
+        self.devices
+            .send(device, line.param(self.gateway.nick()).text(text));
+    }
+
+    /// Part of an answer from `*silc`, of any length.
+    pub(crate) fn say(&mut self, ticket: Ticket, text: &str) {
+        let start = Message::new("PRIVMSG")
+            .source(SERVICE_SOURCE)
+            .param(self.gateway.nick());
+        // What is left of a 512-byte line, and no mark that a client would take for CTCP.
+        let room = 470_usize.saturating_sub(self.gateway.nick().len()).max(64);
+        let text = text.replace('\x01', "\u{2401}");
+        for piece in translate::lines(&text, room).filter(|piece| !piece.text.is_empty()) {
+            self.devices.reply(ticket, start.clone().text(piece.text));
+        }
+    }
+
+    /// Ends a command with an answer from `*silc`.
+    pub(crate) fn answer(&mut self, ticket: Ticket, text: &str) {
+        self.say(ticket, text);
+        self.devices.done(ticket);
+    }
+
+    /// Starts a numeric reply.
+    pub(crate) fn numeric(&self, code: &str) -> Message {
+        from_server(code).param(self.gateway.nick())
+    }
+
+    pub(crate) fn try_again(&mut self, ticket: Ticket, command: &str) {
+        let text = "Too many commands are waiting; try again shortly";
+        self.devices
+            .finish(ticket, self.numeric(RPL_TRYAGAIN).param(command).text(text));
+    }
+
+    /// Ends a command with a numeric reply.
+    pub(crate) fn finish(&mut self, ticket: Ticket, code: &str, text: &str) {
+        self.devices.finish(ticket, self.numeric(code).text(text));
+    }
+
+    fn notice(&self, target: &str, text: String) -> Record {
+        Record::new(self.now.unix_ms, Kind::Notice, SERVICE_SOURCE, target).text(text)
+    }
+}

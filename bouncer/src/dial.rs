@@ -1,0 +1,128 @@
+//! Opens a connection to a SILC server and runs the key exchange, outside the session's task.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Weak};
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use silc::{Client, ClientConfig, CloseReason, Event};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::TcpStream;
+use tokio::sync::{Semaphore, oneshot};
+use tokio::time::timeout;
+
+use crate::work::Lane;
+
+/// In each of two queues, and so well under the 64 connections that silcd lets wait.
+const AT_ONCE: usize = 16;
+const CONNECT_TIME: Duration = Duration::from_secs(10);
+const ANSWER_TIME: Duration = Duration::from_secs(15);
+/// A key exchange takes a few small packets.
+const MAX_HANDSHAKE: usize = 256 * 1024;
+
+/// Makes the sessions that dial one server take turns.
+pub(crate) struct Dialer {
+    servers: Mutex<HashMap<String, Weak<Turns>>>,
+    handshakes: Lane,
+}
+
+struct Turns {
+    ordinary: Semaphore,
+    /// For sessions that a device waits for, which must not queue behind thousands at a start.
+    express: Semaphore,
+}
+
+/// A connection whose server has proved its key. Nothing secret has been written to it.
+pub(crate) struct Secured {
+    pub(crate) socket: TcpStream,
+    pub(crate) client: Client,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum DialError {
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+    #[error("the connection timed out")]
+    Unreachable,
+    #[error("it does not answer the key exchange: it is stuck, or not a SILC server")]
+    Silent,
+    #[error("it closed the connection during the key exchange: it is busy, or not a SILC server")]
+    HungUp,
+    #[error(transparent)]
+    Closed(CloseReason),
+}
+
+impl Dialer {
+    pub(crate) fn new(handshakes: Lane) -> Self {
+        let servers = Mutex::default();
+        Self {
+            servers,
+            handshakes,
+        }
+    }
+
+    fn turns(&self, address: &str) -> Arc<Turns> {
+        let mut servers = self.servers.lock();
+        servers
+            .get(address)
+            .and_then(Weak::upgrade)
+            .unwrap_or_else(|| {
+                let turns = Arc::new(Turns {
+                    ordinary: Semaphore::new(AT_ONCE),
+                    express: Semaphore::new(AT_ONCE),
+                });
+                servers.retain(|_, turns| turns.strong_count() > 0);
+                servers.insert(address.to_owned(), Arc::downgrade(&turns));
+                turns
+            })
+    }
+
+    /// Dropping the sender of `hurry` moves the call to the express queue.
+    pub(crate) async fn dial(
+        &self,
+        address: String,
+        config: ClientConfig,
+        hurry: oneshot::Receiver<()>,
+    ) -> Result<Box<Secured>, DialError> {
+        let turns = self.turns(&address);
+        let _turn = tokio::select! {
+            turn = turns.ordinary.acquire() => turn,
+            turn = async { _ = hurry.await; turns.express.acquire().await } => turn,
+        };
+        let socket = timeout(CONNECT_TIME, TcpStream::connect(&address)).await;
+        let socket = socket.or(Err(DialError::Unreachable))??;
+        socket.set_nodelay(true)?;
+        let client = Client::new(config, rand::make_rng(), Instant::now());
+        let mut link = Box::new(Secured { socket, client });
+        let mut patience = ANSWER_TIME;
+        let mut received = 0;
+        while received < MAX_HANDSHAKE {
+            let (started, mut input) = (Instant::now(), Vec::with_capacity(4096));
+            let exchange = async {
+                link.socket.write_all(&link.client.take_output()).await?;
+                link.socket.read_buf(&mut input).await
+            };
+            match timeout(patience, exchange)
+                .await
+                .or(Err(DialError::Silent))?
+            {
+                Ok(0) | Err(_) => return Err(DialError::HungUp),
+                Ok(count) => received += count,
+            }
+            patience = patience.saturating_sub(started.elapsed());
+            let compute = move || {
+                link.client.handle_input(&input, Instant::now());
+                link
+            };
+            link = self.handshakes.run(compute).await;
+            while let Some(event) = link.client.poll_event(Instant::now()) {
+                match event {
+                    Event::Secured => return Ok(link),
+                    Event::Closed(reason) => return Err(DialError::Closed(reason)),
+                    _ => {}
+                }
+            }
+        }
+        Err(DialError::Closed(CloseReason::NotSilc))
+    }
+}

@@ -1,0 +1,91 @@
+//! Tells users and operators how a session's connection is doing.
+
+use translate::Now;
+
+use super::{Action, Lifecycle, Phase, Step};
+use crate::clock::utc;
+use crate::saved::Saved;
+use crate::{SessionState, SessionStatus, Severity};
+
+impl Lifecycle {
+    /// The status, without the link and the devices.
+    pub(crate) fn status(&self, saved: &Saved, now: Now) -> SessionStatus {
+        let retry_in = self
+            .retry_at
+            .map(|at| at.saturating_duration_since(now.instant));
+        SessionStatus {
+            state: self.state(saved),
+            since: self
+                .online()
+                .map(|it| it.since.unix_ms)
+                .or(saved.last_seen()),
+            last_error: self.last_error.clone(),
+            next_retry: retry_in.map(|wait| now.unix_ms + wait.as_millis() as i64),
+            ..SessionStatus::default()
+        }
+    }
+
+    /// Why a device that attaches now is not on the network, if it is not.
+    pub(crate) fn offline_notice(&self, saved: &Saved) -> Option<String> {
+        Some(match (self.state(saved), &self.last_error) {
+            (SessionState::Connected, _) => return None,
+            _ if saved.is_lobby() => {
+                "This connection is on no network. See /msg *silc help".to_owned()
+            }
+            (SessionState::Blocked, Some(error)) => error.clone(),
+            (SessionState::Connecting | SessionState::Retrying, Some(error)) => {
+                format!("{error} Trying again.")
+            }
+            (SessionState::Connecting, None) => {
+                format!("Connecting to {}.", self.server(saved).address)
+            }
+            (state, _) => format!("This network is {state}. To go back, say: /msg *silc connect"),
+        })
+    }
+
+    fn state(&self, saved: &Saved) -> SessionState {
+        match self.phase {
+            Phase::Online(_) => SessionState::Connected,
+            Phase::Dialing | Phase::LoggingIn => SessionState::Connecting,
+            Phase::Idle if self.blocked => SessionState::Blocked,
+            Phase::Idle if self.retry_at.is_some() => SessionState::Retrying,
+            Phase::Idle if saved.resume().is_some() => SessionState::Detached,
+            Phase::Idle => SessionState::Disconnected,
+        }
+    }
+}
+
+impl Step<'_> {
+    /// SILC discards what is sent to someone who is away, so the gap is marked wherever they read.
+    pub(super) fn report_ready(&mut self, address: &str, resumed: bool) {
+        let text = match resumed {
+            true => format!("Resumed the session on {address}."),
+            false => format!("Connected to {address}."),
+        };
+        self.actions.push(Action::Log(Severity::Info, text.clone()));
+        let Some(since) = self.saved.last_seen() else {
+            return self.actions.push(Action::Announce(text));
+        };
+        let gap = format!(
+            "Off the network from {} to {} UTC; anything sent meanwhile was not received.",
+            utc(since),
+            utc(self.now.unix_ms),
+        );
+        self.actions.push(Action::News(format!("{text} {gap}")));
+        self.actions.push(Action::ChannelNews(gap));
+    }
+
+    /// A failure is news once for each server, however often it repeats.
+    pub(super) fn report_failure(&mut self, error: String) {
+        let (life, error) = (&mut *self.life, crate::journal::one_line(&error));
+        let fresh = life.last_error.as_ref() != Some(&error);
+        let early = life.failures as usize <= self.saved.settings().servers.len();
+        if fresh && (early || life.blocked || life.last_error.is_none()) {
+            let next = life.retry_at.map_or("", |_| " Trying again.");
+            self.actions
+                .push(Action::Log(Severity::Warning, error.clone()));
+            self.actions.push(Action::News(format!("{error}{next}")));
+        }
+        life.last_error = Some(error);
+    }
+}

@@ -1,0 +1,172 @@
+//! Finds the running sessions, starts those that are missing, and starts again one that fails.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use dashmap::DashMap;
+use store::{Network, NetworkId, UserId};
+
+use super::{Handle, Session};
+use crate::shared::Shared;
+use crate::storage::{SessionStore, Storage};
+use crate::{NetworkStatus, ServerEntry};
+
+const RESTART_AFTER: Duration = Duration::from_secs(30);
+
+pub(crate) struct Registry {
+    sessions: DashMap<UserId, Vec<Handle>>,
+    pub(super) shared: Arc<Shared>,
+    storage: Arc<Storage>,
+}
+
+/// A session's entry in the registry. It goes when the session's task does, however that ends.
+struct Registration {
+    registry: Arc<Registry>,
+    user: UserId,
+    handle: Handle,
+}
+
+impl Registry {
+    pub(crate) fn new(shared: Arc<Shared>, storage: Arc<Storage>) -> Self {
+        let sessions = DashMap::new();
+        Self {
+            sessions,
+            shared,
+            storage,
+        }
+    }
+
+    pub(crate) fn of(&self, user: UserId) -> Vec<Handle> {
+        let sessions = self.sessions.get(&user);
+        sessions.map(|it| it.clone()).unwrap_or_default()
+    }
+
+    pub(crate) fn find(&self, user: UserId, network: NetworkId) -> Option<Handle> {
+        let sessions = self.sessions.get(&user)?;
+        sessions
+            .iter()
+            .find(|it| it.network() == Some(network))
+            .cloned()
+    }
+
+    /// The user's session on a network, started if need be. With no network it is their lobby.
+    pub(crate) fn session(self: &Arc<Self>, user: UserId, network: Option<NetworkId>) -> Handle {
+        let mut sessions = self.sessions.entry(user).or_default();
+        sessions.retain(Handle::is_alive);
+        if let Some(handle) = sessions.iter().find(|handle| handle.network() == network) {
+            return handle.clone();
+        }
+        let handle = self.spawn(user, network);
+        sessions.reserve_exact(1);
+        sessions.push(handle.clone());
+        handle
+    }
+
+    /// Has the user's sessions tell the devices that follow the list of networks.
+    pub(crate) fn networks_changed(&self, user: UserId) {
+        self.of(user).iter().for_each(Handle::networks_changed);
+    }
+
+    pub(crate) fn network_status(&self, network: &Network) -> NetworkStatus {
+        let settings = &network.settings;
+        let entry = |server: &store::Server| ServerEntry {
+            address: server.address.clone(),
+            fingerprint: server.fingerprint.clone(),
+        };
+        let session = self.find(network.user, network.id);
+        NetworkStatus {
+            id: network.id.0,
+            name: settings.name.clone(),
+            servers: settings.servers.iter().map(entry).collect(),
+            nick: settings.nick.clone(),
+            real_name: settings.real_name.clone(),
+            enabled: settings.enabled,
+            session: session.map(|handle| handle.status()).unwrap_or_default(),
+        }
+    }
+
+    /// A session reads its settings from the store, and ends when they are gone.
+    fn spawn(self: &Arc<Self>, user: UserId, network: Option<NetworkId>) -> Handle {
+        let ((handle, mut mailbox), mut stop) =
+            (Handle::new(network), self.shared.tasks.subscribe());
+        let entry = Registration {
+            registry: self.clone(),
+            user,
+            handle: handle.clone(),
+        };
+        tokio::spawn(async move {
+            // Taken whole, so that a panic drops it while unwinding.
+            let entry = entry;
+            let store = SessionStore::new(entry.registry.storage.clone(), user, network);
+            match Box::pin(Session::load(&entry.registry, &entry.handle, store)).await {
+                Ok(Some(mut session)) if entry.registry.shared.is_running() => {
+                    session.run(&mut mailbox, &mut stop).await
+                }
+                Ok(_) => {}
+                Err(reason) => entry.restart(&format!("cannot start a session: {reason}")),
+            }
+        });
+        handle
+    }
+}
+
+impl Registration {
+    fn restart(&self, cause: &str) {
+        self.registry.shared.journal.warn("session", cause);
+        let (registry, user, network) = (self.registry.clone(), self.user, self.handle.network());
+        tokio::spawn(async move {
+            tokio::time::sleep(RESTART_AFTER).await;
+            if registry.shared.is_running() {
+                registry.session(user, network);
+            }
+        });
+    }
+}
+
+impl Drop for Registration {
+    fn drop(&mut self) {
+        self.registry
+            .sessions
+            .remove_if_mut(&self.user, |_, sessions| {
+                sessions.retain(|other| !other.is(&self.handle));
+                sessions.is_empty()
+            });
+        if std::thread::panicking() {
+            self.restart("a session failed and will start again; please report this as a bug");
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Bouncer, Operation, Password};
+
+    #[tokio::test(start_paused = true)]
+    async fn a_session_that_panics_is_started_again() {
+        let directory = tempfile::tempdir().unwrap();
+        let store = store::Store::open(directory.path(), None).unwrap();
+        let mut config = config::Config::default();
+        (config.crypto.rsa_bits, config.server.enabled) = (2048, false);
+        let bouncer = Bouncer::new(config, store.clone(), None);
+        bouncer.start().await.unwrap();
+        let add = Operation::AddUser {
+            name: "me".into(),
+            password: Password::from("correct-horse"),
+            admin: false,
+        };
+        bouncer.execute(add).await.unwrap();
+        let user = store.user_by_name("me").unwrap().unwrap().id;
+
+        let failed = bouncer.0.sessions.session(user, None);
+        assert_eq!(failed.ask::<()>(|_| panic!("a bug")).await, None);
+        tokio::time::sleep(2 * RESTART_AFTER).await;
+        let [restarted] = &bouncer.0.sessions.of(user)[..] else {
+            panic!("not one session");
+        };
+        assert_eq!(
+            restarted.ask(|session| session.cx.saved.is_lobby()).await,
+            Some(true)
+        );
+    }
+}

@@ -1,0 +1,77 @@
+//! What all sessions and devices share. The store is not here: see [`crate::storage`].
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+
+use config::Config;
+use silc::{Fingerprint, Secret};
+use tokio::sync::watch;
+
+use crate::dial::Dialer;
+use crate::direct::Direct;
+use crate::journal::Journal;
+use crate::shelf::Shelf;
+use crate::status::Counters;
+use crate::work::Workers;
+
+/// The server address that stands for the built-in server, wherever it listens.
+pub(crate) const BUILT_IN: &str = "built-in";
+
+/// How to reach the built-in server, for networks whose server is `built-in`.
+#[derive(Debug, Clone)]
+pub struct BuiltIn {
+    /// Where it listens.
+    pub address: std::net::SocketAddr,
+    /// Its key.
+    pub fingerprint: Fingerprint,
+    /// Its connection passphrase.
+    pub passphrase: Option<Secret>,
+}
+
+pub(crate) struct Shared {
+    pub(crate) config: Config,
+    pub(crate) built_in: Option<BuiltIn>,
+    pub(crate) started: i64,
+    pub(crate) running: AtomicBool,
+    /// Whether the journal's last word on the store was a failure.
+    pub(crate) store_failing: AtomicBool,
+    pub(crate) dialer: Dialer,
+    pub(crate) direct: Direct,
+    pub(crate) shelf: Shelf,
+    /// The bytes of all MIME messages that still lack pieces.
+    pub(crate) assembling: AtomicUsize,
+    pub(crate) work: Workers,
+    pub(crate) journal: Journal,
+    pub(crate) counters: Counters,
+    /// Each session and device task holds a receiver, so that a stop can wait for them all.
+    pub(crate) tasks: watch::Sender<()>,
+}
+
+impl Shared {
+    pub(crate) fn new(config: Config, built_in: Option<BuiltIn>) -> Self {
+        let work = Workers::new();
+        Self {
+            dialer: Dialer::new(work.handshakes.clone()),
+            direct: Direct::new(&config),
+            shelf: Shelf::new(&config),
+            config,
+            built_in,
+            started: crate::clock::unix_millis(),
+            running: AtomicBool::new(false),
+            store_failing: AtomicBool::new(false),
+            assembling: AtomicUsize::new(0),
+            work,
+            journal: Journal::default(),
+            counters: Counters::default(),
+            tasks: watch::Sender::new(()),
+        }
+    }
+
+    pub(crate) fn charset(&self) -> translate::Charset {
+        let label = self.config.irc.fallback_encoding.name();
+        translate::Charset::from_label(label).unwrap_or_default()
+    }
+
+    pub(crate) fn is_running(&self) -> bool {
+        self.running.load(Ordering::SeqCst)
+    }
+}

@@ -1,0 +1,258 @@
+//! The way from async code to the store. A session has only a [`SessionStore`], so what it needs of
+//! a database is all on this page.
+
+use std::sync::Arc;
+
+use silc::KeyPair;
+use store::{Channel, End, Entry, Error, History, KnownPeer, NamedSecret, Network, NetworkId};
+use store::{Result, Search, Store, Stored, Target, UserId};
+
+use crate::saved::{Mark, Saved, Write};
+use crate::work::{Lane, Workers};
+
+pub(crate) struct Storage {
+    pub(crate) store: Store,
+    short: Lane,
+    bulk: Lane,
+}
+
+/// One session's part of the store. A lobby has no scrollback, and nothing of it is written.
+#[derive(Clone)]
+pub(crate) struct SessionStore {
+    storage: Arc<Storage>,
+    user: UserId,
+    network: Option<NetworkId>,
+}
+
+/// All that a session starts from.
+pub(crate) struct Loaded {
+    pub(crate) saved: Saved,
+    /// In the order in which they were joined.
+    pub(crate) channels: Vec<Channel>,
+    pub(crate) pins: Vec<KnownPeer>,
+    pub(crate) secrets: Vec<NamedSecret>,
+}
+
+/// What has become of some writes.
+#[derive(Default)]
+pub(crate) struct Written {
+    /// Why some were turned down for good.
+    pub(crate) refused: Vec<Error>,
+    /// Why the store failed, and the writes from that one on.
+    pub(crate) failure: Option<Error>,
+    pub(crate) unsaved: Vec<Write>,
+}
+
+impl Storage {
+    pub(crate) fn new(store: Store, work: &Workers) -> Self {
+        let (short, bulk) = (work.store.clone(), work.bulk.clone());
+        Self { store, short, bulk }
+    }
+
+    /// Runs a short job on the store.
+    pub(crate) async fn run<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&Store) -> T + Send + 'static,
+    ) -> T {
+        let store = self.store.clone();
+        self.short.run(move || job(&store)).await
+    }
+
+    /// Runs a job on the store that may be long.
+    pub(crate) async fn run_bulk<T: Send + 'static>(
+        &self,
+        job: impl FnOnce(&Store) -> T + Send + 'static,
+    ) -> T {
+        let store = self.store.clone();
+        self.bulk.run(move || job(&store)).await
+    }
+}
+
+impl SessionStore {
+    pub(crate) fn new(storage: Arc<Storage>, user: UserId, network: Option<NetworkId>) -> Self {
+        Self {
+            storage,
+            user,
+            network,
+        }
+    }
+
+    /// `None` if the user or network is gone, or the user is disabled.
+    pub(crate) async fn load(&self) -> Result<Option<Box<Loaded>>> {
+        let (user, network) = (self.user, self.network);
+        match self.storage.run(move |it| load(it, user, network)).await {
+            Err(Error::NotFound(_)) => Ok(None),
+            other => {
+                other.map(|it| it.filter(|it| it.saved.user.id == user && !it.saved.user.disabled))
+            }
+        }
+    }
+
+    /// All networks of the session's user.
+    pub(crate) async fn networks(&self) -> Result<Vec<Network>> {
+        let user = self.user;
+        self.storage.run(move |store| store.networks(user)).await
+    }
+
+    /// Makes the writes in order, until the store fails.
+    pub(crate) async fn write(&self, writes: Vec<Write>) -> Written {
+        let Some(network) = self.network else {
+            return Written::default();
+        };
+        let write_all = move |store: &Store| {
+            let mut written = Written::default();
+            for write in writes {
+                match written
+                    .failure
+                    .clone()
+                    .map_or_else(|| apply(store, network, &write), Err)
+                {
+                    // The network has just been removed, and the session is about to hear of it.
+                    Ok(()) | Err(Error::NotFound(_)) => {}
+                    Err(error @ (Error::Limit(_) | Error::Exists(_))) => {
+                        written.refused.push(error)
+                    }
+                    Err(error) => {
+                        written.failure = Some(error);
+                        written.unsaved.push(write);
+                    }
+                }
+            }
+            written
+        };
+        self.storage.run(write_all).await
+    }
+
+    /// Returns at once. The mark is written within a second.
+    pub(crate) fn mark(&self, mark: Mark) {
+        let (store, Some(network)) = (&self.storage.store, self.network) else {
+            return;
+        };
+        match mark {
+            Mark::Cursor { device, seq } => store.set_cursor(network, &device, seq),
+            Mark::Read { conversation, time } => {
+                store.set_read_marker(network, &conversation, time)
+            }
+            Mark::LastSeen(time) => store.set_last_seen(network, time),
+        }
+    }
+
+    /// Gives an entry its sequence number at once. It is safe after the next [`Self::commit`].
+    pub(crate) fn append(&self, entry: Entry) -> u64 {
+        match self.network {
+            Some(network) => self.storage.store.append(network, [entry]),
+            None => self.reserve(),
+        }
+    }
+
+    /// A sequence number for a message that is not stored, and still needs a `msgid`.
+    pub(crate) fn reserve(&self) -> u64 {
+        self.storage.store.reserve(1)
+    }
+
+    pub(crate) fn last_seq(&self) -> u64 {
+        self.storage.store.last_seq()
+    }
+
+    pub(crate) async fn commit(&self) -> Result<()> {
+        self.storage.store.commit().await
+    }
+
+    /// The first messages after a sequence number.
+    pub(crate) async fn replay(&self, after: u64, limit: usize) -> Result<Vec<Stored>> {
+        let read = move |store: &Store, id| store.replay(id, after, false, limit);
+        self.storage.run(self.on_network(read)).await
+    }
+
+    /// The last messages.
+    pub(crate) async fn tail(&self, limit: usize) -> Result<Vec<Stored>> {
+        let read = move |store: &Store, id| store.tail(id, false, limit);
+        self.storage.run(self.on_network(read)).await
+    }
+
+    pub(crate) async fn history(&self, query: History) -> Result<Vec<Stored>> {
+        let read = move |store: &Store, id| store.history(id, &query);
+        self.storage.run(self.on_network(read)).await
+    }
+
+    /// The conversations whose latest message lies between two times.
+    pub(crate) async fn targets(
+        &self,
+        (after, before): (i64, i64),
+        from: End,
+        limit: usize,
+    ) -> Result<Vec<Target>> {
+        let read = move |it: &Store, id| it.targets(id, Some(after), Some(before), from, limit);
+        self.storage.run(self.on_network(read)).await
+    }
+
+    pub(crate) async fn search(&self, query: Search) -> Result<Vec<Stored>> {
+        let read = move |store: &Store, id| store.search(id, &query);
+        self.storage.run_bulk(self.on_network(read)).await
+    }
+
+    /// Deletes one conversation or all, and counts the entries.
+    pub(crate) async fn delete_history(&self, conversation: Option<String>) -> Result<u64> {
+        let delete = move |store: &Store, id| store.delete_history(id, conversation.as_deref());
+        self.storage.run_bulk(self.on_network(delete)).await
+    }
+
+    fn on_network<T: Default, F: FnOnce(&Store, NetworkId) -> Result<T>>(
+        &self,
+        job: F,
+    ) -> impl FnOnce(&Store) -> Result<T> + use<T, F> {
+        let network = self.network;
+        move |store| network.map_or_else(|| Ok(T::default()), |id| job(store, id))
+    }
+}
+
+fn load(store: &Store, id: UserId, network: Option<NetworkId>) -> Result<Option<Box<Loaded>>> {
+    let Some(user) = store.user(id)? else {
+        return Ok(None);
+    };
+    let name = user.name.clone();
+    let damaged = |error| Error::Damaged(format!("a key pair of {name}: {error}"));
+    let loaded = match network.map(|it| store.load_session(it)).transpose()? {
+        Some(mut stored) => Loaded {
+            channels: stored.channels.clone(),
+            pins: std::mem::take(&mut stored.peers),
+            secrets: stored.secrets.clone(),
+            saved: Saved::new(stored).map_err(damaged)?,
+        },
+        None => {
+            let pair = KeyPair::from_bytes_lazily(&store.user_key_pair(id)?).map_err(damaged)?;
+            let (channels, pins, secrets) = Default::default();
+            Loaded {
+                saved: Saved::lobby(user, pair),
+                channels,
+                pins,
+                secrets,
+            }
+        }
+    };
+    Ok(Some(loaded.into()))
+}
+
+fn apply(store: &Store, id: NetworkId, write: &Write) -> Result<()> {
+    match write {
+        Write::Nick(_) | Write::Enabled(_) | Write::ServerKey { .. } => {
+            store.update_network(id, |it| write.apply(it)).map(drop)
+        }
+        Write::Resume(Some(record)) => store.save_resume(id, record),
+        Write::Resume(None) => store.delete_resume(id).map(drop),
+        Write::Channel { name, settings } => match settings {
+            Some(channel) => store.put_channel(id, channel),
+            None => store.delete_channel(id, name).map(drop),
+        },
+        Write::Preference { name, value } => store.set_preference(id, name, value.as_deref()),
+        Write::Secret { kind, name, value } => match value {
+            Some(value) => store.put_secret(id, kind, name, value),
+            None => store.delete_secret(id, kind, name).map(drop),
+        },
+        Write::Peer { nick, pin } => match pin {
+            Some(pin) => store.put_peer(id, pin),
+            None => store.delete_peer(id, nick).map(drop),
+        },
+        Write::ForgetDevice(name) => store.delete_cursor(id, name).map(drop),
+    }
+}

@@ -1,0 +1,27 @@
+//! The names under which the bouncer itself speaks to devices, and the lines that it starts.
+
+use irc::Message;
+
+/// Its name as an IRC server.
+pub(crate) const SERVER: &str = "silcbnc";
+/// The nick of its service. No SILC nick can hold a `*`.
+pub(crate) const SERVICE: &str = "*silc";
+pub(crate) const SERVICE_SOURCE: &str = "*silc!silc@silcbnc";
+
+pub(crate) const STOPPING: &str = "the bouncer is stopping";
+
+/// Starts a line from the bouncer itself.
+pub(crate) fn from_server(command: &str) -> Message {
+    Message::new(command).source(SERVER)
+}
+
+/// A standard reply that reports a failure.
+pub(crate) fn fail(
+    command: &str,
+    code: &str,
+    context: &[&str],
+    text: impl Into<String>,
+) -> Message {
+    let words = [command, code].into_iter().chain(context.iter().copied());
+    from_server("FAIL").params(words).text(text)
+}
