@@ -44,62 +44,60 @@ struct Sender {
 }
 
 impl Attachments {
-    /// Shows a peer's message with these further flags.
+    /// Gives an event to the gateway, and a MIME message as text once it is whole.
     pub(crate) fn show(&mut self, cx: &mut Cx, event: Event, flags: Flags) {
-        let mut text = None;
-        if let Event::Message {
+        let Event::Message {
             from,
             channel,
             message,
             protection,
             ..
         } = &event
-        {
-            let receipt = MessageFlags::ACK | MessageFlags::AUTOREPLY;
-            if channel.is_none() && message.flags.contains(receipt) {
-                return;
-            }
-            if message.flags.contains(MessageFlags::DATA)
-                && let Some(client) = cx.upstream.view()
-            {
-                let sender = Sender {
-                    peer: *from,
-                    nick: cx.gateway.nick_of(client, *from),
-                    channel: channel.clone(),
-                    flags,
-                    sealed: protection.is_end_to_end(),
-                };
-                let Some(shown) = self.take_piece(cx, sender, &message.data) else {
-                    return;
-                };
-                text = Some(shown);
-            }
+        else {
+            return show(cx, event, flags, None);
+        };
+        let receipt = MessageFlags::ACK | MessageFlags::AUTOREPLY;
+        if channel.is_none() && message.flags.contains(receipt) {
+            return;
         }
-        if let Some(client) = cx.upstream.client() {
-            cx.gateway.show(client, event, flags, text, cx.now);
-        }
-    }
-
-    /// What to show for a message's data; nothing while pieces are missing.
-    fn take_piece(&mut self, cx: &mut Cx, sender: Sender, data: &[u8]) -> Option<String> {
+        let is_mime = message.flags.contains(MessageFlags::DATA);
+        let Some(client) = cx.upstream.view().filter(|_| is_mime) else {
+            return show(cx, event, flags, None);
+        };
+        let sender = Sender {
+            peer: *from,
+            nick: cx.gateway.nick_of(client, *from),
+            channel: channel.clone(),
+            flags,
+            sealed: protection.is_end_to_end(),
+        };
         let (opener, max) = (
             Opener::new(cx, sender.sealed),
             cx.shared.config.files.max_message,
         );
-        let whole = match Piece::parse(data) {
-            Ok(None) if data.len() as u64 <= max => return Some(opener.open(data)),
-            Ok(None) => Err(mime::Error::TooLarge),
-            Ok(Some(piece)) => self.assemble(cx, sender, piece),
-            Err(error) => return Some(opener.keep_unread(data, error)),
+        let (whole, unread) = match Piece::parse(&message.data) {
+            Ok(None) if message.data.len() as u64 > max => (Err(mime::Error::TooLarge), None),
+            Ok(Some(piece)) => (self.assemble(cx, sender, piece), None),
+            other => (Ok(Some(message.data.clone())), other.err()),
         };
-        match whole {
-            Ok(object) => Some(opener.open(&object?)),
-            Err(mime::Error::TooLarge) => Some(format!(
-                "(a MIME message was dropped: it is larger than {})",
-                ByteSize(max)
-            )),
-            Err(error) => Some(format!("(a MIME message was dropped: {error})")),
-        }
+        let cause = match whole {
+            Ok(None) => return,
+            Ok(Some(object)) => {
+                let open = move || match unread {
+                    Some(error) => opener.keep_unread(&object, error),
+                    None => opener.open(&object),
+                };
+                return cx.interlude(open, move |(), cx, text| show(cx, event, flags, Some(text)));
+            }
+            Err(mime::Error::TooLarge) => format!("it is larger than {}", ByteSize(max)),
+            Err(error) => error.to_string(),
+        };
+        show(
+            cx,
+            event,
+            flags,
+            Some(format!("(a MIME message was dropped: {cause})")),
+        );
     }
 
     fn assemble(
@@ -145,6 +143,12 @@ impl Attachments {
                 |attachments: &mut Self, cx, ()| attachments.expire_pieces(cx),
             );
         }
+    }
+}
+
+fn show(cx: &mut Cx, event: Event, flags: Flags, text: Option<String>) {
+    if let Some(client) = cx.upstream.client() {
+        cx.gateway.show(client, event, flags, text, cx.now);
     }
 }
 

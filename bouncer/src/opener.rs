@@ -1,4 +1,4 @@
-//! Makes text of a whole MIME object, and puts what is not text on the shelf.
+//! Makes text of a whole MIME object, and puts what is not text on the shelf. It blocks.
 
 use std::sync::Arc;
 

@@ -9,6 +9,7 @@ use tokio::sync::watch;
 use crate::dial::Dialer;
 use crate::direct::Direct;
 use crate::journal::Journal;
+use crate::outbox::Shares;
 use crate::shelf::Shelf;
 use crate::status::Counters;
 use crate::work::Workers;
@@ -39,6 +40,7 @@ pub(crate) struct Shared {
     pub(crate) shelf: Shelf,
     /// The bytes of all MIME messages that still lack pieces.
     pub(crate) assembling: AtomicUsize,
+    pub(crate) queues: Shares,
     pub(crate) work: Workers,
     pub(crate) journal: Journal,
     pub(crate) counters: Counters,
@@ -59,6 +61,7 @@ impl Shared {
             running: AtomicBool::new(false),
             store_failing: AtomicBool::new(false),
             assembling: AtomicUsize::new(0),
+            queues: Shares::default(),
             work,
             journal: Journal::default(),
             counters: Counters::default(),

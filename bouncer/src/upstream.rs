@@ -8,13 +8,14 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
-use silc::{Client, ClientConfig};
+use silc::{Client, ClientConfig, JobResult};
 use tokio::io::{AsyncRead, ReadBuf};
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
 use crate::dial::{DialError, Secured};
 use crate::shared::Shared;
+use crate::work::Lane;
 
 /// With this much unsent, devices are not read for [`PAUSE`], and after that messages are refused.
 const CONGESTED: usize = 256 * 1024;
@@ -43,6 +44,8 @@ struct Dial {
 struct Connected {
     secured: Box<Secured>,
     unsent: Vec<u8>,
+    /// The client's signing or Diffie-Hellman, under way on another thread.
+    job: Option<Pin<Box<dyn Future<Output = JobResult> + Send>>>,
     congested_since: Option<Instant>,
 }
 
@@ -50,7 +53,8 @@ pub(crate) enum Progress {
     Dialed(Result<Box<Secured>, DialError>),
     /// The client has taken this many bytes, or the end of the connection.
     Read(usize),
-    Writable,
+    /// The socket takes bytes again, or the client has been given the result of its job.
+    Unblocked,
 }
 
 impl Upstream {
@@ -96,6 +100,7 @@ impl Upstream {
         self.0 = State::Connected(Connected {
             secured,
             unsent: Vec::new(),
+            job: None,
             congested_since: None,
         });
     }
@@ -129,6 +134,16 @@ impl Upstream {
                 ))
             }
             State::Connected(link) => link.poll(context),
+        }
+    }
+
+    /// Has the client's slow work done, if it has any.
+    pub(crate) fn start_job(&mut self, lane: &Lane) {
+        if let State::Connected(link) = &mut self.0
+            && let Some(job) = link.secured.client.poll_job()
+        {
+            let lane = lane.clone();
+            link.job = Some(Box::pin(async move { lane.run(|| job.run()).await }));
         }
     }
 
@@ -171,12 +186,18 @@ impl Upstream {
 impl Connected {
     fn poll(&mut self, context: &mut Context) -> Poll<Progress> {
         let Secured { socket, client } = &mut *self.secured;
+        if let Some(Poll::Ready(result)) = self.job.as_mut().map(|it| it.as_mut().poll(context)) {
+            self.job = None;
+            client.handle_job(result, Instant::now());
+            return Poll::Ready(Progress::Unblocked);
+        }
         // On the stack, so that an idle session holds no buffer.
         let mut space = [MaybeUninit::uninit(); READ_SIZE];
         let mut buffer = ReadBuf::uninit(&mut space);
-        if Pin::new(&mut *socket)
-            .poll_read(context, &mut buffer)
-            .is_ready()
+        if client.wants_input()
+            && Pin::new(&mut *socket)
+                .poll_read(context, &mut buffer)
+                .is_ready()
         {
             match buffer.filled() {
                 bytes if bytes.is_empty() || self.unsent.len() > MAX_UNSENT => {
@@ -187,7 +208,7 @@ impl Connected {
             return Poll::Ready(Progress::Read(buffer.filled().len()));
         }
         match !self.unsent.is_empty() && socket.poll_write_ready(context).is_ready() {
-            true => Poll::Ready(Progress::Writable),
+            true => Poll::Ready(Progress::Unblocked),
             false => Poll::Pending,
         }
     }

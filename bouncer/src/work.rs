@@ -12,6 +12,8 @@ use tokio::sync::oneshot;
 pub(crate) struct Workers {
     pub(crate) passwords: Lane,
     pub(crate) handshakes: Lane,
+    /// What a session needs in the middle of a conversation: signatures, rekeys, received files.
+    pub(crate) messages: Lane,
     /// Searches, exports and key generation: what one user can make long.
     pub(crate) bulk: Lane,
     /// Short reads and writes of the store.
@@ -35,6 +37,7 @@ impl Workers {
         Self {
             passwords: Lane::new(cores.min(4)),
             handshakes: Lane::new(cores),
+            messages: Lane::new(cores.max(2)),
             bulk: Lane::new(cores.clamp(2, 4)),
             store: Lane::new(cores.clamp(2, 4)),
         }

@@ -1,5 +1,7 @@
 //! Cutting a byte stream into lines, within a bound.
 
+use zeroize::Zeroizing;
+
 /// The most bytes in a line that we accept: IRCv3's room for tags, and a full line.
 pub const MAX_INPUT: usize = 8191 + crate::MAX_LINE;
 
@@ -17,7 +19,8 @@ pub struct LineTooLong;
 /// and no memory at all unless a line is unfinished.
 #[derive(Default)]
 pub struct LineBuffer {
-    bytes: Vec<u8>,
+    /// Any line may hold a password or a key, so no copy is left in freed memory.
+    bytes: Zeroizing<Vec<u8>>,
     /// Where the next line begins.
     start: usize,
     /// Where the search for its end goes on.
@@ -34,6 +37,11 @@ impl LineBuffer {
 
     /// Adds received bytes.
     pub fn push(&mut self, bytes: &[u8]) {
+        if self.bytes.spare_capacity_mut().len() < bytes.len() {
+            let mut larger = Vec::with_capacity(2 * self.bytes.len() + bytes.len());
+            larger.extend_from_slice(&self.bytes);
+            self.bytes = larger.into();
+        }
         self.bytes.extend_from_slice(bytes);
     }
 
@@ -59,7 +67,7 @@ impl LineBuffer {
         let overflow = !self.skipping && self.bytes.len() - self.start > MAX_INPUT;
         self.skipping |= overflow;
         if self.skipping || self.start == self.bytes.len() {
-            self.bytes = Vec::new();
+            self.bytes = Zeroizing::default();
         } else {
             self.bytes.drain(..self.start);
         }

@@ -8,6 +8,10 @@ use super::{Cursor, Device, cursor};
 use crate::records::record_of;
 use crate::saved::Saved;
 
+const PAGE_MESSAGES: usize = 1000;
+/// A page ends early past this, so that long messages do not use up the user's share of memory.
+const PAGE_BYTES: usize = 256 * 1024;
+
 pub(crate) struct Replay {
     /// The last message that the device has, or has been sent. Unknown for a new device.
     after: Option<u64>,
@@ -15,6 +19,8 @@ pub(crate) struct Replay {
     end: u64,
     /// Whether any line has been made.
     shown: bool,
+    /// How many messages are likely to fit a page.
+    count: usize,
     caps: Caps,
     nick: String,
     hidden: Vec<String>,
@@ -33,6 +39,7 @@ impl Replay {
             after,
             end,
             shown: false,
+            count: PAGE_MESSAGES,
             caps,
             nick: device.nick.clone(),
             hidden: saved.hidden_channels(),
@@ -49,16 +56,20 @@ impl Replay {
         *self.after.insert(before.unwrap_or(self.end).min(self.end))
     }
 
-    /// The message after which the next page starts, unless all has been replayed.
-    pub(crate) fn next_page(&self) -> Option<u64> {
-        self.after.filter(|after| *after < self.end)
+    /// The message after which the next page starts and how many to read, unless all has been replayed.
+    pub(crate) fn next_page(&self) -> Option<(u64, usize)> {
+        Some((self.after.filter(|after| *after < self.end)?, self.count))
     }
 
     /// The lines for a page, with a PING whose answer moves the device's cursor past it.
     pub(crate) fn render(&mut self, page: Vec<Stored>) -> Vec<u8> {
-        let last = page.last().map_or(self.end, |last| last.seq.min(self.end));
+        let mut last = page.last().map_or(self.end, |last| last.seq.min(self.end));
         let (mut out, caps, nick) = (Vec::new(), self.caps, &self.nick);
-        for Stored { seq, entry } in page.into_iter().filter(|stored| stored.seq <= last) {
+        self.count = PAGE_MESSAGES.min(2 * self.count);
+        for (index, Stored { seq, entry }) in page.into_iter().enumerate() {
+            if seq > last {
+                break;
+            }
             let is_shown = self.hidden.is_empty() || !self.hidden.contains(&fold(&entry.target));
             if let Some(record) = record_of(entry).filter(|_| is_shown) {
                 let stamp = Stamp {
@@ -67,6 +78,9 @@ impl Replay {
                     ..Stamp::default()
                 };
                 render(&record, &stamp, &Viewer { caps, nick }, &mut out);
+            }
+            if out.len() > PAGE_BYTES {
+                (last, self.count) = (seq, index + 1);
             }
         }
         self.after = Some(last);

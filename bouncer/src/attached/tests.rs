@@ -52,7 +52,7 @@ impl World {
             self.saved.advance_cursor("phone", start);
         }
         let mut out = Vec::new();
-        while let Some(after) = replay.next_page() {
+        while let Some((after, _)) = replay.next_page() {
             let page = self.scrollback.iter().skip(after as usize).take(2);
             out.extend(replay.render(page.cloned().collect()));
         }
@@ -145,4 +145,16 @@ fn hidden_channel_is_passed_over() {
     assert!(world.attach().is_empty());
     world.devices.save_cursors(&mut world.saved);
     assert_eq!(world.saved.cursors()["phone"], 1);
+}
+
+#[test]
+fn page_of_long_messages_ends_early_and_loses_none() {
+    let mut world = World::new();
+    world.attach();
+    for number in 1..=2 {
+        world.say("#c", &format!("{}{number}", "line ".repeat(60_000)), false);
+    }
+    let mut replayed = world.attach();
+    replayed.retain(|word| !["line", ""].contains(&word.as_str()));
+    assert_eq!(replayed, ["1", "seen-1", "2", "seen-2"]);
 }

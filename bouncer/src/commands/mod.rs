@@ -112,10 +112,10 @@ fn dispatch(call: &mut Invocation, mut line: Message) {
         "MARKREAD" => markread::run(cx, ticket, &line),
         "SEARCH" => search::run(cx, ticket, &line),
         "BOUNCER" => networks::run(call, &line),
-        "SILC" => service::run(call, &line.params.join(" ")),
-        "KEY" => service::run(call, &format!("key {}", line.params.join(" "))),
+        "SILC" => service::verb(call, "", line.params),
+        "KEY" => service::verb(call, "key ", line.params),
         "PRIVMSG" | "NOTICE" if line.get(1).is_some_and(DccSend::is_dcc) => dcc::run(call, &line),
-        "PRIVMSG" | "NOTICE" | "TAGMSG" if to_service => service::message(call, &line),
+        "PRIVMSG" | "NOTICE" | "TAGMSG" if to_service => service::message(call, line),
         "WHOIS" if to_service => service::whois(cx, ticket),
         "JOIN" => {
             // Joining a hidden channel shows it again.

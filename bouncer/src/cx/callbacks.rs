@@ -32,6 +32,8 @@ pub(crate) struct Callbacks {
     pub(crate) lookups: Awaited<Ticket, Result<PeerId, String>>,
     /// For the session's own tickets. The error is the text of the gateway's refusal.
     pub(crate) endings: Awaited<Ticket, Result<(), String>>,
+    /// Blocking work that the server's next event waits for, and what to do with its result.
+    pub(crate) interlude: Option<Box<dyn FnOnce() -> Mail + Send>>,
     last_job: Option<JoinHandle<()>>,
     jobs: usize,
 }
@@ -57,12 +59,15 @@ impl<K: PartialEq, T> Awaited<K, T> {
 impl Mailbox {
     /// Runs a function in the session's task, unless the session has ended.
     pub(crate) async fn call<P: Part>(&self, call: impl FnOnce(&mut P, &mut Cx) + Send + 'static) {
-        let lend = move |session: &mut dyn Any| {
-            let (part, cx) = P::lend(session);
-            call(part, cx);
-        };
-        _ = self.0.send(Box::new(lend)).await;
+        _ = self.0.send(mail(call)).await;
     }
+}
+
+fn mail<P: Part>(call: impl FnOnce(&mut P, &mut Cx) + Send + 'static) -> Mail {
+    Box::new(move |session| {
+        let (part, cx) = P::lend(session);
+        call(part, cx);
+    })
 }
 
 impl Callbacks {
@@ -72,6 +77,7 @@ impl Callbacks {
             replies: Awaited(Vec::new()),
             lookups: Awaited(Vec::new()),
             endings: Awaited(Vec::new()),
+            interlude: None,
             last_job: None,
             jobs: 0,
         }
@@ -110,6 +116,19 @@ impl Cx {
             .endings
             .add(ticket, |(), cx, result| then(cx, result));
         ticket
+    }
+
+    /// Finishes an event of the server with blocking work, on another thread. The session waits for
+    /// it, so that events keep their order, and other sessions go on. Once for each event at most.
+    pub(crate) fn interlude<P: Part, T: Send + 'static>(
+        &mut self,
+        work: impl FnOnce() -> T + Send + 'static,
+        then: impl FnOnce(&mut P, &mut Self, T) + Send + 'static,
+    ) {
+        self.callbacks.interlude = Some(Box::new(|| {
+            let result = work();
+            mail(|part, cx| then(part, cx, result))
+        }));
     }
 
     /// Runs a future beside the session, and then `then` in it. The caller bounds their number.

@@ -7,6 +7,7 @@ mod reader;
 mod sasl;
 
 use std::net::IpAddr;
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -31,6 +32,7 @@ const IDLE: Duration = Duration::from_secs(60);
 const IDLE_GRACE: Duration = Duration::from_secs(120);
 /// How long a closed device has to take its last lines.
 const CLOSE_GRACE: Duration = Duration::from_secs(5);
+/// How long it then has to close its own side. A stop does not wait for that.
 const DRAIN: Duration = Duration::from_millis(500);
 
 /// A place among the connections that have not logged in. It is given back at login, or when
@@ -62,36 +64,38 @@ impl Admission {
     /// Speaks IRC on the stream until either side ends it.
     pub async fn serve(self, stream: impl AsyncRead + AsyncWrite, origin: Origin) {
         let bouncer = self.bouncer.clone();
-        let _running = bouncer.0.tasks.subscribe();
+        let running = bouncer.0.tasks.subscribe();
         let limit = bouncer.config().limits.device_queue;
         let outbox = Arc::new(Outbox::new(limit.try_into().unwrap_or(usize::MAX)));
         let (input, output) = tokio::io::split(stream);
         let mut reader = Reader::new(input, bouncer.0.charset());
         let mut session = None;
-        let listen = async {
-            // Boxed, so that an attached device does not carry the login's state.
-            session = Box::pin(login::run(self, &origin, &mut reader, &outbox)).await;
-            if let Some(session) = &session {
-                relay(&bouncer, &mut reader, &outbox, session).await;
-                leave(session, &outbox, "goodbye").await;
-            }
-            outbox.close("goodbye");
-            std::future::pending().await
-        };
-        let speak = async {
+        {
+            let mut listen = pin!(async {
+                // Boxed, so that an attached device does not carry the login's state.
+                session = Box::pin(login::run(self, &origin, &mut reader, &outbox)).await;
+                if let Some(session) = &session {
+                    relay(&bouncer, &mut reader, &outbox, session).await;
+                    leave(session, &outbox, "goodbye").await;
+                }
+                outbox.close("goodbye");
+                while reader.discard().await {}
+            });
+            let mut speak = pin!(async {
+                tokio::select! {
+                    _ = write(output, &outbox) => {}
+                    () = async { outbox.closed().await; sleep(CLOSE_GRACE).await } => {}
+                }
+                outbox.close("goodbye");
+                drop(running);
+            });
             tokio::select! {
-                _ = write(output, &outbox) => {}
-                () = async { outbox.closed().await; sleep(CLOSE_GRACE).await } => {}
+                biased;
+                () = &mut listen => speak.await,
+                // Unread input may hold the device's last commands, and would turn our close into
+                // a reset that discards our last lines.
+                () = &mut speak => timeout(DRAIN, listen).await.unwrap_or_default(),
             }
-            outbox.close("goodbye");
-            // Unread input may hold the device's last commands, and would turn our close into a
-            // reset that discards our last lines.
-            sleep(DRAIN).await;
-        };
-        tokio::select! {
-            biased;
-            () = listen => {}
-            () = speak => {}
         }
         if let Some(session) = session {
             leave(&session, &outbox, "goodbye").await;

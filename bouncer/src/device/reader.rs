@@ -8,6 +8,7 @@ use std::task::{Poll, ready};
 use irc::{LineBuffer, LineTooLong, Message};
 use tokio::io::{AsyncRead, ReadBuf};
 use translate::Charset;
+use zeroize::Zeroize;
 
 pub(super) struct Reader<R> {
     socket: R,
@@ -42,8 +43,17 @@ impl<R: AsyncRead + Unpin> Reader<R> {
             let mut buffer = ReadBuf::uninit(&mut space);
             let result = ready!(Pin::new(&mut self.socket).poll_read(context, &mut buffer));
             self.lines.push(buffer.filled());
-            Poll::Ready(result.is_ok() && !buffer.filled().is_empty())
+            let has_more = result.is_ok() && !buffer.filled().is_empty();
+            // Any line may hold a password or a key.
+            buffer.filled_mut().zeroize();
+            Poll::Ready(has_more)
         })
         .await
+    }
+
+    /// Like [`Self::fill`], after dropping what has been read.
+    pub(super) async fn discard(&mut self) -> bool {
+        self.lines = LineBuffer::new();
+        self.fill().await
     }
 }

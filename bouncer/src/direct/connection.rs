@@ -64,7 +64,14 @@ impl Connection {
                 Some(LinkEvent::Packet(packet)) => return Ok(packet),
                 Some(LinkEvent::Failed(error)) => return Err(error.into()),
                 Some(_) => {}
-                None => self.exchange().await?,
+                None => match self.link.poll_job() {
+                    // The Diffie-Hellman of a rekey.
+                    Some(job) => {
+                        let result = tokio::task::spawn_blocking(|| job.run()).await;
+                        self.link.handle_job(result.map_err(std::io::Error::from)?);
+                    }
+                    None => self.exchange().await?,
+                },
             }
         }
     }

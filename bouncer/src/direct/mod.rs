@@ -204,6 +204,7 @@ impl Direct {
 
     fn link_config(&self, ours: KeyPair) -> LinkConfig {
         let mut config = LinkConfig::new(ours);
+        config.offload = true;
         config.algorithms = Algorithms::new(self.0.allow_weak);
         config
     }

@@ -1,5 +1,7 @@
 //! Collects key files that are pasted in with `key import`.
 
+use zeroize::Zeroizing;
+
 /// Several times the largest private key file.
 const MAX_PASTED: usize = 32 << 10;
 const IMPORT_USAGE: &str = "Usage: key import LINE for each line of the two files as `key export` \
@@ -9,7 +11,7 @@ const IMPORT_USAGE: &str = "Usage: key import LINE for each line of the two file
 #[derive(Default)]
 pub(crate) struct Import {
     public: Vec<u8>,
-    private: Vec<u8>,
+    private: Zeroizing<Vec<u8>>,
     in_private: bool,
 }
 
@@ -19,6 +21,8 @@ impl Import {
         if line.starts_with("-----BEGIN") {
             self.in_private = line.contains("PRIVATE");
             self.file().clear();
+            // All the room at once: a vector that grows leaves copies behind.
+            self.file().reserve_exact(MAX_PASTED + 1);
         } else if self.file().is_empty() {
             return Err(IMPORT_USAGE.into());
         }
@@ -35,7 +39,7 @@ impl Import {
     pub(crate) fn files(&self) -> Result<(Vec<u8>, Vec<u8>), String> {
         match self.public.is_empty() || self.private.is_empty() {
             true => Err(IMPORT_USAGE.into()),
-            false => Ok((self.public.clone(), self.private.clone())),
+            false => Ok((self.public.clone(), self.private.to_vec())),
         }
     }
 

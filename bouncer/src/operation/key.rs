@@ -5,6 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use silc::KeyPair;
 use store::{Network, Store, User};
+use zeroize::Zeroizing;
 
 use super::validate::invalid;
 use super::{OperationError, Result};
@@ -66,14 +67,10 @@ impl Bouncer {
         files: KeyFiles,
         passphrase: Password,
     ) -> Result<String> {
+        let private = Zeroizing::new(files.private);
         let (user, network) = self.owner(owner).await?;
-        let read = move || {
-            KeyPair::from_files(
-                &files.public,
-                &files.private,
-                passphrase.as_str().as_bytes(),
-            )
-        };
+        let read =
+            move || KeyPair::from_files(&files.public, &private, passphrase.as_str().as_bytes());
         let pair = self
             .0
             .work

@@ -28,26 +28,35 @@ impl Presence {
     /// Answers with all that is published, whatever was asked for, as the draft allows.
     pub(crate) fn answer(&mut self, cx: &mut Cx, query: AttributeQuery) {
         let by = cx.saved.key_pair().public().fingerprint();
-        let signed = self.signed.take().filter(|signed| signed.by == by);
-        let signed = signed.or_else(|| {
-            let attributes = published::attributes(|name| published(cx, name));
-            let answer = Request::ALL.answer(&attributes, cx.saved.key_pair(), &mut rand::rng());
-            Some(Box::new(Signed {
-                by,
-                answer: answer.ok()?,
-            }))
-        });
-        if let (Some(signed), Some(client)) = (&signed, cx.upstream.client()) {
-            // If it cannot be sent, the server answers for us.
-            _ = client.answer_attributes(query, &signed.answer);
+        if let Some(signed) = self.signed.as_ref().filter(|signed| signed.by == by) {
+            return signed.send(cx, query);
         }
-        self.signed = signed;
+        let attributes = published::attributes(|name| published(cx, name));
+        let pair = cx.saved.key_pair().clone();
+        let sign = move || Request::ALL.answer(&attributes, &pair, &mut rand::rng());
+        cx.interlude(sign, move |presence: &mut Self, cx, answer| {
+            if let Ok(answer) = answer {
+                presence
+                    .signed
+                    .insert(Signed { by, answer }.into())
+                    .send(cx, query);
+            }
+        });
     }
 
     /// Publishes a field, or with `None` takes it back.
     pub(crate) fn publish(&mut self, cx: &mut Cx, name: &str, value: Option<String>) {
         self.signed = None;
         cx.saved.set_preference(&format!("{PREFIX}{name}"), value);
+    }
+}
+
+impl Signed {
+    fn send(&self, cx: &mut Cx, query: AttributeQuery) {
+        if let Some(client) = cx.upstream.client() {
+            // If no answer can be signed or sent, the server answers for us.
+            _ = client.answer_attributes(query, &self.answer);
+        }
     }
 }
 
@@ -74,11 +83,11 @@ pub(crate) fn ask(cx: &mut Cx, ticket: Ticket, peer: PeerId) {
             .upstream
             .view()
             .and_then(|it| it.peer(peer).fingerprint());
-        let open = |object: &[u8]| Opener::new(cx, false).open(object);
-        let text = match presence::Presence::decode(&found.unwrap_or_default()) {
-            Ok(presence) => shown::describe(&nick, key, &presence, open),
+        let opener = Opener::new(cx, false);
+        let read = move || match presence::Presence::decode(&found.unwrap_or_default()) {
+            Ok(presence) => shown::describe(&nick, key, &presence, |object| opener.open(object)),
             Err(error) => format!("Cannot read the answer of {nick}: {error}."),
         };
-        cx.answer(ticket, &text);
+        cx.interlude(read, move |(), cx, text| cx.answer(ticket, &text));
     });
 }

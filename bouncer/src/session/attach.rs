@@ -17,7 +17,6 @@ use crate::storage::SessionStore;
 pub(crate) const AUTO_AWAY: &str = "auto-away";
 /// How long a device waits for a login that is under way.
 const PATIENCE: Duration = Duration::from_secs(2);
-const REPLAY_PAGE: usize = 1000;
 
 type Welcomed = oneshot::Sender<Result<(), String>>;
 
@@ -68,6 +67,7 @@ impl Session {
             "{}: device {name:?} attached from {address}",
             cx.saved.subject()
         );
+        cx.shared.queues.join(cx.saved.user.id, &arrival.outbox);
         arrival
             .outbox
             .write(|out| burst(cx, &arrival.nick, caps, out));
@@ -207,13 +207,11 @@ async fn send_pages(
             .call(move |(), cx| cx.saved.advance_cursor(&name, start))
             .await;
     }
-    while let Some(after) = replay.next_page() {
-        let lines = replay.render(store.replay(after, REPLAY_PAGE).await?);
+    while let Some((after, count)) = replay.next_page() {
+        let lines = replay.render(store.replay(after, count).await?);
         if !lines.is_empty() && !outbox.replay(lines).await {
             break;
         }
     }
-    // A page may be larger than the queue's limit, and must not count against live lines.
-    outbox.emptied().await;
     Ok(replay.settled_at())
 }

@@ -55,7 +55,7 @@ impl Session {
             }
             Progress::Dialed(Err(DialError::Closed(why))) => self.steer(|step| step.closed(why)),
             Progress::Dialed(Err(error)) => self.steer(|step| step.failed(&error.to_string())),
-            Progress::Read(0) | Progress::Writable => {}
+            Progress::Read(0) | Progress::Unblocked => {}
             Progress::Read(count) => {
                 self.cx.shared.counters.bytes_in.add(count);
                 if self.lifecycle.heard(&mut self.cx.saved, self.cx.now) {
@@ -138,6 +138,7 @@ fn client_config(cx: &Cx, server: Server) -> Result<(String, ClientConfig), &'st
         config.real_name.clone_from(&settings.real_name);
     }
     config.answer_attributes = false;
+    config.offload = true;
     config.allow_weak = process.crypto.allow_weak;
     config.rekey_interval = process.crypto.rekey_interval;
     config.ping_interval = process.limits.server_silence;

@@ -14,6 +14,9 @@ impl Session {
         let (channels, now) = (self.channel_count(), self.cx.now.instant);
         loop {
             self.drain_gateway();
+            if self.cx.callbacks.interlude.is_some() {
+                break;
+            }
             if let Some(event) = self.cx.upstream.client().and_then(|it| it.poll_event(now)) {
                 self.event(event);
             } else if !self.cx.pass_on(self.lifecycle.is_dialing()) {
@@ -59,8 +62,10 @@ impl Session {
                 self.steer(|step| step.closed(reason));
             }
             Event::Message { .. } => {
-                cx.shared.counters.messages_in.add(1);
-                self.translate(event);
+                if let Some(event) = keys.check_signature(cx, event) {
+                    cx.shared.counters.messages_in.add(1);
+                    self.translate(event);
+                }
             }
             Event::FileOffer { from, offer } => match keys.contact(cx, from, false) {
                 Ok(from) => transfers.offered(cx, from, offer),

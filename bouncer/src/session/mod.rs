@@ -120,20 +120,30 @@ impl Session {
     async fn flush(&mut self) {
         loop {
             self.pump();
-            let written = self.cx.upstream.write(self.cx.now.instant);
-            if written > 0 {
-                self.cx.shared.counters.bytes_out.add(written);
+            while let Some(work) = self.cx.callbacks.interlude.take() {
+                Box::pin(self.cx.shared.work.messages.run(work)).await(self);
+                self.pump();
             }
             self.save_marks();
             let is_ending = self.ending.is_some();
-            if let Some(due) = self.cx.saved.take_due(self.cx.now.instant, is_ending) {
-                self.save(due).await;
+            match self.cx.saved.take_due(self.cx.now.instant, is_ending) {
+                Some(due) => self.write_and_save(due).await,
+                None => self.write(),
             }
             self.cx.devices.deliver();
             self.cx.devices.request_acks(self.cx.now.instant, is_ending);
             if !self.welcome_newcomer() {
                 return;
             }
+        }
+    }
+
+    fn write(&mut self) {
+        let cx = &mut self.cx;
+        cx.upstream.start_job(&cx.shared.work.messages);
+        let written = cx.upstream.write(cx.now.instant);
+        if written > 0 {
+            cx.shared.counters.bytes_out.add(written);
         }
     }
 
@@ -152,13 +162,16 @@ impl Session {
     }
 
     /// Stores what this turn has produced. If that fails, chat goes on and users are told.
-    async fn save(&mut self, Due { writes, commit }: Due) {
-        let cx = &mut self.cx;
+    ///
+    /// Settings go first: a crash must not bring back a resume record or a key's counter that the
+    /// server has seen used. Scrollback goes last, so that it delays no message on its way out.
+    async fn write_and_save(&mut self, Due { writes, commit }: Due) {
         let mut written = None::<Box<Written>>;
         if !writes.is_empty() {
-            written = Some(Box::pin(cx.store.write(writes)).await.into());
+            written = Some(Box::pin(self.cx.store.write(writes)).await.into());
         }
-        let mut committed = Ok(());
+        self.write();
+        let (cx, mut committed) = (&mut self.cx, Ok(()));
         if commit {
             // Sessions that woke for the same message share one commit.
             tokio::task::yield_now().await;

@@ -1,7 +1,7 @@
 //! A user's own key pair: showing, moving and replacing it.
 
 use std::fs;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{FileExt, PermissionsExt};
 
 use silc::{Fingerprint, KeyPair};
 
@@ -14,6 +14,7 @@ tests! {
     pair_moves_out_and_in_through_the_command_line,
     bad_key_files_are_refused_and_change_nothing,
     pair_moves_out_and_in_through_irc,
+    pasted_key_is_wiped_from_memory,
     network_can_have_a_pair_of_its_own,
     new_pair_leaves_no_detached_session_behind,
 }
@@ -119,6 +120,49 @@ fn pair_moves_out_and_in_through_irc() {
     me.await_network();
     let bob = Peer::connect(server.port(), "bob");
     assert_eq!(key_on_the_network(&bob).to_string(), first);
+}
+
+fn pasted_key_is_wiped_from_memory() {
+    let server = Server::start();
+    let files = User::start(&server, "other").order("key export x", "BEGIN SILC PRIVATE KEY");
+    let mut me = User::start(&server, "me");
+    for (line, form) in files
+        .lines()
+        .skip(1)
+        .zip(["KEY", "PRIVMSG *silc :key"].iter().cycle())
+    {
+        me.irc.send(&format!("{form} import {line}"));
+    }
+    me.irc.expect("PRIVMSG * :Got the private key file.");
+    let private = files
+        .lines()
+        .skip_while(|line| !line.contains("BEGIN SILC PRIVATE"));
+    // The allocator writes over the start of what is freed.
+    let pieces: Vec<_> = private.filter_map(|line| line.get(40..60)).collect();
+    let pid = me.bouncer.pid();
+    assert_eq!(count_in_memory(pid, &pieces), pieces.len());
+    me.order("key import finish x", "is now");
+    assert_eq!(count_in_memory(pid, &pieces), 0);
+}
+
+/// How many of the pieces are in a child's writable memory.
+fn count_in_memory(pid: u32, pieces: &[&str]) -> usize {
+    let maps = fs::read_to_string(format!("/proc/{pid}/maps")).expect("a process");
+    let memory = fs::File::open(format!("/proc/{pid}/mem")).expect("a child's memory");
+    let mut missing = pieces.to_vec();
+    for line in maps.lines().filter(|line| line.contains(" rw-p ")) {
+        let mut bounds = line
+            .split(['-', ' '])
+            .map_while(|it| u64::from_str_radix(it, 16).ok());
+        let (start, end) = bounds.next().zip(bounds.next()).expect("a range");
+        let mut bytes = vec![0; (end - start) as usize];
+        if memory.read_exact_at(&mut bytes, start).is_ok() {
+            // Most of it is untouched, and slow to search in a debug build.
+            let used = Vec::from_iter(bytes.chunks(4096).filter(|it| **it != [0; 4096])).concat();
+            missing.retain(|piece| memchr::memmem::find(&used, piece.as_bytes()).is_none());
+        }
+    }
+    pieces.len() - missing.len()
 }
 
 fn network_can_have_a_pair_of_its_own() {

@@ -15,6 +15,7 @@ use crate::harness::*;
 tests! {
     endless_line_is_refused_once [Program("prlimit")],
     device_that_asks_and_never_reads_is_dropped [Program("prlimit")],
+    devices_that_never_read_share_one_users_memory [Program("prlimit")],
     device_that_talks_nonsense_stays_attached [Program("prlimit")],
     flooding_peer_drops_only_a_stalled_device [Program("prlimit"), Slow],
     flood_of_line_breaks_drops_only_a_stalled_device [Program("prlimit")],
@@ -52,6 +53,23 @@ fn device_that_asks_and_never_reads_is_dropped() {
         assert!(refused, "the device was not dropped");
     });
     ward.bouncer.device("me@a", "").expect(":me!* JOIN *#c");
+}
+
+fn devices_that_never_read_share_one_users_memory() {
+    let (mut ward, mut me, _) = start();
+    let devices = Vec::from_iter((0..30).map(|n| ward.bouncer.device(&format!("me@{n}"), "")));
+    ward.endure(|_| {
+        // Each is within its own limit, after what the kernel takes. Together they pass the cap.
+        for (number, device) in devices.iter().enumerate() {
+            let commands = "SILC help\n".repeat(1200) + &format!("PRIVMSG #c :asked {number}\n");
+            device
+                .socket()
+                .write_all(commands.as_bytes())
+                .expect("an open socket");
+            me.expect(&format!("PRIVMSG #c :asked {number}"));
+        }
+    });
+    me.ask("SILC help").one("PRIVMSG me :Commands*");
 }
 
 fn device_that_talks_nonsense_stays_attached() {

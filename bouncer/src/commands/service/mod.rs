@@ -13,6 +13,7 @@ mod table;
 use irc::numeric::{RPL_ENDOFWHOIS, RPL_WHOISUSER};
 use irc::{Caps, Message};
 use translate::Ticket;
+use zeroize::Zeroizing;
 
 pub(super) use self::files::with_contact;
 use self::table::COMMANDS;
@@ -47,11 +48,11 @@ fn text(text: impl Into<String>) -> Answer {
     Ok(Reply::Text(text.into()))
 }
 
-/// Takes a message to the service. Commands may hold secrets, so they are never stored, nor shown to
-/// another device.
-pub(super) fn message(call: &mut Invocation, line: &Message) {
+/// Takes a message to the service. Commands may hold secrets, so they are wiped after use, and
+/// never stored or shown to another device.
+pub(super) fn message(call: &mut Invocation, line: Message) {
     let (ticket, cx) = (call.ticket, call.session.cx());
-    let text = line.params[1..].join(" ");
+    let text = Zeroizing::new(Zeroizing::new(line.params)[1..].join(" "));
     if line.command == "TAGMSG" || text.starts_with('\x01') {
         return cx.devices.done(ticket);
     }
@@ -67,9 +68,15 @@ pub(super) fn message(call: &mut Invocation, line: &Message) {
     let device = cx.devices.of(ticket);
     if device.is_some_and(|it| it.caps.enabled.contains(Caps::ECHO_MESSAGE)) {
         let echo = Message::new(&line.command).source(cx.gateway.source());
-        cx.devices.reply(ticket, echo.param(SERVICE).text(&text));
+        cx.devices.reply(ticket, echo.param(SERVICE).text(&*text));
     }
     run(call, &text);
+}
+
+/// Takes `SILC` or `KEY`, whose parameters are the rest of a command that starts like this.
+pub(super) fn verb(call: &mut Invocation, start: &str, params: Vec<String>) {
+    let rest = Zeroizing::new(Zeroizing::new(params).join(" "));
+    run(call, &Zeroizing::new([start, &rest].concat()));
 }
 
 pub(super) fn whois(cx: &mut Cx, ticket: Ticket) {
@@ -84,7 +91,7 @@ pub(super) fn whois(cx: &mut Cx, ticket: Ticket) {
 }
 
 /// Carries out one command line, and sees that its ticket ends.
-pub(super) fn run(call: &mut Invocation, line: &str) {
+fn run(call: &mut Invocation, line: &str) {
     let ticket = call.ticket;
     let line = Some(line.trim().trim_start_matches('/'))
         .filter(|line| !line.is_empty())
