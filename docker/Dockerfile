@@ -8,8 +8,8 @@ ARG RUNTIME_IMAGE=scratch
 FROM ${BUILD_IMAGE} AS build
 WORKDIR /src
 COPY . .
-RUN cargo rustc --release --locked --bin silcbnc -- -C target-feature=+crt-static \
- && install -D target/release/silcbnc /image/usr/local/bin/silcbnc \
+RUN cargo rustc --profile dist --locked --bin silcbnc -- -C target-feature=+crt-static \
+ && install -D target/dist/silcbnc /image/usr/local/bin/silcbnc \
  && install -D -m 644 docker/silcbnc.toml /image/etc/silcbnc/silcbnc.toml \
  && install -D -m 644 -t /image/usr/share/doc/silcbnc LICENSE-APACHE LICENSE-MIT \
  && install -d -m 700 /volume/data
