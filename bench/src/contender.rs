@@ -39,7 +39,7 @@ pub(crate) trait Contender {
 }
 
 /// Logs in with the form of identity that all three understand.
-fn attach(port: u16, user: usize, name: &str, caps: &str) -> Result<Device> {
+pub(crate) fn attach(port: u16, user: usize, name: &str, caps: &str) -> Result<Device> {
     Device::login(
         port,
         &format!("u{user}"),

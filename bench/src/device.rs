@@ -48,6 +48,13 @@ impl Device {
             .write_all(format!("{lines}\r\n").as_bytes())?)
     }
 
+    /// Sends lines from another thread, while `read` takes the answers.
+    pub(crate) fn pour(&mut self, lines: &str, read: fn(&mut Self) -> Result<()>) -> Result<()> {
+        let (mut socket, lines) = (self.socket.get_ref().try_clone()?, format!("{lines}\r\n"));
+        std::thread::spawn(move || socket.write_all(lines.as_bytes()));
+        read(self)
+    }
+
     /// The next line that is not a PING, without its ending.
     pub(crate) fn read(&mut self) -> Result<&str> {
         loop {

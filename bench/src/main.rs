@@ -4,6 +4,7 @@ mod compare;
 mod contender;
 mod corpus;
 mod device;
+mod fairness;
 mod peer;
 mod process;
 mod report;
@@ -24,7 +25,7 @@ use report::{Figures, print_growth};
 /// Benchmarks of silcbnc. All traffic stays on loopback.
 #[derive(Parser)]
 struct Arguments {
-    /// The binary to measure; without it, this workspace's is built for release
+    /// The binary to measure; without it, this workspace's is built as for a package
     #[arg(long, global = true)]
     silcbnc: Option<PathBuf>,
     #[command(subcommand)]
@@ -35,6 +36,12 @@ struct Arguments {
 enum Benchmark {
     /// The same workloads against silcbnc, ZNC and soju
     Compare(compare::Options),
+    /// Two quiet users beside each kind of abuser
+    Fairness {
+        /// Only the abusers whose description has this in it
+        #[arg(default_value = "")]
+        abuser: String,
+    },
     /// Many sessions: connecting, idling, detaching and resuming
     Sessions {
         /// How many sessions
@@ -78,6 +85,7 @@ fn main() -> Result<()> {
     };
     match &arguments.benchmark {
         Benchmark::Compare(options) => compare::run(&program()?, options),
+        Benchmark::Fairness { abuser } => fairness::run(&program()?, abuser),
         Benchmark::Sessions { size } => grow("sessions", *size, scale::sessions::run),
         Benchmark::Members { size } => grow("members", *size, scale::members::run),
         Benchmark::Messages { size } => grow("messages", *size, scale::messages::run),
@@ -88,15 +96,15 @@ fn main() -> Result<()> {
     }
 }
 
-/// Builds the binary by itself, so that it has the features of a release and no others.
+/// Builds the binary by itself, so that it has the features of a package and no others.
 fn build() -> Result<PathBuf> {
     let workspace = Path::new(env!("CARGO_MANIFEST_DIR")).join("..");
     let status = Command::new(env!("CARGO"))
-        .args(["build", "--release", "--package", "silcbnc"])
+        .args(["build", "--profile", "dist", "--package", "silcbnc"])
         .current_dir(workspace)
         .status()?;
     ensure!(status.success(), "cannot build silcbnc");
     let mut target = std::env::current_exe()?;
     target.pop();
-    Ok(target.with_file_name("release").join("silcbnc"))
+    Ok(target.with_file_name("dist").join("silcbnc"))
 }

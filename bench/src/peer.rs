@@ -4,11 +4,12 @@ use std::io::{Read, Write};
 use std::net::{Ipv4Addr, TcpStream};
 use std::time::Instant;
 
-use anyhow::{Result, anyhow, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 use silc::{
     ChannelName, Client, ClientConfig, Event, JoinOptions, KeyPair, Message, Nickname, RequestId,
+    Response,
 };
 
 use crate::device::Device;
@@ -91,6 +92,20 @@ impl SilcPeer {
         }
     }
 
+    /// Sends private messages, each as soon as the server takes it.
+    pub(crate) fn tell(&mut self, nick: &str, texts: impl Iterator<Item = String>) -> Result<()> {
+        let request = self.client.identify(nick);
+        let Response::Peers(found) = self.reply(request)? else {
+            bail!("a lookup gave no peers");
+        };
+        let peer = *found.first().context("no such nick")?;
+        for text in texts {
+            self.client.send_private(peer, Message::text(&text))?;
+            self.socket.write_all(&self.client.take_output())?;
+        }
+        self.catch_up()
+    }
+
     pub(crate) fn quit(mut self) -> Result<()> {
         self.client.quit(None);
         Ok(self.socket.write_all(&self.client.take_output())?)
@@ -112,14 +127,12 @@ impl SilcPeer {
         }
     }
 
-    fn reply(&mut self, request: RequestId) -> Result<()> {
+    fn reply(&mut self, request: RequestId) -> Result<Response> {
         loop {
             if let Event::Reply { id, result } = self.next()?
                 && id == request
             {
-                return result
-                    .map(drop)
-                    .map_err(|error| anyhow!("a peer's request failed: {error}"));
+                return result.map_err(|error| anyhow!("a peer's request failed: {error}"));
             }
         }
     }
@@ -130,7 +143,7 @@ impl Peer for SilcPeer {
         let request = self
             .client
             .join(&ChannelName::new(channel)?, JoinOptions::default());
-        self.reply(request)
+        self.reply(request).map(drop)
     }
 
     fn say(&mut self, channel: &str, texts: &[String]) -> Result<()> {
@@ -154,6 +167,6 @@ impl Peer for SilcPeer {
 
     fn catch_up(&mut self) -> Result<()> {
         let request = self.client.ping();
-        self.reply(request)
+        self.reply(request).map(drop)
     }
 }

@@ -97,6 +97,15 @@ impl Meter {
         Ok(cpu)
     }
 
+    /// Waits for a second in which it uses less than this part of a core.
+    pub(crate) fn wait_until_below(self, part: f64) -> Result<()> {
+        wait_for("a process to calm down", || {
+            let before = self.cpu()?;
+            sleep(Duration::from_secs(1));
+            Ok((self.cpu()? - before).as_secs_f64() < part)
+        })
+    }
+
     pub(crate) fn open_files(self) -> Result<usize> {
         Ok(fs::read_dir(format!("/proc/{}/fd", self.0))?.count())
     }

@@ -1,4 +1,4 @@
-//! silcbnc with its default settings, and its SILC server in another process.
+//! silcbnc with its default settings, and its SILC server in the same process or another.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -22,35 +22,43 @@ use crate::process::{Meter, Process, free_port, run, wait_for};
 pub(crate) const DEFERRAL: Duration = Duration::from_millis(6100);
 
 pub(crate) struct Server {
-    process: Process,
-    port: u16,
+    /// None for a server that runs inside the bouncer.
+    process: Option<Process>,
+    pub(crate) port: u16,
     /// The one key pair of all peers.
     key_pair: KeyPair,
     home: Home,
 }
 
 impl Server {
+    /// Starts one as a process of its own.
     pub(crate) fn start(program: &Path) -> Result<Rc<Self>> {
+        let mut server = Self::built_in(program)?;
+        server.process = Some(server.home.start("server", server.port)?);
+        Ok(Rc::new(server))
+    }
+
+    /// One that the bouncer is to run.
+    pub(crate) fn built_in(program: &Path) -> Result<Self> {
         let port = free_port()?;
         let settings = format!("server.listen = [\"127.0.0.1:{port}\"]\nirc.listen = []\n");
-        let home = Home::new(program, &settings)?;
-        Ok(Rc::new(Self {
-            process: home.start("server", port)?,
+        Ok(Self {
+            process: None,
             port,
             key_pair: KeyPair::generate(2048, "peer", "localhost", &mut rand::rng())?,
-            home,
-        }))
+            home: Home::new(program, &settings)?,
+        })
     }
 
     pub(crate) fn meter(&self) -> Meter {
-        self.process.meter()
+        self.process.as_ref().expect("a server process").meter()
     }
 }
 
 pub(crate) struct Silcbnc {
     process: Option<Process>,
-    server: Rc<Server>,
-    port: u16,
+    pub(crate) server: Rc<Server>,
+    pub(crate) port: u16,
     home: Home,
 }
 
@@ -80,14 +88,18 @@ impl Silcbnc {
         channels: impl Fn(usize) -> Vec<String>,
     ) -> Result<Self> {
         let port = free_port()?;
-        let settings = format!("server.enabled = false\nirc.listen = [\"127.0.0.1:{port}\"]\n");
+        let address = format!("127.0.0.1:{}", server.port);
+        let (setting, address) = match server.process {
+            Some(_) => ("server.enabled = false".to_owned(), address),
+            None => (format!("server.listen = [{address:?}]"), "built-in".into()),
+        };
+        let settings = format!("{setting}\nirc.listen = [\"127.0.0.1:{port}\"]\n");
         let home = Home::new(&server.home.program, &settings)?;
         run(
             home.command()
                 .args(["user", "add", "u0", "--password-stdin"]),
             PASSWORD,
         )?;
-        let address = format!("127.0.0.1:{}", server.port);
         run(
             home.command()
                 .args(["network", "add", "u0", "net", &address]),
@@ -114,6 +126,19 @@ impl Silcbnc {
     pub(crate) fn run(&mut self) -> Result<()> {
         self.process = Some(self.home.start("run", self.port)?);
         Ok(())
+    }
+
+    /// Runs it with a hard limit of open files.
+    pub(crate) fn run_with_files(&mut self, limit: usize) -> Result<()> {
+        let (inner, mut command) = (self.home.command(), Command::new("prlimit"));
+        command.arg(format!("--nofile={limit}"));
+        command.arg(inner.get_program()).args(inner.get_args());
+        self.process = Some(Process::start(&mut command, &self.home.log(), self.port)?);
+        Ok(())
+    }
+
+    pub(crate) fn data_dir(&self) -> PathBuf {
+        self.home.data_dir()
     }
 
     /// Stops it cleanly, and returns how long that took.
@@ -177,10 +202,12 @@ fn copy_user(
     let first = store
         .user_by_name("u0")?
         .context("the user was not added")?;
-    let model = store
-        .networks(first.id)?
-        .pop()
-        .context("the network was not added")?;
+    let mut networks = store.networks(first.id)?;
+    let model = networks.pop().context("the network was not added")?;
+    // With the built-in server on, a new user also has `local`.
+    for other in networks {
+        store.remove_network(other.id)?;
+    }
     let key_pair = store.user_key_pair(first.id)?;
     for number in 0..users {
         let mut network = model.id;
@@ -236,6 +263,10 @@ impl Home {
         self.directory.path().join("data")
     }
 
+    fn log(&self) -> PathBuf {
+        self.directory.path().join("log")
+    }
+
     fn command(&self) -> Command {
         let mut command = Command::new(&self.program);
         command.arg("--config").arg(self.config());
@@ -244,10 +275,6 @@ impl Home {
     }
 
     fn start(&self, subcommand: &str, port: u16) -> Result<Process> {
-        Process::start(
-            self.command().arg(subcommand),
-            &self.directory.path().join("log"),
-            port,
-        )
+        Process::start(self.command().arg(subcommand), &self.log(), port)
     }
 }
