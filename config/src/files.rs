@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use crate::listeners::loopback_only;
+use crate::pasted::{self, Address};
 use crate::setting::{Key, Refusal, Scalar, Section, Value};
 
 /// Stored files, and the listener that serves and takes them.
@@ -53,6 +54,14 @@ impl Section for Files {
         ]
     }
 
+    fn tidy(&mut self) {
+        if let Some(url) = &mut self.url
+            && let Some((scheme, rest)) = pasted::unquote(url).split_once("://")
+        {
+            *url = format!("{}://{rest}", scheme.to_ascii_lowercase());
+        }
+    }
+
     fn check(&self) -> Result<(), Refusal> {
         let is_url = |url: &str| {
             let rest = url.strip_prefix("https://").or(url.strip_prefix("http://"));
@@ -92,6 +101,14 @@ impl Section for Direct {
         vec![("address", &mut self.address), ("ports", &mut self.ports)]
     }
 
+    fn tidy(&mut self) {
+        if let Some(text) = &mut self.address
+            && let Ok(Address { host, port: None }) = Address::parse(text, &["http", "https"])
+        {
+            *text = host;
+        }
+    }
+
     fn check(&self) -> Result<(), Refusal> {
         let is_host = |host: &str| {
             let legal = |byte: u8| byte.is_ascii_alphanumeric() || b"-.".contains(&byte);
@@ -110,7 +127,9 @@ impl Section for Direct {
 impl Scalar for RangeInclusive<u16> {
     fn read(value: &Value<'_>) -> Result<Self, String> {
         value.parse(r#"a range of ports such as "7100-7119""#, |text| {
-            let (first, last) = text.split_once('-').unwrap_or((text, text));
+            let (first, last) = text
+                .split_once(['-', '–', '—', ':'])
+                .unwrap_or((text, text));
             let range = first.trim().parse().ok()?..=last.trim().parse().ok()?;
             (*range.start() > 0 && !range.is_empty()).then_some(range)
         })

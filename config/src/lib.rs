@@ -7,10 +7,13 @@ mod error;
 mod files;
 mod listeners;
 mod load;
+pub mod pasted;
 mod sections;
 mod server;
 mod setting;
+mod setup;
 mod text;
+mod variable;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -23,6 +26,7 @@ pub use listeners::{Admin, Irc, Subnet, Tls};
 pub use sections::{Crypto, History, Limits, Log, LogFormat, LogLevel};
 pub use server::{Operator, OperatorKey, Server};
 pub use setting::Passphrase;
+pub use setup::{IrcName, Setup, WebOrigin};
 pub use text::decode;
 
 use setting::{Key, Section};
@@ -30,7 +34,7 @@ use setting::{Key, Section};
 /// An annotated configuration file that shows every key with its default.
 pub const EXAMPLE: &str = include_str!("../silcbnc.toml");
 
-/// All settings of the process. Accounts and networks live in the store.
+/// The settings of the process, to which [`Setup`] adds a few. Accounts and networks live in the store.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Config {
     /// The file that was read, if any.
@@ -100,7 +104,6 @@ impl Config {
         .collect()
     }
 
-    /// Every key under its full name, such as `irc.listen`.
     fn keys(&mut self) -> Vec<(String, &mut dyn setting::Setting)> {
         let sections: [(&str, Vec<Key<'_>>); 11] = [
             ("", vec![("data_dir", &mut self.data_dir)]),
@@ -124,7 +127,10 @@ impl Config {
             .collect()
     }
 
-    fn check(&self) -> Result<(), setting::Refusal> {
+    fn check(&mut self) -> Result<(), setting::Refusal> {
+        self.server.tidy();
+        self.files.tidy();
+        self.direct.tidy();
         self.irc.check()?;
         self.tls.check()?;
         self.admin.check()?;

@@ -7,6 +7,7 @@ use std::time::Duration;
 use encoding_rs::{Encoding, WINDOWS_1252};
 use ipnet::IpNet;
 
+use crate::pasted::Address;
 use crate::setting::{Key, Refusal, Scalar, Section, Value};
 
 /// How IRC clients connect.
@@ -169,8 +170,24 @@ impl Subnet {
 impl Scalar for Subnet {
     fn read(value: &Value<'_>) -> Result<Self, String> {
         value.parse(r#"an IP address or a range such as "10.0.0.0/8""#, |text| {
-            let single = || Some(text.parse::<IpAddr>().ok()?.to_canonical().into());
-            text.parse().ok().or_else(single).map(Self)
+            let (host, mask) = text
+                .split_once('/')
+                .map_or((text, None), |(a, b)| (a, Some(b)));
+            let host = Address::parse(host, &[])
+                .ok()
+                .filter(|it| it.port.is_none());
+            let ip = host?.local_ip()?;
+            let length = match mask.map(str::trim) {
+                None => IpNet::from(ip).prefix_len(),
+                Some(mask) => (mask.parse().ok())
+                    .or_else(|| ipnet::ip_mask_to_prefix(mask.parse().ok()?).ok())?,
+            };
+            // Clients' addresses are compared as IPv4 where they can be.
+            let range = match ip.to_canonical() {
+                plain if plain != ip && length >= 96 => IpNet::new(plain, length - 96),
+                _ => IpNet::new(ip, length),
+            };
+            range.ok().map(Self)
         })
     }
 }

@@ -9,12 +9,24 @@ use toml::de::{DeTable, DeValue};
 
 use crate::error::{Error, Place};
 use crate::setting::Value;
-use crate::{Config, text};
+use crate::variable::{self, Variable};
+use crate::{Config, Setup, text};
 
-const PREFIX: &str = "SILCBNC_";
 const SYSTEM_FILE: &str = "/etc/silcbnc/silcbnc.toml";
 
 impl Config {
+    /// The part of [`Setup::load`] that this type holds.
+    pub fn load(path: Option<&Path>) -> Result<Self, Error> {
+        Setup::load(path).map(|setup| setup.config)
+    }
+
+    /// The part of [`Setup::parse`] that this type holds.
+    pub fn parse(text: &str) -> Result<Self, Error> {
+        Setup::parse(text).map(|setup| setup.config)
+    }
+}
+
+impl Setup {
     /// Reads the given file, or else `silcbnc/silcbnc.toml` in the platform's configuration
     /// directory or in `/etc` if it exists, and applies the `SILCBNC_*` environment variables.
     pub fn load(path: Option<&Path>) -> Result<Self, Error> {
@@ -35,13 +47,12 @@ impl Config {
     ) -> Result<Self, Error> {
         let mut loader = Loader::default();
         if let Some(path) = path {
-            loader.config.source = Some(path.to_owned());
+            loader.setup.config.source = Some(path.to_owned());
             loader.apply_file(&text::read(path)?)?;
         }
+        let keys = loader.names();
         for (name, value) in variables {
-            if let Some(name) = name.to_str().filter(|name| name.starts_with(PREFIX)) {
-                loader.apply_variable(name, value.to_str())?;
-            }
+            loader.apply_variable(&name.to_string_lossy(), value.to_str(), &keys)?;
         }
         loader.finish()
     }
@@ -58,7 +69,7 @@ fn default_file() -> Option<PathBuf> {
 
 #[derive(Default)]
 struct Loader {
-    config: Config,
+    setup: Setup,
     /// Where each key was last set, for errors that show only once all are known.
     places: HashMap<String, Place>,
 }
@@ -85,7 +96,7 @@ impl Loader {
 
     fn apply_table(&mut self, text: &str, prefix: &str, table: &DeTable<'_>) -> Result<(), Error> {
         let names = self.names();
-        let source = self.config.source.clone().unwrap_or_default();
+        let source = self.setup.source.clone().unwrap_or_default();
         let dir = source.parent().unwrap_or(Path::new(""));
         let mut entries: Vec<_> = table.iter().collect();
         entries.sort_by_key(|(key, _)| key.span().start);
@@ -110,23 +121,32 @@ impl Loader {
         Ok(())
     }
 
-    fn apply_variable(&mut self, variable: &str, value: Option<&str>) -> Result<(), Error> {
-        let place = Place::Variable(variable.to_owned());
-        let names = self.names();
-        if let Some(name) = names.iter().find(|name| variable_of(name) == variable) {
-            let value = value.ok_or_else(|| place.error("the value is not UTF-8"))?;
-            return self.set(name.clone(), &Value::Variable(value), place);
+    fn apply_variable(
+        &mut self,
+        name: &str,
+        value: Option<&str>,
+        keys: &[String],
+    ) -> Result<(), Error> {
+        let place = Place::Variable(name.escape_debug().to_string());
+        match Variable::judge(name, keys) {
+            Variable::Sets(key) => {
+                let value = value.ok_or_else(|| place.error("the value is not UTF-8"))?;
+                // A file of variables that was saved on Windows leaves its line endings in them.
+                let value = Value::Variable(value.trim_end_matches(['\r', '\n']));
+                self.set(key.to_owned(), &value, place)?;
+            }
+            Variable::Misspelt(key) => {
+                let near = variable::name_of(key);
+                return Err(place.error(format!("unknown setting (did you mean {near}?)")));
+            }
+            Variable::Unknown => self.setup.unknown_variables.push(name.to_owned()),
+            Variable::Foreign => {}
         }
-        // Others use the prefix too (Kubernetes sets SILCBNC_PORT), so only a near miss is refused.
-        let variables: Vec<_> = names.iter().map(|name| variable_of(name)).collect();
-        match nearest(variable, variables.iter().map(String::as_str)) {
-            Some(near) => Err(place.error(format!("unknown setting (did you mean {near}?)"))),
-            None => Ok(()),
-        }
+        Ok(())
     }
 
     fn set(&mut self, name: String, value: &Value<'_>, place: Place) -> Result<(), Error> {
-        if let Some((_, setting)) = self.config.keys().into_iter().find(|(key, _)| *key == name) {
+        if let Some((_, setting)) = self.setup.keys().into_iter().find(|(key, _)| *key == name) {
             setting
                 .set(value)
                 .map_err(|reason| place.error(format!("{name}: {reason}")))?;
@@ -135,9 +155,9 @@ impl Loader {
         Ok(())
     }
 
-    fn finish(mut self) -> Result<Config, Error> {
-        match self.config.check() {
-            Ok(()) => Ok(self.config),
+    fn finish(mut self) -> Result<Setup, Error> {
+        match self.setup.config.check() {
+            Ok(()) => Ok(self.setup),
             Err((key, reason)) => Err(self
                 .places
                 .remove(key)
@@ -147,7 +167,7 @@ impl Loader {
     }
 
     fn names(&mut self) -> Vec<String> {
-        self.config
+        self.setup
             .keys()
             .into_iter()
             .map(|(name, _)| name)
@@ -162,7 +182,7 @@ impl Loader {
     }
 
     fn place(&self, text: &str, offset: usize) -> Place {
-        Place::Line(self.config.source.clone(), text::line_at(text, offset))
+        Place::Line(self.setup.source.clone(), text::line_at(text, offset))
     }
 }
 
@@ -179,15 +199,12 @@ fn syntax_hint(line: &str) -> &'static str {
     }
 }
 
-fn variable_of(name: &str) -> String {
-    format!("{PREFIX}{}", name.replace('.', "_").to_ascii_uppercase())
-}
-
 fn sections(names: &[String]) -> Vec<&str> {
     let mut sections: Vec<_> = names
         .iter()
         .filter_map(|name| Some(name.split_once('.')?.0))
         .collect();
+    sections.sort_unstable();
     sections.dedup();
     sections
 }

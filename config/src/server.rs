@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 use std::time::Duration;
 
+use crate::pasted;
 use crate::setting::{Key, Passphrase, Refusal, Scalar, Section, Value};
 
 /// The built-in SILC server.
@@ -97,6 +98,10 @@ impl Section for Server {
         ]
     }
 
+    fn tidy(&mut self) {
+        self.name = pasted::unquote(&self.name).to_owned();
+    }
+
     fn check(&self) -> Result<(), Refusal> {
         let legal = |c: char| c.is_ascii_alphanumeric() || "._-".contains(c);
         if !(1..=255).contains(&self.name.len()) || !self.name.chars().all(legal) {
@@ -132,7 +137,7 @@ impl Scalar for Operator {
     fn read(value: &Value<'_>) -> Result<Self, String> {
         match String::read(value)?.split_once(':') {
             Some((name, passphrase)) if !name.is_empty() && !passphrase.is_empty() => Ok(Self {
-                name: name.to_owned(),
+                name: pasted::trim(name).to_owned(),
                 passphrase: passphrase.into(),
             }),
             _ => Err(r#"expected "name:passphrase""#.to_owned()),
@@ -144,14 +149,9 @@ impl Scalar for OperatorKey {
     fn read(value: &Value<'_>) -> Result<Self, String> {
         value.parse(r#""name:fingerprint", with 40 hex digits"#, |text| {
             let (name, hex) = text.split_once(':').filter(|(name, _)| !name.is_empty())?;
-            let digits = hex.chars().filter(|c| !matches!(c, ' ' | ':'));
-            let digits: Vec<_> = digits.map(|c| c.to_digit(16)).collect::<Option<_>>()?;
-            let digits: [u32; 40] = digits.try_into().ok()?;
             Some(Self {
-                name: name.to_owned(),
-                fingerprint: std::array::from_fn(|i| {
-                    (digits[2 * i] << 4 | digits[2 * i + 1]) as u8
-                }),
+                name: name.trim_end().to_owned(),
+                fingerprint: pasted::hex(hex)?,
             })
         })
     }

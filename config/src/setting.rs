@@ -1,5 +1,6 @@
 //! The types that a key can have, each read from a TOML value or an environment variable.
 
+use std::any::Any;
 use std::fmt;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
@@ -8,6 +9,8 @@ use std::time::Duration;
 use bytesize::ByteSize;
 use encoding_rs::Encoding;
 use toml::de::DeValue;
+
+use crate::pasted::{self, Address};
 
 /// A key's name within its section, and the field that it sets.
 pub(crate) type Key<'a> = (&'static str, &'a mut dyn Setting);
@@ -19,6 +22,9 @@ pub(crate) type Refusal = (&'static str, String);
 pub(crate) trait Section {
     fn keys(&mut self) -> Vec<Key<'_>>;
 
+    /// Cleans the keys whose values are held as plain text.
+    fn tidy(&mut self) {}
+
     /// Checks ranges, and keys that depend on each other.
     fn check(&self) -> Result<(), Refusal> {
         Ok(())
@@ -26,8 +32,18 @@ pub(crate) trait Section {
 }
 
 /// A field that a key sets. The error says what was expected.
-pub(crate) trait Setting {
+pub(crate) trait Setting: Comparable {
     fn set(&mut self, value: &Value<'_>) -> Result<(), String>;
+}
+
+pub(crate) trait Comparable: Any {
+    fn equals(&self, other: &dyn Any) -> bool;
+}
+
+impl<T: Any + PartialEq> Comparable for T {
+    fn equals(&self, other: &dyn Any) -> bool {
+        other.downcast_ref() == Some(self)
+    }
 }
 
 /// A value before its type is known.
@@ -61,13 +77,13 @@ impl Value<'_> {
         parse: impl FnOnce(&str) -> Option<T>,
     ) -> Result<T, String> {
         let text = self.text()?;
-        parse(text.trim()).ok_or_else(|| format!("expected {expected}, found {text:?}"))
+        parse(pasted::unquote(&text)).ok_or_else(|| format!("expected {expected}, found {text:?}"))
     }
 
     fn is_off(&self) -> bool {
         self.text().is_ok_and(|text| {
             matches!(
-                text.trim().to_ascii_lowercase().as_str(),
+                pasted::unquote(&text).to_ascii_lowercase().as_str(),
                 "" | "off" | "false"
             )
         })
@@ -75,7 +91,7 @@ impl Value<'_> {
 }
 
 /// A type that is read from a single value.
-pub(crate) trait Scalar: Sized {
+pub(crate) trait Scalar: Sized + PartialEq + Any {
     fn read(value: &Value<'_>) -> Result<Self, String>;
 
     /// Whether the value leaves an optional key unset.
@@ -109,16 +125,37 @@ impl<T: Scalar> Setting for Vec<T> {
                 .iter()
                 .map(|item| T::read(&Value::Toml(item.get_ref(), dir)))
                 .collect::<Result<_, _>>()?,
-            // Brackets are left alone except in "[]": they also enclose an IPv6 address.
-            _ => value
-                .text()?
-                .split([',', ' '])
-                .filter(|item| !matches!(*item, "" | "[]"))
-                .map(|item| T::read(&Value::Variable(item)))
-                .collect::<Result<_, _>>()?,
+            _ => read_list(&value.text()?)?,
         };
         Ok(())
     }
+}
+
+/// A list in one piece of text. Commas, line breaks or spaces part its items, and it may keep the
+/// brackets and quotes that it had in the file.
+fn read_list<T: Scalar>(text: &str) -> Result<Vec<T>, String> {
+    let text = pasted::trim(text);
+    // Quotes around the whole, as opposed to the first and the last of the items' own.
+    let bare = pasted::unquote(text);
+    let text = if text.matches(|c| text.starts_with(c)).count() == 2 {
+        bare
+    } else {
+        text
+    };
+    // Brackets also enclose an IPv6 address.
+    let inner = text.strip_prefix('[').and_then(|it| it.strip_suffix(']'));
+    let inner = inner.filter(|it| it.trim().is_empty() || it.contains(['"', '\'', '.']));
+    let read = |item| T::read(&Value::Variable(pasted::unquote(item)));
+    let mut items = Vec::new();
+    for piece in inner.unwrap_or(text).split([',', '\n']) {
+        let words = pasted::unquote(piece).split_whitespace();
+        match words.map(read).collect::<Result<Vec<_>, _>>() {
+            Ok(words) => items.extend(words),
+            // A fingerprint or a passphrase has spaces of its own.
+            Err(_) => items.push(read(piece)?),
+        }
+    }
+    Ok(items)
 }
 
 impl Scalar for bool {
@@ -152,10 +189,11 @@ impl Scalar for String {
 impl Scalar for PathBuf {
     fn read(value: &Value<'_>) -> Result<Self, String> {
         let text = String::read(value)?;
+        let text = pasted::unquote(&text);
         if text.is_empty() {
             return Err("expected a path, found nothing".to_owned());
         }
-        let path = Path::new(&text);
+        let path = Path::new(text);
         if let Ok(rest) = path.strip_prefix("~") {
             let home = etcetera::home_dir().map_err(|_| "there is no home directory for `~`")?;
             return Ok(home.join(rest));
@@ -170,9 +208,10 @@ impl Scalar for PathBuf {
 impl Scalar for SocketAddr {
     fn read(value: &Value<'_>) -> Result<Self, String> {
         let expected = r#"an IP address and port such as "127.0.0.1:6697" or "[::]:6697""#;
-        value.parse(expected, |text| match text.strip_prefix("localhost:") {
-            Some(port) => Some(Self::from(([127, 0, 0, 1], port.parse().ok()?))),
-            None => text.parse().ok(),
+        value.parse(expected, |text| {
+            let schemes = ["http", "https", "irc", "ircs", "silc", "tcp", "ws", "wss"];
+            let pasted = || Address::parse(text, &schemes).ok()?.socket();
+            text.parse().ok().or_else(pasted)
         })
     }
 }

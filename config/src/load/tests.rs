@@ -7,8 +7,8 @@ fn refusal(text: &str) -> String {
     Config::parse(text).unwrap_err().to_string()
 }
 
-fn with_variables(path: Option<&Path>, variables: &[(&str, &str)]) -> Result<Config, Error> {
-    Config::load_with(path, variables.iter().map(|(k, v)| (k.into(), v.into())))
+fn with_variables(path: Option<&Path>, variables: &[(&str, &str)]) -> Result<Setup, Error> {
+    Setup::load_with(path, variables.iter().map(|(k, v)| (k.into(), v.into())))
 }
 
 #[test]
@@ -24,7 +24,7 @@ fn example_shows_every_key_with_its_default() {
         });
         lines.collect::<Vec<_>>().join("\n")
     };
-    assert_eq!(Config::parse(&uncomment(false)).unwrap(), Config::default());
+    assert_eq!(Setup::parse(&uncomment(false)).unwrap(), Setup::default());
 
     let mut loader = Loader::default();
     loader.apply_file(&uncomment(true)).unwrap();
@@ -240,4 +240,99 @@ fn environment_overrides_the_file() {
             .to_string();
         assert!(message.contains(expected), "{message}");
     }
+}
+
+#[test]
+fn a_variable_that_is_meant_for_a_key_is_never_ignored() {
+    for name in [
+        "SILCBNC_SERVER_PASPHRASE",
+        "SILCBNC_SERVER_PASSWORD",
+        "SILCBNC_SERVER_PASS",
+        "SILCBNC_PASSPHRASE",
+        "SILCBNC_SILC_PASSPHRASE",
+        "SILCBCN_SERVER_PASSPHRASE",
+        "SILC_BNC_SERVER_PASSPHRASE",
+        "SILCBNC__SERVER__PASSPHRASE",
+        "silcbnc_server.passphrase",
+        "\u{feff}SILCBNC_SERVER_PASSPHRASE ",
+    ] {
+        let message = with_variables(None, &[(name, "hunter2")])
+            .unwrap_err()
+            .to_string();
+        assert!(
+            message.ends_with("mean SILCBNC_SERVER_PASSPHRASE?)"),
+            "{message}"
+        );
+    }
+    let others = [
+        "SILCBNC_VERSION",
+        "SILCBNC_SERVICE_HOST",
+        "SILCBNC_SERVER_PORT_7060_TCP",
+        "PATH",
+    ];
+    let setup = with_variables(None, &others.map(|name| (name, "x"))).unwrap();
+    assert_eq!(setup.unknown_variables, ["SILCBNC_VERSION"]);
+}
+
+#[test]
+fn pasted_values_equal_clean_ones() {
+    let print = "A999 3E36 4706 816A BA3E  2571 7850 C26C 9CD0 D89D";
+    let bare = print.replace(' ', "");
+    let cases: [(&str, &str, &[&str]); 11] = [
+        (
+            "IRC_LISTEN_TLS",
+            "[::]:1,127.0.0.1:2",
+            &[
+                r#"["[::]:1", "127.0.0.1:2"]"#,
+                r#"'["[::]:1","127.0.0.1:2"]'"#,
+                r#""[::]:1","127.0.0.1:2""#,
+                "\"[::]:1 LOCALHOST:2\"\r",
+                "ircs://[::]:1/\n127.0.0.1 2,",
+            ],
+        ),
+        ("IRC_LISTEN", "", &["[]", "[ ]", "''", " "]),
+        (
+            "IRC_TRUSTED_PROXIES",
+            "10.0.0.0/8,::1",
+            &["10.0.0.0/255.0.0.0,[::1]", "::ffff:10.0.0.0/104 ::1/128"],
+        ),
+        (
+            "DIRECT_ADDRESS",
+            "bnc.example",
+            &[" BNC.example\u{200b}", "https://bnc.example/"],
+        ),
+        ("DIRECT_PORTS", "1-9", &["1 – 9", "'1:9'"]),
+        (
+            "FILES_URL",
+            "https://a.example/F",
+            &[" <HTTPS://a.example/F> "],
+        ),
+        (
+            "FILES_ORIGINS",
+            "https://a.example",
+            &["HTTPS://A.example:443/chat/?x#y"],
+        ),
+        ("SERVER_PASSPHRASE", "open sesame", &["open sesame\r"]),
+        ("SERVER_CLIENT_KEYS", &bare, &[print]),
+        (
+            "SERVER_OPERATOR_KEYS",
+            &format!("a:{bare}"),
+            &[&format!("a: {print}")],
+        ),
+        ("DATA_DIR", "/a b", &["\"/a b\" \r"]),
+    ];
+    for (key, clean, others) in cases {
+        let read = |value| with_variables(None, &[(&format!("SILCBNC_{key}"), value)]).unwrap();
+        for other in others {
+            assert_eq!(read(other), read(clean), "{key}={other:?}");
+        }
+    }
+}
+
+#[test]
+fn differences_name_the_keys_that_changed() {
+    let old = Setup::parse("server.passphrase = 'a'\nlog.level = 'warn'").unwrap();
+    let new = "server.passphrase = 'b'\nlog.level = 'WARN'\nfiles.origins = ['http://a']";
+    let changed = old.differences(&Setup::parse(new).unwrap());
+    assert_eq!(changed, ["server.passphrase", "files.origins"]);
 }

@@ -1,0 +1,119 @@
+//! The whole configuration, with the keys that [`Config`] has no field for.
+
+use std::ops::Deref;
+
+use crate::Config;
+use crate::pasted::{self, Address};
+use crate::setting::{Scalar, Setting, Value};
+
+/// Everything that the file and the environment say.
+///
+/// Programs build [`Config`] and its sections field by field, so a field added to one of those
+/// would break them. A new key gets its field here.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Setup {
+    /// The keys that have their field in a section.
+    pub config: Config,
+    /// `irc.name`: the name of the IRC server that devices see.
+    pub irc_name: IrcName,
+    /// `files.origins`: the web clients that may upload.
+    pub file_origins: Vec<WebOrigin>,
+    /// `server.client_keys`: the fingerprints of the keys that may connect to the built-in server.
+    pub client_keys: Vec<[u8; 20]>,
+    /// Environment variables with our prefix that resemble no key, and were ignored.
+    pub unknown_variables: Vec<String>,
+}
+
+impl Setup {
+    /// The names of the keys to which `other` gives another value.
+    pub fn differences(&self, other: &Self) -> Vec<String> {
+        let (mut ours, mut theirs) = (self.clone(), other.clone());
+        let pairs = ours.keys().into_iter().zip(theirs.keys());
+        let changed = pairs.filter(|((_, ours), (_, theirs))| !ours.equals(&**theirs));
+        changed.map(|((name, _), _)| name).collect()
+    }
+
+    /// Every key under its full name, such as `irc.listen`.
+    pub(crate) fn keys(&mut self) -> Vec<(String, &mut dyn Setting)> {
+        let mut keys = self.config.keys();
+        keys.push(("irc.name".into(), &mut self.irc_name));
+        keys.push(("files.origins".into(), &mut self.file_origins));
+        keys.push(("server.client_keys".into(), &mut self.client_keys));
+        keys
+    }
+}
+
+impl Deref for Setup {
+    type Target = Config;
+
+    fn deref(&self) -> &Config {
+        &self.config
+    }
+}
+
+impl From<Config> for Setup {
+    fn from(config: Config) -> Self {
+        Self {
+            config,
+            ..Self::default()
+        }
+    }
+}
+
+/// A name that an IRC server may have.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct IrcName(String);
+
+impl IrcName {
+    /// The name itself.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+impl Default for IrcName {
+    fn default() -> Self {
+        Self("silcbnc".to_owned())
+    }
+}
+
+impl Scalar for IrcName {
+    fn read(value: &Value<'_>) -> Result<Self, String> {
+        value.parse("up to 63 letters, digits, '.', '-' or '_'", |text| {
+            let legal = |c: char| c.is_ascii_alphanumeric() || "._-".contains(c);
+            ((1..=63).contains(&text.len()) && text.chars().all(legal)).then(|| Self(text.into()))
+        })
+    }
+}
+
+/// A web site, as a browser names it in the `Origin` header.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct WebOrigin(String);
+
+impl WebOrigin {
+    /// Such as `https://chat.example.org`.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+/// The address of any page of the site will do.
+impl Scalar for WebOrigin {
+    fn read(value: &Value<'_>) -> Result<Self, String> {
+        value.parse(r#"a site such as "https://chat.example.org""#, |text| {
+            let (scheme, rest) = text.split_once("://")?;
+            let scheme = scheme.to_ascii_lowercase();
+            let mut site = Address::parse(rest.split(['/', '?', '#']).next()?, &[]).ok()?;
+            site.port
+                .take_if(|port| matches!((&*scheme, *port), ("http", 80) | ("https", 443)));
+            Some(Self(format!("{scheme}://{site}")))
+        })
+    }
+}
+
+impl Scalar for [u8; 20] {
+    fn read(value: &Value<'_>) -> Result<Self, String> {
+        value.parse("a key's fingerprint, with 40 hex digits", pasted::hex)
+    }
+}

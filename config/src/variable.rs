@@ -1,0 +1,56 @@
+//! The names of environment variables, and what to make of one that names no key.
+
+const PREFIX: &str = "SILCBNC_";
+
+/// What a variable is to us.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Variable<'a> {
+    Sets(&'a str),
+    /// It is plainly meant for this key. Going on without it could leave a server open.
+    Misspelt(&'a str),
+    /// It has our prefix, but may well be a script's own.
+    Unknown,
+    Foreign,
+}
+
+impl<'a> Variable<'a> {
+    pub(crate) fn judge(variable: &str, keys: &'a [String]) -> Self {
+        if let Some(key) = keys.iter().find(|key| name_of(key) == variable) {
+            return Self::Sets(key);
+        }
+        let given = crate::pasted::trim(variable).to_ascii_uppercase();
+        let given = given.replace(['.', '-'], "_");
+        let distance = |key: &&String| strsim::osa_distance(&given, &name_of(key));
+        let slip = keys.iter().min_by_key(distance);
+        if let Some(key) = slip.filter(|key| distance(key) <= 2) {
+            return Self::Misspelt(key);
+        }
+        let Some(rest) = given.strip_prefix(PREFIX) else {
+            return Self::Foreign;
+        };
+        // Kubernetes and Docker's links name a service's ports in variables such as these.
+        if rest == "CONFIG"
+            || rest
+                .split('_')
+                .any(|word| matches!(word, "PORT" | "SERVICE"))
+        {
+            return Self::Foreign;
+        }
+        // Either the section is right, or the key is.
+        let rest = rest.to_ascii_lowercase();
+        let related = keys.iter().filter(|key| {
+            key.split_once('.').is_some_and(|(section, name)| {
+                rest.starts_with(&format!("{section}_"))
+                    || format!("_{rest}").ends_with(&format!("_{name}")) && name.len() > 7
+            })
+        });
+        let likeness = |key: &&String| strsim::jaro_winkler(&rest, &key.replace('.', "_"));
+        related
+            .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+            .map_or(Self::Unknown, |key| Self::Misspelt(key))
+    }
+}
+
+pub(crate) fn name_of(key: &str) -> String {
+    format!("{PREFIX}{}", key.replace('.', "_").to_ascii_uppercase())
+}
