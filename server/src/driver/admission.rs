@@ -1,96 +1,94 @@
-//! Counts connections and key exchanges, and refuses those past the limits.
+//! Decides which new connections get in: the bouncer's own always, and others within the limits.
 
 use std::collections::HashMap;
-use std::net::{IpAddr, Ipv6Addr};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::io;
+use std::net::SocketAddr;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use places::{Full, Place, Places};
+use tokio::net::{TcpSocket, TcpStream};
+use tokio::sync::oneshot;
+
+type Expected = HashMap<SocketAddr, oneshot::Sender<()>>;
 
 pub(super) struct Admission {
-    max_connections: usize,
-    max_per_origin: usize,
-    max_handshakes: usize,
-    counts: Arc<Mutex<Counts>>,
+    connections: Places,
+    /// Those that have no client yet. They fill half of the connections at most, and only they are
+    /// ever displaced.
+    newcomers: Places,
+    per_address: usize,
+    /// Where the bouncer's own connections are about to come from.
+    expected: Mutex<Expected>,
 }
 
-#[derive(Default)]
-struct Counts {
-    connections: usize,
-    handshakes: usize,
-    by_origin: HashMap<IpAddr, usize>,
-}
-
-/// One connection's place in the counts.
+/// An outside connection's places.
 pub(super) struct Seat {
-    counts: Arc<Mutex<Counts>>,
-    origin: IpAddr,
-    shaking_hands: bool,
+    pub(super) connection: Place,
+    pub(super) newcomer: Place,
 }
 
 impl Admission {
-    pub(super) fn new(config: &config::Server) -> Self {
+    pub(super) fn new(config: &config::Server, max_connections: usize) -> Self {
+        let connections = config.max_clients.min(max_connections);
         Self {
-            max_connections: config.max_clients,
-            max_per_origin: config.max_clients_per_address,
-            max_handshakes: config.max_handshakes,
-            counts: Arc::default(),
+            connections: Places::new(connections),
+            newcomers: Places::new(config.max_handshakes.min((connections / 2).max(16))),
+            per_address: config.max_clients_per_address,
+            expected: Mutex::default(),
         }
     }
 
-    /// The error is for the client to read.
-    pub(super) fn admit(&self, address: IpAddr) -> Result<Seat, &'static str> {
-        let origin = origin(address);
-        let mut counts = lock(&self.counts);
-        if counts.connections >= self.max_connections {
-            return Err("the server is full");
+    /// The bouncer's own need no seat. The error is for the client to read.
+    pub(super) fn admit(&self, from: SocketAddr) -> Result<Option<Seat>, &'static str> {
+        if let Some(accepted) = self.expected().remove(&from) {
+            _ = accepted.send(());
+            return Ok(None);
         }
-        if counts.handshakes >= self.max_handshakes {
-            return Err("too many clients are connecting at once");
-        }
-        // The bouncer's sessions all come from loopback.
-        let from_there = counts.by_origin.entry(origin).or_default();
-        if *from_there >= self.max_per_origin && !address.is_loopback() {
-            return Err("too many connections from your address");
-        }
-        *from_there += 1;
-        counts.connections += 1;
-        counts.handshakes += 1;
-        Ok(Seat {
-            counts: self.counts.clone(),
-            origin,
-            shaking_hands: true,
-        })
+        // A bouncer in another process, or a tunnel, brings all its users from loopback.
+        let share = match from.ip().is_loopback() {
+            true => usize::MAX,
+            false => self.per_address,
+        };
+        let connection = self.connections.take_free(from.ip(), share);
+        let connection = connection.map_err(|full| match full {
+            Full::All => "the server is full",
+            Full::Share => "too many connections from your address",
+        })?;
+        let newcomer = self.newcomers.take(from.ip(), usize::MAX);
+        let newcomer = newcomer.or(Err("too many clients are connecting at once"))?;
+        Ok(Some(Seat {
+            connection,
+            newcomer,
+        }))
     }
-}
 
-impl Seat {
-    pub(super) fn end_handshake(&mut self) {
-        if std::mem::take(&mut self.shaking_hands) {
-            lock(&self.counts).handshakes -= 1;
+    /// Connects to our own listener at `to`, from a port that [`admit`](Self::admit) will know.
+    pub(super) async fn connect(&self, to: SocketAddr) -> io::Result<TcpStream> {
+        struct Forget<'a>(&'a Admission, SocketAddr);
+        impl Drop for Forget<'_> {
+            fn drop(&mut self) {
+                self.0.expected().remove(&self.1);
+            }
         }
+        let socket = match to {
+            SocketAddr::V4(_) => TcpSocket::new_v4(),
+            SocketAddr::V6(_) => TcpSocket::new_v6(),
+        }?;
+        let mut from = to;
+        from.set_port(0);
+        socket.bind(from)?;
+        let from = SocketAddr::new(to.ip().to_canonical(), socket.local_addr()?.port());
+        let (sender, accepted) = oneshot::channel();
+        self.expected().insert(from, sender);
+        let _forget = Forget(self, from);
+        let stream = socket.connect(to).await?;
+        _ = accepted.await;
+        Ok(stream)
     }
-}
 
-impl Drop for Seat {
-    fn drop(&mut self) {
-        self.end_handshake();
-        let mut counts = lock(&self.counts);
-        counts.connections -= 1;
-        match counts.by_origin.get_mut(&self.origin) {
-            Some(count) if *count > 1 => *count -= 1,
-            _ => _ = counts.by_origin.remove(&self.origin),
-        }
+    fn expected(&self) -> MutexGuard<'_, Expected> {
+        self.expected.lock().unwrap_or_else(PoisonError::into_inner)
     }
-}
-
-/// One IPv6 host usually has a whole /64.
-fn origin(address: IpAddr) -> IpAddr {
-    match address {
-        IpAddr::V4(_) => address,
-        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
-    }
-}
-
-fn lock(counts: &Mutex<Counts>) -> MutexGuard<'_, Counts> {
-    counts.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(test)]
@@ -99,12 +97,13 @@ mod tests {
 
     #[test]
     fn each_origin_but_loopback_has_a_limit() {
-        let admission = Admission::new(&config::Server {
+        let config = config::Server {
             max_clients_per_address: 1,
             ..Default::default()
-        });
-        let admit = |address: &str| admission.admit(address.parse().unwrap());
-        let tickets = [
+        };
+        let admission = Admission::new(&config, usize::MAX);
+        let admit = |address: &str| admission.admit(SocketAddr::new(address.parse().unwrap(), 1));
+        let seats = [
             "192.0.2.1",
             "192.0.2.2",
             "2001:db8::1",
@@ -113,15 +112,14 @@ mod tests {
             "::1",
         ]
         .map(admit);
-        assert!(tickets.iter().all(Result::is_ok));
+        assert!(seats.iter().all(Result::is_ok));
         for address in ["192.0.2.1", "2001:db8::2"] {
             assert_eq!(
                 admit(address).err(),
                 Some("too many connections from your address")
             );
         }
-        drop(tickets);
+        drop(seats);
         assert!(admit("192.0.2.1").is_ok());
-        assert!(lock(&admission.counts).by_origin.is_empty());
     }
 }

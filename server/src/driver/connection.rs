@@ -6,17 +6,18 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use places::Place;
 use silc::payload::Disconnect;
-use silc::{Link, LinkEvent, Status};
+use silc::{Link, LinkEvent, Packet, Status};
 use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::admission::Seat;
 use super::handshake::Handshakes;
-use super::hub::Hub;
+use super::hub::{Hub, Receipt};
 use super::send_queue::{Ending, SendQueue};
-use crate::network::{Arrival, ConnectionId};
+use crate::network::{Arrival, ConnectionId, Credentials, Proof};
 
 /// How much is read, or encrypted for writing, at a time.
 const CHUNK: usize = 16 << 10;
@@ -30,28 +31,34 @@ const LINGER_TIME: Duration = Duration::from_secs(5);
 pub(super) async fn serve(
     mut socket: TcpStream,
     address: IpAddr,
-    mut seat: Seat,
+    seat: Option<Seat>,
     hub: Arc<Hub>,
     handshakes: Arc<Handshakes>,
 ) {
     _ = socket.set_nodelay(true);
+    let (_place, newcomer) = seat.map(|it| (it.connection, it.newcomer)).unzip();
+    let shake = handshakes.perform(&mut socket, newcomer.as_ref());
     let shaken = tokio::select! {
-        shaken = Box::pin(handshakes.perform(&mut socket)) => shaken,
+        shaken = Box::pin(unless_displaced(newcomer.as_ref(), shake)) => shaken,
         () = hub.stopping() => return,
     };
     let link = match shaken {
         Ok(link) => link,
         Err(error) => return tracing::debug!(%address, "a SILC key exchange failed: {error}"),
     };
-    seat.end_handshake();
     let (Some(key), Some(suite)) = (link.peer_key().cloned(), link.suite()) else {
         return;
     };
-    let (id, send_queue) = hub.connect(Arrival {
+    let arrival = Arrival {
         address,
         key,
         hash: suite.hash,
-    });
+    };
+    let credentials = Credentials {
+        own: newcomer.is_none(),
+        auth_data: link.auth_data().cloned(),
+    };
+    let (id, send_queue) = hub.connect(arrival, credentials);
     let now = Instant::now();
     let mut connection = Connection {
         id,
@@ -64,16 +71,37 @@ pub(super) async fn serve(
         wrote_at: now,
         paid_until: now,
     };
-    match connection.run().await {
-        Ok(ending) => {
+    let mut ended = Box::pin(unless_displaced(newcomer.as_ref(), connection.run(true))).await;
+    if let Ok(None) = ended {
+        drop(newcomer);
+        ended = connection.run(false).await;
+    }
+    match ended {
+        Ok(Some(ending)) => {
             if ending == Ending::Overflow {
                 tracing::info!(%address, "dropped a SILC client that reads too slowly");
             }
             connection.hub.disconnect(id);
             _ = timeout(LINGER_TIME, Box::pin(connection.finish(ending))).await;
         }
+        Ok(None) => {}
         Err(error) => tracing::debug!(%address, "a SILC connection ended: {error}"),
     }
+}
+
+async fn unless_displaced<T>(
+    place: Option<&Place>,
+    work: impl Future<Output = io::Result<T>>,
+) -> io::Result<T> {
+    let Some(place) = place else {
+        return work.await;
+    };
+    let displaced = || {
+        Err(io::Error::other(
+            "it was slow to log in, and gave way to another",
+        ))
+    };
+    place.hold(work).await.unwrap_or_else(displaced)
 }
 
 struct Connection {
@@ -91,11 +119,15 @@ struct Connection {
 }
 
 impl Connection {
-    async fn run(&mut self) -> io::Result<Ending> {
+    /// With `until_login`, it returns `None` as soon as the connection has a client.
+    async fn run(&mut self, until_login: bool) -> io::Result<Option<Ending>> {
         loop {
             let resumes_at = self.handle_input().await?;
             if let Some(ending) = self.send_queue.ending() {
-                return Ok(ending);
+                return Ok(Some(ending));
+            }
+            if until_login && self.hub.is_registered(self.id) {
+                return Ok(None);
             }
             // A client that has gone may have left a QUIT or a last message behind, so a failed
             // write ends nothing: the end of its input does.
@@ -111,7 +143,7 @@ impl Connection {
                 ready = self.socket.writable(), if blocked => ready?,
                 () = self.send_queue.changed() => {}
                 () = sleep_until(resumes_at.unwrap_or(stalled_at)), if resumes_at.is_some() => {}
-                () = sleep_until(stalled_at), if blocked => return Ok(Ending::Overflow),
+                () = sleep_until(stalled_at), if blocked => return Ok(Some(Ending::Overflow)),
             }
         }
     }
@@ -125,7 +157,10 @@ impl Connection {
             }
             let cost = match self.link.poll_event() {
                 Some(LinkEvent::Packet(packet)) => {
-                    let receipt = self.hub.receive(self.id, packet);
+                    let receipt = match self.hub.receive(self.id, packet, Vec::new()) {
+                        Ok(receipt) => receipt,
+                        Err((packet, proofs)) => Box::pin(self.check(packet, proofs)).await?,
+                    };
                     if let Some(revision) = receipt.revision {
                         self.hub.saved(revision).await;
                     }
@@ -133,10 +168,31 @@ impl Connection {
                 }
                 Some(LinkEvent::Failed(error)) => return Err(io::Error::other(error)),
                 Some(_) => REKEY_COST,
-                None => return Ok(None),
+                None => {
+                    let Some(job) = self.link.poll_job() else {
+                        return Ok(None);
+                    };
+                    let result = Box::pin(self.hub.cores.run(|| job.run())).await?;
+                    self.link.handle_job(result);
+                    Duration::ZERO
+                }
             };
             self.paid_until = self.paid_until.max(now) + cost;
             tokio::task::consume_budget().await;
+        }
+    }
+
+    /// Has a packet's signatures checked, and hands it to the hub again. The packets behind it wait.
+    async fn check(&self, mut packet: Box<Packet>, mut proofs: Vec<Proof>) -> io::Result<Receipt> {
+        let mut verdicts = Vec::new();
+        loop {
+            let check = || proofs.into_iter().map(Proof::check).collect::<Vec<_>>();
+            verdicts.extend(self.hub.cores.run(check).await?);
+            // The key that counts may have changed meanwhile.
+            (packet, proofs) = match self.hub.receive(self.id, *packet, verdicts.clone()) {
+                Ok(receipt) => return Ok(receipt),
+                Err(unchecked) => unchecked,
+            };
         }
     }
 

@@ -1,7 +1,7 @@
 //! The network behind its lock, and the send queues that its packets go to.
 //!
 //! Outputs are queued under the same lock that produced them, so all clients see one order. Key
-//! exchange, encryption and socket calls all happen outside it.
+//! exchange, signatures, encryption and socket calls all happen outside it.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -10,14 +10,19 @@ use std::time::{Duration, Instant};
 use silc::Packet;
 use tokio::sync::{Notify, watch};
 
+use super::cores::Cores;
 use super::send_queue::{Ending, SendQueue};
-use crate::Status;
-use crate::network::{Arrival, ConnectionId, Network, Output, Snapshot};
+use crate::network::{
+    Arrival, ConnectionId, Credentials, Network, Output, Proof, Snapshot, Verdict,
+};
+use crate::{Error, Status};
 
 /// What a sender pays for each byte that it adds to a congested send queue: 64 KiB take a second.
 const CONGESTION_COST: Duration = Duration::from_micros(15);
 
 pub(super) struct Hub {
+    /// For signatures and rekeys. A connection has one piece of work here at most.
+    pub(super) cores: Cores,
     state: Mutex<State>,
     queue_limit: usize,
     unsaved: Notify,
@@ -32,6 +37,7 @@ struct State {
     next_connection: u64,
     /// Counts the changes to founded channels.
     revision: u64,
+    save_error: Option<String>,
     closed: bool,
 }
 
@@ -50,9 +56,11 @@ impl Hub {
             send_queues: HashMap::new(),
             next_connection: 0,
             revision: 0,
+            save_error: None,
             closed: false,
         };
         Self {
+            cores: Cores::new(),
             state: Mutex::new(state),
             queue_limit: queue_limit.try_into().unwrap_or(usize::MAX),
             unsaved: Notify::new(),
@@ -61,7 +69,11 @@ impl Hub {
         }
     }
 
-    pub(super) fn connect(&self, arrival: Arrival) -> (ConnectionId, Arc<SendQueue>) {
+    pub(super) fn connect(
+        &self,
+        arrival: Arrival,
+        credentials: Credentials,
+    ) -> (ConnectionId, Arc<SendQueue>) {
         let send_queue = Arc::new(SendQueue::new(self.queue_limit));
         let mut state = self.lock();
         state.next_connection += 1;
@@ -70,14 +82,39 @@ impl Hub {
             send_queue.end(Ending::Stopping);
         } else {
             state.send_queues.insert(id, send_queue.clone());
-            state.network.handle_arrival(id, arrival, Instant::now());
+            state
+                .network
+                .handle_arrival_with(id, arrival, credentials, Instant::now());
             self.dispatch(&mut state);
         }
         (id, send_queue)
     }
 
-    pub(super) fn receive(&self, from: ConnectionId, packet: Packet) -> Receipt {
-        self.run(|network, now| network.handle_packet(from, packet, now))
+    /// Gives the packet back if it has signatures that must be checked first.
+    pub(super) fn receive(
+        &self,
+        from: ConnectionId,
+        packet: Packet,
+        verdicts: Vec<Verdict>,
+    ) -> Result<Receipt, (Box<Packet>, Vec<Proof>)> {
+        let mut unchecked = None;
+        let receipt = self.run(|network, now| {
+            let proofs = network.unchecked_proofs(from, &packet, &verdicts);
+            if proofs.is_empty() {
+                return network.handle_checked_packet(from, packet, verdicts, now);
+            }
+            unchecked = Some((Box::new(packet), proofs));
+            Duration::ZERO
+        });
+        unchecked.map_or(Ok(receipt), Err)
+    }
+
+    pub(super) fn is_registered(&self, id: ConnectionId) -> bool {
+        self.lock().network.is_registered(id)
+    }
+
+    pub(super) fn set_access(&self, setup: &config::Setup) {
+        self.lock().network.set_access(setup);
     }
 
     pub(super) fn disconnect(&self, id: ConnectionId) {
@@ -96,7 +133,10 @@ impl Hub {
     }
 
     pub(super) fn status(&self) -> Status {
-        self.lock().network.status()
+        let state = self.lock();
+        let mut status = state.network.status();
+        status.save_error.clone_from(&state.save_error);
+        status
     }
 
     pub(super) fn founded_channels(&self) -> (u64, Snapshot) {
@@ -108,8 +148,22 @@ impl Hub {
         self.unsaved.notified().await;
     }
 
-    pub(super) fn mark_saved(&self, revision: u64) {
+    /// Takes the result of a write, and logs when saving stops or starts to work.
+    pub(super) fn mark_saved(&self, revision: u64, result: Result<(), Error>) {
+        let error = result.err().map(|error| error.to_string());
+        let before = std::mem::replace(&mut self.lock().save_error, error.clone());
+        match (before, error) {
+            (None, Some(error)) => {
+                tracing::error!("the SILC server's channels are not being saved: {error}")
+            }
+            (Some(_), None) => tracing::info!("the SILC server's channels are being saved again"),
+            _ => {}
+        }
         self.saved.send_replace(revision);
+    }
+
+    pub(super) fn is_saving(&self) -> bool {
+        self.lock().save_error.is_none()
     }
 
     pub(super) async fn saved(&self, revision: u64) {
@@ -140,7 +194,7 @@ impl Hub {
             .send_queues
             .drain()
             .for_each(|(_, send_queue)| send_queue.end(Ending::Stopping));
-        self.mark_saved(u64::MAX);
+        self.saved.send_replace(u64::MAX);
         state.network.snapshot()
     }
 

@@ -49,7 +49,7 @@ pub(super) async fn serve(listener: TcpListener, hub: Arc<Hub>, handshakes: Arc<
             }
         };
         let address = from.ip().to_canonical();
-        match handshakes.admission.admit(address) {
+        match handshakes.admission.admit((address, from.port()).into()) {
             Ok(seat) => {
                 connections.spawn(connection::serve(
                     socket,
@@ -58,6 +58,8 @@ pub(super) async fn serve(listener: TcpListener, hub: Arc<Hub>, handshakes: Arc<
                     hub.clone(),
                     handshakes.clone(),
                 ));
+                // Whoever was displaced closes before the next one is taken in.
+                tokio::task::yield_now().await;
             }
             Err(reason) => {
                 tracing::debug!(%address, "refused a SILC client: {reason}");

@@ -2,25 +2,29 @@
 
 mod admission;
 mod connection;
+mod cores;
 mod handshake;
 mod hub;
 mod listener;
 mod send_queue;
 mod storage;
 
-use std::fmt;
 use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
+use std::{fmt, io};
 
-use silc::{Algorithms, Fingerprint, LinkConfig};
+use config::Setup;
+use silc::{Algorithms, Fingerprint, KeyPair, LinkConfig};
+use tokio::net::TcpStream;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{MissedTickBehavior, interval, timeout};
 
 use crate::network::{Network, Settings};
 use crate::{Error, Status};
+use admission::Admission;
 use handshake::Handshakes;
 use hub::Hub;
 use storage::Storage;
@@ -33,6 +37,7 @@ const FAREWELL_TIME: Duration = Duration::from_secs(2);
 #[derive(Clone)]
 pub struct Server {
     hub: Arc<Hub>,
+    handshakes: Arc<Handshakes>,
     addresses: Arc<[SocketAddr]>,
     fingerprint: Fingerprint,
     stopped: watch::Receiver<bool>,
@@ -46,27 +51,40 @@ impl Server {
         data_dir: &Path,
         crypto: &config::Crypto,
     ) -> Result<Self, Error> {
+        let config = config::Config {
+            data_dir: data_dir.to_owned(),
+            server: config.clone(),
+            crypto: crypto.clone(),
+            ..Default::default()
+        };
+        Self::start_with(&config.into(), usize::MAX).await
+    }
+
+    /// The same with every key of the configuration, and with no more than `max_connections` open
+    /// at once, apart from those of [`connect`](Self::connect).
+    pub async fn start_with(setup: &Setup, max_connections: usize) -> Result<Self, Error> {
+        let (config, crypto) = (&setup.server, &setup.crypto);
         let listeners = config.listen.iter().map(|&address| listener::bind(address));
         let (addresses, listeners): (Vec<_>, Vec<_>) = listeners.collect::<Result<_, _>>()?;
-        let storage = Storage::new(data_dir);
+        let storage = Storage::new(&setup.data_dir);
         let pair = storage.key_pair(crypto.rsa_bits, &config.name).await?;
-        let settings = Settings {
-            config: config.clone(),
-            allow_weak: crypto.allow_weak,
-            key: pair.public().clone(),
-            started: SystemTime::now(),
-        };
-        let fingerprint = settings.key.fingerprint();
-        let mut network = Network::new(settings, rand::make_rng(), Instant::now());
-        if storage.load(&mut network)? {
+        let (fingerprint, mut network) = (pair.public().fingerprint(), network(setup, &pair));
+        let mut saved = Ok(());
+        if let Some(state) = storage.read_state()? {
+            storage.restore(state, &mut network)?;
             // After a crash, the sessions of the last clean stop must not come back.
-            storage.save(network.founded_channels()).await?;
+            saved = storage.save(network.founded_channels()).await;
         }
 
         let mut link = LinkConfig::new(pair);
-        link.algorithms = Algorithms::new(crypto.allow_weak);
-        let handshakes = Arc::new(Handshakes::new(config, link, network.id()));
+        (link.algorithms, link.offload) = (Algorithms::new(crypto.allow_weak), true);
+        let (admission, time) = (
+            Admission::new(config, max_connections),
+            config.handshake_time,
+        );
+        let handshakes = Arc::new(Handshakes::new(admission, link, network.id(), time));
         let hub = Arc::new(Hub::new(network, config.client_queue));
+        hub.mark_saved(0, saved);
         let mut tasks = JoinSet::new();
         for listener in listeners {
             tasks.spawn(listener::serve(listener, hub.clone(), handshakes.clone()));
@@ -87,10 +105,39 @@ impl Server {
         });
         Ok(Self {
             hub,
+            handshakes,
             addresses: addresses.into(),
             fingerprint,
             stopped,
         })
+    }
+
+    /// Fails if a start would fail on the server's files. It writes nothing.
+    pub fn check(setup: &Setup) -> Result<(), Error> {
+        let storage = Storage::new(&setup.data_dir);
+        let key = storage.read_key_pair()?;
+        let Some(state) = storage.read_state()? else {
+            return Ok(());
+        };
+        // Any key will do to try the state with.
+        let pair = key.map_or_else(|| storage.generate(1024, "check"), Ok)?;
+        storage.restore(state, &mut network(setup, &pair))
+    }
+
+    /// Opens a connection to `address`, one of its own, for a session of the bouncer beside it.
+    /// Such a connection gets in however full the server is, and needs no passphrase.
+    pub async fn connect(&self, address: SocketAddr) -> io::Result<TcpStream> {
+        self.handshakes.admission.connect(address).await
+    }
+
+    /// Takes over who may connect, who may be an operator, and the message of the day.
+    pub fn set_access(&self, setup: &Setup) {
+        self.hub.set_access(setup);
+    }
+
+    /// Whether its last write of the channels worked.
+    pub fn is_saving(&self) -> bool {
+        self.hub.is_saving()
     }
 
     /// Where it listens, with the ports that the system chose.
@@ -128,6 +175,18 @@ impl fmt::Debug for Server {
     }
 }
 
+fn network(setup: &Setup, pair: &KeyPair) -> Network {
+    let settings = Settings {
+        config: setup.server.clone(),
+        allow_weak: setup.crypto.allow_weak,
+        key: pair.public().clone(),
+        started: SystemTime::now(),
+    };
+    let mut network = Network::new(settings, rand::make_rng(), Instant::now());
+    network.set_access(setup);
+    network
+}
+
 async fn keep_time(hub: &Hub) {
     let mut ticks = interval(TICK);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -141,20 +200,14 @@ async fn keep_time(hub: &Hub) {
 
 /// Changes that come during a write share the next one. Chat goes on if the disk fails.
 async fn keep_saved(hub: &Hub, storage: &Storage) {
-    const RETRY: Duration = Duration::from_secs(30);
-    let mut failed = false;
+    const RETRY: Duration = Duration::from_secs(2);
     loop {
         tokio::select! {
             () = hub.unsaved() => {}
-            () = tokio::time::sleep(RETRY), if failed => {}
+            () = tokio::time::sleep(RETRY), if !hub.is_saving() => {}
             () = hub.stopping() => return,
         }
         let (revision, snapshot) = hub.founded_channels();
-        let saved = storage.save(snapshot).await;
-        if let (Err(error), false) = (&saved, failed) {
-            tracing::error!("the SILC server's founded channels are not being saved: {error}");
-        }
-        failed = saved.is_err();
-        hub.mark_saved(revision);
+        hub.mark_saved(revision, storage.save(snapshot).await);
     }
 }

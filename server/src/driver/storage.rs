@@ -12,6 +12,8 @@ use crate::network::{Network, Snapshot};
 /// The names and formats are those of the reference programs, whose keys can be put here.
 const PUBLIC_KEY: &str = "public_key.pub";
 const PRIVATE_KEY: &str = "private_key.prv";
+/// The private key while a pair is being made. It tells a start that was cut short from a lost key.
+const NEW_PRIVATE_KEY: &str = "private_key.new";
 const STATE: &str = "state.json";
 
 #[derive(Clone)]
@@ -26,44 +28,62 @@ impl Storage {
         }
     }
 
-    /// Reads the key pair, or makes one if there is no private key.
+    /// Reads the key pair, or makes one if there is none.
     pub(super) async fn key_pair(&self, bits: usize, host: &str) -> Result<KeyPair, Error> {
         let host = host.to_owned();
         self.in_background(move |storage| {
-            let bad_key = |cause| Error::Key {
-                directory: storage.directory.clone(),
-                cause,
-            };
-            if let Some(private) = storage.read(PRIVATE_KEY)?.map(Secret::from) {
-                let public = storage.read(PUBLIC_KEY)?;
-                let public =
-                    public.ok_or_else(|| storage.blame(PUBLIC_KEY, ErrorKind::NotFound.into()))?;
-                return KeyPair::from_files(&public, &private, b"").map_err(bad_key);
+            if let Some(pair) = storage.read_key_pair()? {
+                return Ok(pair);
             }
-            let pair =
-                KeyPair::generate(bits, "silcbnc", &host, &mut rand::rng()).map_err(bad_key)?;
+            let pair = storage.generate(bits, &host)?;
+            storage.write(
+                NEW_PRIVATE_KEY,
+                &pair.to_private_file(b"", &mut rand::rng()),
+            )?;
             storage.write(PUBLIC_KEY, &pair.public().to_file())?;
-            storage.write(PRIVATE_KEY, &pair.to_private_file(b"", &mut rand::rng()))?;
+            let [new, private] =
+                [NEW_PRIVATE_KEY, PRIVATE_KEY].map(|it| storage.directory.join(it));
+            fs::rename(new, private)
+                .and_then(|()| fs::File::open(&storage.directory)?.sync_all())
+                .map_err(|error| storage.blame(PRIVATE_KEY, error))?;
             Ok(pair)
         })
         .await
     }
 
-    /// Fills the network from the saved state, and returns whether there was one.
-    pub(super) fn load(&self, network: &mut Network) -> Result<bool, Error> {
-        let Some(bytes) = self.read(STATE)? else {
-            return Ok(false);
+    pub(super) fn read_key_pair(&self) -> Result<Option<KeyPair>, Error> {
+        let lost = |name| {
+            let advice = "it is missing (restore it, or move the other key file away to get a new \
+                          key, which every client will see as changed)";
+            Err(self.blame(name, io::Error::new(ErrorKind::NotFound, advice)))
         };
-        let damaged = |cause| Error::State {
-            path: self.directory.join(STATE),
-            cause,
+        match (
+            self.read(PUBLIC_KEY)?,
+            self.read(PRIVATE_KEY)?.map(Secret::from),
+        ) {
+            (Some(public), Some(private)) => KeyPair::from_files(&public, &private, b"")
+                .map(Some)
+                .map_err(|cause| self.bad_key(cause)),
+            (None, Some(_)) => lost(PUBLIC_KEY),
+            (Some(_), None) if !self.directory.join(NEW_PRIVATE_KEY).exists() => lost(PRIVATE_KEY),
+            (_, None) => Ok(None),
+        }
+    }
+
+    pub(super) fn generate(&self, bits: usize, host: &str) -> Result<KeyPair, Error> {
+        KeyPair::generate(bits, "silcbnc", host, &mut rand::rng()).map_err(|it| self.bad_key(it))
+    }
+
+    pub(super) fn read_state(&self) -> Result<Option<Snapshot>, Error> {
+        let parse = |bytes: Vec<u8>| {
+            let text = config::decode(&bytes).map_err(|_| self.bad_state("it is not text"))?;
+            serde_json::from_str(&text).map_err(|error| self.bad_state(error))
         };
-        let snapshot =
-            serde_json::from_slice(&bytes).map_err(|error| damaged(error.to_string()))?;
-        network
-            .restore(snapshot)
-            .map_err(|error| damaged(error.to_string()))?;
-        Ok(true)
+        self.read(STATE)?.map(parse).transpose()
+    }
+
+    pub(super) fn restore(&self, state: Snapshot, network: &mut Network) -> Result<(), Error> {
+        network.restore(state).map_err(|it| self.bad_state(it))
     }
 
     pub(super) async fn save(&self, snapshot: Snapshot) -> Result<(), Error> {
@@ -95,6 +115,20 @@ impl Storage {
         disk::create_dir(&self.directory)
             .and_then(|()| disk::write(&self.directory.join(name), bytes))
             .map_err(|error| self.blame(name, error))
+    }
+
+    fn bad_key(&self, cause: silc::KeyError) -> Error {
+        Error::Key {
+            directory: self.directory.clone(),
+            cause,
+        }
+    }
+
+    fn bad_state(&self, cause: impl ToString) -> Error {
+        Error::State {
+            path: self.directory.join(STATE),
+            cause: cause.to_string(),
+        }
     }
 
     fn blame(&self, name: &str, cause: io::Error) -> Error {

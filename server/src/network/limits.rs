@@ -24,6 +24,8 @@ pub(super) const ATTRIBUTE_TARGETS: usize = 8;
 /// What a packet holds beside a header with a server's and a client's ID.
 pub(super) const PAYLOAD_LEN: usize = 65_535 - 10 - 8 - 16;
 
+/// How long a client may take over a step at which it asks its user something.
+pub(crate) const PROMPT_TIME: Duration = Duration::from_secs(600);
 pub(super) const ATTRIBUTE_TIME: Duration = Duration::from_secs(3);
 pub(super) const CHANNEL_KEY_TIME: Duration = Duration::from_secs(3600);
 /// How long after a restart a channel waits for the members that were connected.

@@ -1,4 +1,4 @@
-//! From the end of the key exchange to a client ID: the passphrase, then registration or resume.
+//! From the end of the key exchange to a client ID: the passphrase or key, then registration or resume.
 
 use std::time::Instant;
 
@@ -6,15 +6,35 @@ use silc::payload::{
     AuthMethod, AuthRequest, ChannelKey, ConnectionAuth, ConnectionType, NewClient, NewId,
     ResumeClient,
 };
-use silc::{Id, Nickname, Notify, Packet, PacketType, Secret, Status, UserModes, WatchEvent};
+use silc::{Nickname, Notify, Packet, PacketType, Secret, Status, UserModes, WatchEvent};
 
 use super::client::{Client, Identity};
-use super::{Arrival, ConnectionId, Handle, Network, limits};
+use super::{Arrival, ConnectionId, Handle, Network, Proof, limits};
+
+/// What speaks for a connection, beside its [`Arrival`].
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Credentials {
+    /// It is a session of the bouncer beside the server, which needs no passphrase or listed key,
+    /// and is never told that the server is full.
+    pub own: bool,
+    /// What a login by public key signs, from [`silc::Link::auth_data`].
+    pub auth_data: Option<Secret>,
+}
 
 pub(super) struct Connection {
     pub(super) arrival: Arrival,
     pub(super) stage: Stage,
+    pub(super) credentials: Credentials,
     since: Instant,
+    deadline: Instant,
+}
+
+impl Connection {
+    pub(super) fn resume_proof(&self, request: &ResumeClient) -> Option<Proof> {
+        let Arrival { key, hash, .. } = &self.arrival;
+        Proof::of_client(&request.auth, key, request.client, *hash)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -30,6 +50,17 @@ type Step = Result<(), (Status, String)>;
 impl Network {
     /// Takes a connection whose key exchange is over.
     pub fn handle_arrival(&mut self, id: ConnectionId, arrival: Arrival, now: Instant) {
+        self.handle_arrival_with(id, arrival, Credentials::default(), now);
+    }
+
+    /// The same, for a connection that has more to show.
+    pub fn handle_arrival_with(
+        &mut self,
+        id: ConnectionId,
+        arrival: Arrival,
+        credentials: Credentials,
+        now: Instant,
+    ) {
         self.now = now;
         if arrival.key.as_bytes().len() > limits::KEY_LEN {
             return self.refuse(
@@ -43,9 +74,17 @@ impl Network {
             Connection {
                 arrival,
                 stage: Stage::Authenticating,
+                credentials,
                 since: now,
+                deadline: now + self.settings.config.handshake_time,
             },
         );
+    }
+
+    /// Whether the connection has a client.
+    pub fn is_registered(&self, id: ConnectionId) -> bool {
+        let stage = self.connections.get(&id).map(|it| it.stage);
+        matches!(stage, Some(Stage::Registered(_)))
     }
 
     pub(super) fn handle_login(&mut self, id: ConnectionId, packet: &Packet) {
@@ -68,20 +107,39 @@ impl Network {
     }
 
     pub(super) fn expire_logins(&mut self) {
-        let time = self.settings.config.handshake_time;
         let late = self.connections.iter().filter(|(_, connection)| {
-            !matches!(connection.stage, Stage::Registered(_)) && self.now >= connection.since + time
+            !matches!(connection.stage, Stage::Registered(_)) && self.now >= connection.deadline
         });
         for id in late.map(|(id, _)| *id).collect::<Vec<_>>() {
             self.refuse(id, Status::TimedOut, "registration took too long");
         }
     }
 
+    pub(super) fn lists_key(&self, connection: &Connection) -> bool {
+        let fingerprint = connection.arrival.key.fingerprint();
+        self.client_keys.contains(fingerprint.as_bytes())
+    }
+
+    /// The key exchange has shown the client's key, so each is asked for what it can give.
+    fn method_for(&self, connection: &Connection) -> AuthMethod {
+        match self.settings.config.passphrase {
+            _ if connection.credentials.own => AuthMethod::None,
+            Some(_) if !self.lists_key(connection) => AuthMethod::Passphrase,
+            _ if self.client_keys.is_empty() => AuthMethod::None,
+            _ => AuthMethod::PublicKey,
+        }
+    }
+
     fn name_method(&mut self, id: ConnectionId) {
-        let method = match self.settings.config.passphrase {
-            Some(_) => AuthMethod::Passphrase,
-            None => AuthMethod::None,
-        };
+        let method = self.method_for(&self.connections[&id]);
+        if method == AuthMethod::Passphrase
+            && let Some(connection) = self.connections.get_mut(&id)
+        {
+            // Someone is about to type it.
+            connection.deadline = connection
+                .deadline
+                .max(connection.since + limits::PROMPT_TIME);
+        }
         let answer = AuthRequest {
             connection: ConnectionType::Client,
             method,
@@ -97,10 +155,24 @@ impl Network {
                 "this server links to no others".into(),
             ));
         }
-        let wanted = self.settings.config.passphrase.as_ref();
-        if wanted.is_some_and(|wanted| Secret::from(wanted.as_str()) != auth.data) {
-            let address = self.connections[&id].arrival.address;
-            tracing::info!(%address, "a SILC client gave a wrong passphrase");
+        let (connection, wanted) = (&self.connections[&id], &self.settings.config.passphrase);
+        let method = self.method_for(connection);
+        let admitted = method == AuthMethod::None
+            || wanted
+                .as_ref()
+                .is_some_and(|it| Secret::from(it.as_str()) == auth.data)
+            || self.holds(self.login_proof(connection, &auth));
+        if !admitted {
+            let (address, key) = (
+                connection.arrival.address,
+                connection.arrival.key.fingerprint(),
+            );
+            let fault = match method {
+                AuthMethod::Passphrase => "gave a wrong passphrase",
+                _ if self.lists_key(connection) => "gave a wrong signature",
+                _ => "has a key that is not in server.client_keys",
+            };
+            tracing::info!(%address, %key, "a SILC client {fault}");
             self.send_unregistered(id, PacketType::Failure, 1u32.to_be_bytes().into());
             return Err((Status::AuthFailed, String::new()));
         }
@@ -115,7 +187,8 @@ impl Network {
             real_name,
             nickname,
         } = NewClient::decode(payload).map_err(incomplete)?;
-        if self.clients.len() >= self.settings.config.max_clients {
+        let own = self.connections[&id].credentials.own;
+        if self.clients.len() >= self.settings.config.max_clients && !own {
             return Err((Status::ResourceLimit, "the server is full".into()));
         }
         // A client may append its own idea of its host, which nothing vouches for.
@@ -140,13 +213,14 @@ impl Network {
     }
 
     fn resume(&mut self, id: ConnectionId, payload: &[u8]) -> Step {
-        let ResumeClient { client, auth } = ResumeClient::decode(payload).map_err(incomplete)?;
-        let Arrival { address, key, hash } = self.connections[&id].arrival.clone();
-        let handle = self.find_client(client).ok().filter(|handle| {
+        let request = ResumeClient::decode(payload).map_err(incomplete)?;
+        let connection = &self.connections[&id];
+        let Arrival { address, key, .. } = connection.arrival.clone();
+        let handle = self.find_client(request.client).ok().filter(|handle| {
             let session = &self.clients[handle];
             session.connection.is_none()
                 && session.key == key
-                && auth.verify(&key, &Id::Client(client), hash)
+                && self.holds(connection.resume_proof(&request))
         });
         let handle = handle.ok_or_else(|| incomplete("there is no such detached session"))?;
         let session = self.client_mut(handle);
@@ -180,9 +254,9 @@ impl Network {
     }
 
     fn set_stage(&mut self, id: ConnectionId, stage: Stage) {
-        self.connections
-            .entry(id)
-            .and_modify(|connection| connection.stage = stage);
+        if let Some(connection) = self.connections.get_mut(&id) {
+            (connection.stage, connection.credentials.auth_data) = (stage, None);
+        }
     }
 }
 

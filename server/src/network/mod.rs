@@ -11,6 +11,7 @@ mod limits;
 mod list;
 mod login;
 mod output;
+mod proof;
 mod relay;
 mod snapshot;
 mod status;
@@ -25,9 +26,13 @@ use silc::{
     ChannelId, ChannelName, ClientId, Hash, Id, Nickname, Packet, PacketType, PublicKey, ServerId,
 };
 
+pub use login::Credentials;
 pub use output::Output;
+pub use proof::{Proof, Verdict};
 pub use snapshot::{BadSnapshot, Snapshot};
 pub use status::Status;
+
+pub(crate) use limits::PROMPT_TIME;
 
 use channel::Channel;
 use client::{Client, Former, Handle};
@@ -66,6 +71,10 @@ pub struct Settings {
 /// The clients and channels of one server.
 pub struct Network {
     settings: Settings,
+    /// The fingerprints of the keys that need no passphrase.
+    client_keys: Vec<[u8; 20]>,
+    /// On the signatures in the packet that is being handled.
+    verdicts: Vec<Verdict>,
     id: ServerId,
     rng: StdRng,
     started: Instant,
@@ -95,6 +104,8 @@ impl Network {
         Self {
             id: id.expect("eight bytes make a server ID"),
             settings,
+            client_keys: Vec::new(),
+            verdicts: Vec::new(),
             rng,
             started: now,
             now,
@@ -120,9 +131,40 @@ impl Network {
         self.id
     }
 
-    /// Takes a packet. Returns what it cost the sender, as time: a connection whose costs run far
-    /// ahead of the clock should not be read until the clock has caught up.
+    /// Takes over who may connect, who may be an operator, and the message of the day. Those who
+    /// are on stay as they are.
+    pub fn set_access(&mut self, setup: &config::Setup) {
+        let (ours, new) = (&mut self.settings.config, setup.server.clone());
+        (ours.passphrase, ours.motd) = (new.passphrase, new.motd);
+        (ours.operators, ours.operator_keys) = (new.operators, new.operator_keys);
+        self.client_keys.clone_from(&setup.client_keys);
+    }
+
+    /// Takes a packet, and checks its signatures here and now. Returns what it cost the sender, as
+    /// time: a connection whose costs run far ahead of the clock should not be read until the
+    /// clock has caught up.
     pub fn handle_packet(&mut self, from: ConnectionId, packet: Packet, now: Instant) -> Duration {
+        let proofs = self.unchecked_proofs(from, &packet, &[]);
+        let verdicts = proofs.into_iter().map(Proof::check).collect();
+        self.handle_checked_packet(from, packet, verdicts, now)
+    }
+
+    /// The same for a packet whose [`unchecked_proofs`](Self::unchecked_proofs) the caller has
+    /// checked. A signature without a verdict counts as false.
+    pub fn handle_checked_packet(
+        &mut self,
+        from: ConnectionId,
+        packet: Packet,
+        verdicts: Vec<Verdict>,
+        now: Instant,
+    ) -> Duration {
+        self.verdicts = verdicts;
+        let cost = self.route(from, packet, now);
+        self.verdicts = Vec::new();
+        cost
+    }
+
+    fn route(&mut self, from: ConnectionId, packet: Packet, now: Instant) -> Duration {
         self.now = now;
         let Some(connection) = self.connections.get(&from) else {
             return Duration::ZERO;

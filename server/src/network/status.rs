@@ -24,6 +24,9 @@ pub struct Status {
     pub channels: usize,
     /// Messages that it has passed on, each counted once.
     pub messages: u64,
+    /// Why its channels are not being saved, while they are not.
+    #[serde(default)]
+    pub save_error: Option<String>,
 }
 
 impl Network {
@@ -42,6 +45,7 @@ impl Network {
                 .count(),
             channels: self.channels.len(),
             messages: self.messages,
+            save_error: None,
         }
     }
 }

@@ -1,10 +1,10 @@
 //! Registration, nicknames, DETACH and resume, and WATCH.
 
 use silc::payload::{ConnectionAuth, ConnectionType, NewClient};
-use silc::{Command, Notify, Packet, PacketType, Reply, Status, UserModes, WatchEvent};
+use silc::{Command, Hash, Notify, Packet, PacketType, Reply, Status, UserModes, WatchEvent};
 
 use crate::commands::*;
-use crate::world::{World, key_of};
+use crate::world::{World, key_of, rng};
 
 #[test]
 fn no_step_of_the_login_can_be_skipped() {
@@ -71,6 +71,67 @@ fn no_step_of_the_login_can_be_skipped() {
         World::new().try_login("a b").err(),
         Some(Status::BadUsername)
     );
+}
+
+#[test]
+fn a_listed_key_must_sign_for_this_very_connection() {
+    let mut setup = config::Setup::default();
+    setup.client_keys = vec![*key_of("alice").public().fingerprint().as_bytes()];
+    for (nick, signer, signed, admitted) in [
+        ("alice", "alice", "this link", true),
+        ("alice", "alice", "another link", false),
+        ("alice", "bob", "this link", false),
+        ("bob", "bob", "this link", false),
+        ("bob", "alice", "this link", false),
+    ] {
+        let mut world = World::new();
+        world.network.set_access(&setup);
+        world.credentials.auth_data = Some("this link".into());
+        let link = world.arrive(key_of(nick));
+        let signature = key_of(signer).sign(Hash::Sha1, signed.as_bytes(), &mut rng(0));
+        let auth = ConnectionAuth {
+            connection: ConnectionType::Client,
+            data: signature.unwrap().into(),
+        };
+        world.input(
+            link,
+            Packet::new(PacketType::ConnectionAuth, auth.encode().unwrap()),
+        );
+        assert_eq!(
+            world.farewell(link),
+            (!admitted).then_some(Status::AuthFailed)
+        );
+    }
+}
+
+#[test]
+fn the_bouncers_own_sessions_enter_a_full_and_closed_server() {
+    let mut world = World::with(config::Server {
+        passphrase: Some("sesame".into()),
+        max_clients: 1,
+        ..Default::default()
+    });
+    world.credentials.own = true;
+    world.login("alice");
+    world.login("bob");
+}
+
+#[test]
+fn whoever_is_asked_for_the_passphrase_has_time_to_type_it() {
+    let mut world = World::with(config::Server {
+        passphrase: Some("sesame".into()),
+        ..Default::default()
+    });
+    let link = world.arrive(key_of("alice"));
+    for _ in 0..2 {
+        world.input(
+            link,
+            Packet::new(PacketType::ConnectionAuthRequest, Vec::new()),
+        );
+        assert!(!world.is_closed(link));
+        world.wait(300);
+    }
+    assert_eq!(world.farewell(link), Some(Status::TimedOut));
 }
 
 #[test]

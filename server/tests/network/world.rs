@@ -13,7 +13,9 @@ use silc::{
     ChannelId, ClientId, Command, Hash, Id, KeyPair, MemberModes, Notify, Packet, PacketType,
     Reply, ReplyPayload, Status,
 };
-use silcbnc_server::network::{Arrival, ConnectionId, Network, Output, Settings, Snapshot};
+use silcbnc_server::network::{
+    Arrival, ConnectionId, Credentials, Network, Output, Settings, Snapshot,
+};
 
 use crate::commands::join;
 
@@ -49,6 +51,8 @@ pub(crate) struct World {
     pub(crate) network: Network,
     pub(crate) saves: usize,
     pub(crate) last_cost: Duration,
+    /// What the next connections arrive with.
+    pub(crate) credentials: Credentials,
     config: config::Server,
     now: Instant,
     next_link: u64,
@@ -67,6 +71,7 @@ impl World {
             network: network(&config, now, 0),
             saves: 0,
             last_cost: Duration::ZERO,
+            credentials: Credentials::default(),
             config,
             now,
             next_link: 0,
@@ -106,7 +111,8 @@ impl World {
             key: pair.public().clone(),
             hash: Hash::Sha1,
         };
-        self.network.handle_arrival(link, arrival, self.now);
+        self.network
+            .handle_arrival_with(link, arrival, self.credentials.clone(), self.now);
         link
     }
 

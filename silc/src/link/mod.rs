@@ -270,6 +270,11 @@ impl Link {
         Some(AuthSigner(session.suite.hash, session.transcript.clone()))
     }
 
+    /// What [`auth_signature`](Self::auth_signature) signs, with the suite's hash.
+    pub fn auth_data(&self) -> Option<&Secret> {
+        self.session.as_ref().map(|session| &session.transcript)
+    }
+
     /// Whether `signature` is `key`'s [`auth_signature`](Self::auth_signature) for this link.
     pub fn verify_auth_signature(&self, key: &PublicKey, signature: &[u8]) -> bool {
         let verify =

@@ -7,7 +7,6 @@ use silc::{
     Secret, Status,
 };
 
-use super::join::proves;
 use super::lookup::HIDDEN;
 use super::{Call, Handled};
 use crate::network::channel::{Passphrase, Rules};
@@ -166,7 +165,7 @@ impl Network {
         if key.as_bytes().len() > limits::KEY_LEN {
             return Err(Status::UnsupportedPublicKey);
         }
-        if !proves(request.founder_auth.as_ref(), Some(key), client) {
+        if !self.proves(request.founder_auth.as_ref(), Some(key), client) {
             return Err(Status::AuthFailed);
         }
         let founded = self

@@ -2,13 +2,14 @@
 
 use silc::auth::AuthPayload;
 use silc::{
-    ChannelId, ChannelModes, ChannelName, Cipher, Hash, Hmac, Id, MemberModes, Notify, PacketType,
-    Position, PublicKey, Refusal, Reply, Secret, Status,
+    ChannelId, ChannelModes, ChannelName, Cipher, Hmac, Id, MemberModes, Notify, PacketType,
+    Position, Refusal, Reply, Secret, Status,
 };
 
 use super::{Call, Handled, encode};
 use crate::network::channel::Channel;
 use crate::network::client::Client;
+use crate::network::proof::named_key;
 use crate::network::{Handle, Network, limits};
 
 /// What the reference client assumes of a channel after a resume, when nothing tells it.
@@ -104,7 +105,7 @@ impl Network {
         request: &JoinRequest,
     ) -> Result<MemberModes, Status> {
         let (rules, server) = (&channel.rules, &self.settings.config.name);
-        let is_founder = proves(
+        let is_founder = self.proves(
             request.founder_auth.as_ref(),
             rules.founder_key.as_ref(),
             client,
@@ -136,7 +137,7 @@ impl Network {
         }
         if channel.has(ChannelModes::CHANNEL_AUTH) && !is_founder && returning.is_none() {
             let auth = request.channel_auth.as_ref();
-            if !proves(
+            if !self.proves(
                 auth,
                 auth.and_then(|auth| named_key(auth, &rules.keys)),
                 client,
@@ -219,19 +220,4 @@ impl Network {
             },
         );
     }
-}
-
-/// Whether `auth` is `key`'s signature over the client's ID.
-pub(super) fn proves(auth: Option<&AuthPayload>, key: Option<&PublicKey>, client: &Client) -> bool {
-    auth.zip(key)
-        .is_some_and(|(auth, key)| auth.verify(key, &Id::Client(client.id), Hash::Sha1))
-}
-
-/// The key whose fingerprint opens the signed bytes.
-fn named_key<'a>(auth: &AuthPayload, keys: &'a [PublicKey]) -> Option<&'a PublicKey> {
-    let AuthPayload::Signature { random, .. } = auth else {
-        return None;
-    };
-    keys.iter()
-        .find(|key| random.starts_with(key.fingerprint().as_bytes()))
 }

@@ -6,7 +6,6 @@ use silc::{
     Reply, Status, UserModes,
 };
 
-use super::join::proves;
 use super::{Call, Handled};
 use crate::network::{Handle, Network, limits};
 
@@ -177,7 +176,7 @@ impl Network {
         let refusal = match own {
             _ if !MemberModes::all().contains(modes) => Some(Status::UnknownMode),
             _ if changed.is_empty() => None,
-            true if claims && !proves(founder_auth, founder_key, sender) => {
+            true if claims && !self.proves(founder_auth, founder_key, sender) => {
                 Some(Status::AuthFailed)
             }
             true if claims => None,

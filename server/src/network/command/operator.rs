@@ -1,7 +1,7 @@
 //! OPER, SILCOPER, KILL and SHUTDOWN.
 
 use silc::auth::AuthPayload;
-use silc::{ClientId, CommandKind, Hash, Id, Reply, Secret, Status, UserModes, WatchEvent};
+use silc::{ClientId, CommandKind, Reply, Secret, Status, UserModes, WatchEvent};
 
 use super::{Call, Handled};
 use crate::network::{Departure, Network, Output, limits};
@@ -14,15 +14,8 @@ impl Network {
             operator.name == name
                 && auth.passphrase() == Some(&Secret::from(operator.passphrase.as_str()))
         });
-        let link_hash = client
-            .connection
-            .map(|id| self.connections[&id].arrival.hash);
-        let signed = |hash| auth.verify(&client.key, &Id::Client(client.id), hash);
-        let by_key = config.operator_keys.iter().any(|operator| {
-            operator.name == name
-                && operator.fingerprint == *client.key.fingerprint().as_bytes()
-                && (link_hash.is_some_and(signed) || signed(Hash::Sha1))
-        });
+        let proofs = self.oper_proofs(client, name, auth);
+        let by_key = proofs.into_iter().any(|proof| self.holds(proof));
         let (nick, address) = (&client.identity.nick, client.identity.address);
         if !by_passphrase && !by_key {
             tracing::warn!(%nick, %address, "a SILC client failed to become an operator");
@@ -49,7 +42,7 @@ impl Network {
         let (killer, victim) = (&self.clients[&call.from], &self.clients[&target]);
         let departure = match auth {
             // Ending a session of one's own is a signoff, and costs no invitation.
-            Some(auth) if auth.verify(&victim.key, &Id::Client(id), Hash::Sha1) => {
+            _ if self.proves(auth, Some(&victim.key), victim) => {
                 Departure::Quit(Some("Killed".into()))
             }
             _ if killer.is_operator() => Departure::Killed {
