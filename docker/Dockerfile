@@ -22,11 +22,13 @@ COPY --from=build /image/ /
 COPY --from=build --chown=65532:65532 /volume/ /
 USER 65532:65532
 # SQLite needs a place for temporary files, and /data is the only one that can be written.
-ENV PATH=/usr/local/bin:/usr/bin:/bin SILCBNC_DATA_DIR=/data SQLITE_TMPDIR=/data
+ENV PATH=/usr/local/bin:/usr/bin:/bin SILCBNC_DATA_DIR=/data SQLITE_TMPDIR=/data container=oci
 WORKDIR /data
 VOLUME /data
-# IRC over TLS, the built-in SILC server, and the admin page and files over TLS.
-EXPOSE 6697 7060 8706 8707
+# IRC over TLS, the built-in SILC server, direct links to peers, and the admin page and files over TLS.
+EXPOSE 6697 7060 7100-7119 8706 8707
+# With this, Docker knows that no other signal means a stop, and keeps the restart policy after one.
+STOPSIGNAL SIGTERM
 HEALTHCHECK --interval=30s --timeout=10s --start-period=60s CMD ["silcbnc", "healthcheck"]
 ENTRYPOINT ["silcbnc"]
 CMD ["run"]

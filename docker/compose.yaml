@@ -10,12 +10,17 @@ services:
     restart: unless-stopped
     ports:
       - "6697:6697"
+      # A file transfer or key agreement listens on one of these while it waits for its peer.
+      - "7100-7119:7100-7119"
       # Remove "127.0.0.1:" to open the admin page, links to files or the SILC server to other machines.
       - "127.0.0.1:8706:8706"
       - "127.0.0.1:8707:8707"
       - "127.0.0.1:7060:7060"
-    # The name that links to files should carry:
+    # Once other machines can reach 8707, say how links to files should start. Once peers can reach
+    # 7100-7119 through your firewall, give the name that they should connect to. Until then the
+    # bouncer asks them to listen.
     # environment:
+    #   SILCBNC_FILES_URL: https://bnc.example.org:8707
     #   SILCBNC_DIRECT_ADDRESS: bnc.example.org
     volumes:
       - data:/data

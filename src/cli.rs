@@ -80,7 +80,12 @@ pub(crate) enum Manage {
         #[arg(long)]
         json: bool,
     },
-    /// Check the configuration and the files that it names
+    /// Have the daemon read its configuration and TLS certificate again, as SIGHUP does
+    ///
+    /// Nobody is dropped. It names the changed keys that need a restart. If a file is unusable,
+    /// nothing changes.
+    Reload,
+    /// Check whether a start would work: the configuration, its files and ports, and the data
     CheckConfig,
     /// Exit with 0 if the daemon is running and saving, and else with 1
     Healthcheck,

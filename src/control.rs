@@ -4,9 +4,11 @@
 
 use std::fs::{self, File, Permissions};
 use std::io::{self, ErrorKind};
+use std::net::SocketAddr;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
 use admin::{Report, Services};
@@ -20,9 +22,11 @@ use tokio::net::{UnixListener, UnixStream};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
 
+use crate::live::Live;
+
 /// The socket of `silcbnc run`.
 pub(crate) const BOUNCER: &str = "control.sock";
-/// The socket of `silcbnc server`, which only tells that it is alive.
+/// The socket of `silcbnc server`, which knows no accounts.
 pub(crate) const SERVER: &str = "server.sock";
 
 /// The file whose presence makes a directory a data directory.
@@ -44,6 +48,9 @@ pub(crate) enum Request {
     Health,
     /// Tries whether the daemon can write where this file is.
     RemoveProbe(PathBuf),
+    Reload,
+    /// The addresses in the configuration that it started with.
+    Listeners,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -53,6 +60,8 @@ pub(crate) enum Reply {
     Report(Box<Report>),
     Health(bool),
     Removed(bool),
+    Reloaded(String),
+    Listeners(Vec<SocketAddr>),
     Failed(OperationError),
 }
 
@@ -68,11 +77,12 @@ impl Request {
                 .report()
                 .await
                 .map(|report| Reply::Report(report.into())),
-            Self::Health => Ok(Reply::Health(services.bouncer.is_healthy())),
+            Self::Health => Ok(Reply::Health(services.is_healthy())),
             Self::RemoveProbe(path) => Ok(Reply::Removed(
                 path.extension().is_some_and(|found| found == PROBE)
                     && tokio::fs::remove_file(path).await.is_ok(),
             )),
+            Self::Reload | Self::Listeners => Err(unknown_request()),
         };
         reply.unwrap_or_else(Reply::Failed)
     }
@@ -174,14 +184,13 @@ impl Socket {
         Ok(Self { listener, path })
     }
 
-    /// Without services, only health is answered.
-    pub(crate) async fn serve(self, services: Option<Services>) {
+    pub(crate) async fn serve(self, services: Option<Services>, live: Arc<Live>) {
         let mut clients = JoinSet::new();
         loop {
             tokio::select! {
                 Some(_) = clients.join_next() => {}
                 accepted = self.listener.accept(), if clients.len() < MAX_CLIENTS => match accepted {
-                    Ok((stream, _)) => drop(clients.spawn(serve_client(stream, services.clone()))),
+                    Ok((stream, _)) => drop(clients.spawn(serve_client(stream, services.clone(), live.clone()))),
                     Err(_) => sleep(Duration::from_millis(100)).await,
                 },
             }
@@ -195,7 +204,11 @@ impl Drop for Socket {
     }
 }
 
-async fn serve_client(mut stream: UnixStream, services: Option<Services>) -> io::Result<()> {
+async fn serve_client(
+    mut stream: UnixStream,
+    services: Option<Services>,
+    live: Arc<Live>,
+) -> io::Result<()> {
     // The socket's mode says the same, but only from a moment after it is bound.
     let uid = stream.peer_cred()?.uid();
     if uid != 0 && uid != rustix::process::geteuid().as_raw() {
@@ -208,13 +221,34 @@ async fn serve_client(mut stream: UnixStream, services: Option<Services>) -> io:
     )
     .await??;
     let reply = match (serde_json::from_slice::<Request>(&request), services) {
-        (Ok(request), Some(services)) => request.answer(&services).await,
-        (Ok(Request::Health), None) => Reply::Health(true),
-        _ => Reply::Failed(OperationError::Failed(
-            "the daemon does not know this request (restart it after an upgrade)".to_owned(),
-        )),
+        (Ok(Request::Reload), _) => match live.clone().reload().await {
+            Ok(text) => Reply::Reloaded(text),
+            Err(error) => Reply::Failed(OperationError::Failed(format!("{error:#}"))),
+        },
+        (Ok(Request::Listeners), services) => {
+            let mut all = live.first.listeners();
+            all.retain(|(key, _)| match *key {
+                "server.listen" => live.server.is_some(),
+                _ => services.is_some(),
+            });
+            Reply::Listeners(all.into_iter().map(|(_, address)| address).collect())
+        }
+        (Ok(request), Some(services)) => {
+            let mut reply = request.answer(&services).await;
+            if let Reply::Report(report) = &mut reply {
+                report.problems.extend(live.warnings());
+            }
+            reply
+        }
+        (Ok(Request::Health), None) => Reply::Health(live.server.iter().all(|it| it.is_saving())),
+        _ => Reply::Failed(unknown_request()),
     };
     timeout(REQUEST_TIME, stream.write_all(&serde_json::to_vec(&reply)?)).await?
+}
+
+fn unknown_request() -> OperationError {
+    let text = "the daemon does not know this request (restart it after an upgrade)";
+    OperationError::Failed(text.to_owned())
 }
 
 /// A name for a socket that fits in the hundred or so bytes which the system allows.

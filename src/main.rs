@@ -5,8 +5,11 @@ mod console;
 mod control;
 mod daemon;
 mod listen;
+mod live;
+mod logging;
 mod manage;
 mod manual;
+mod open_files;
 mod private_file;
 mod tls;
 
@@ -15,9 +18,9 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Parser;
-use config::Config;
 
 use crate::cli::{Cli, Command};
+use crate::live::Source;
 
 fn main() -> ExitCode {
     match run(Cli::parse()) {
@@ -30,17 +33,14 @@ fn main() -> ExitCode {
 }
 
 fn run(cli: Cli) -> Result<()> {
-    let config = || -> Result<Config> {
-        let mut config = Config::load(cli.config.as_deref())?;
-        if let Some(dir) = &cli.data_dir {
-            config.data_dir.clone_from(dir);
-        }
-        Ok(config)
+    let source = Source {
+        file: cli.config,
+        data_dir: cli.data_dir,
     };
     match cli.command.unwrap_or(Command::Run) {
-        Command::Run => block_on(daemon::run(config()?)),
-        Command::Server => block_on(daemon::run_server(config()?)),
-        Command::Manage(command) => block_on(manage::run(command, config()?)),
+        Command::Run => block_on(daemon::run(source)),
+        Command::Server => block_on(daemon::run_server(source)),
+        Command::Manage(command) => block_on(manage::run(command, source.load()?)),
         Command::ExampleConfig => console::print(config::EXAMPLE.trim_end()),
         Command::Completions { shell } => console::print(manual::completions(shell)),
         Command::Man => console::print(manual::page()?),

@@ -44,7 +44,7 @@ const SECTIONS: &[(&str, &[(&str, &str)])] = &[
             ),
             (
                 "SIGHUP",
-                "Read the TLS certificate and key again. No connection is dropped.",
+                "Read the configuration and the TLS certificate again, as silcbnc reload does.",
             ),
         ],
     ),

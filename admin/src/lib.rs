@@ -37,8 +37,12 @@ pub struct Services {
     pub server: Option<Arc<Server>>,
 }
 
+/// Gives what else needs attention at this moment, a sentence each.
+pub type Warnings = Arc<dyn Fn() -> Vec<String> + Send + Sync>;
+
 struct Site {
     services: Services,
+    warnings: Warnings,
     tokens: guard::Tokens,
     notices: actions::Notices,
     traffic: Arc<chart::Samples>,
@@ -48,11 +52,17 @@ type Shared = State<Arc<Site>>;
 
 /// All routes. Call it inside a tokio runtime: it starts a task that samples the traffic.
 pub fn router(services: Services) -> Router {
+    router_with(services, Arc::new(Vec::new))
+}
+
+/// The same, with more to list among the problems.
+pub fn router_with(services: Services, warnings: Warnings) -> Router {
     let site = Arc::new(Site {
         traffic: chart::Samples::start(services.bouncer.clone()),
         tokens: guard::Tokens::new(),
         notices: actions::Notices::default(),
         services,
+        warnings,
     });
     let asset = |kind, body| get(move || async move { ([(CONTENT_TYPE, kind)], body) });
     Router::new()
@@ -88,12 +98,20 @@ pub fn router(services: Services) -> Router {
         .with_state(site)
 }
 
+impl Site {
+    async fn report(&self) -> Result<Report, OperationError> {
+        let mut report = self.services.report().await?;
+        report.problems.extend((self.warnings)());
+        Ok(report)
+    }
+}
+
 async fn status(State(site): Shared) -> Result<Json<Report>, Failure> {
-    Ok(Json(site.services.report().await?))
+    Ok(Json(site.report().await?))
 }
 
 async fn health(State(site): Shared) -> (StatusCode, &'static str) {
-    match site.services.bouncer.is_healthy() {
+    match site.services.is_healthy() {
         true => (StatusCode::OK, "ok\n"),
         false => (StatusCode::SERVICE_UNAVAILABLE, "failing\n"),
     }

@@ -85,7 +85,7 @@ pub(crate) async fn overview(
     Extension(admin): Extension<Admin>,
     Query(view): Query<View>,
 ) -> Page {
-    let report = site.services.report().await?;
+    let report = site.report().await?;
     let status = &report.bouncer;
     let mut sessions: Vec<_> = status.users.iter().flat_map(Session::all).collect();
     sessions.sort_by_key(|session| !is_failing(session.network));

@@ -14,7 +14,7 @@ const MAX_PROBLEMS: usize = 10;
 pub struct Report {
     /// The version of silcbnc.
     pub version: String,
-    /// Whether it is running and its store is saving, as `/healthz` tells.
+    /// Whether it is running and saving, as `/healthz` tells.
     pub healthy: bool,
     /// What needs attention, a sentence each. They may quote a server, so escape them.
     pub problems: Vec<String>,
@@ -29,13 +29,26 @@ impl Services {
     /// A snapshot of everything.
     pub async fn report(&self) -> Result<Report, OperationError> {
         let status = self.bouncer.status().await?;
+        let server = self.server.as_ref().map(|server| server.status());
+        let mut problems = problems(&status);
+        let unsaved = server.iter().flat_map(|server| &server.save_error);
+        problems.extend(
+            unsaved.map(|error| {
+                format!("The built-in server's channels are not being saved: {error}")
+            }),
+        );
         Ok(Report {
             version: env!("CARGO_PKG_VERSION").to_owned(),
-            healthy: self.bouncer.is_healthy(),
-            problems: problems(&status),
+            healthy: self.is_healthy(),
+            problems,
             bouncer: status,
-            server: self.server.as_ref().map(|server| server.status()),
+            server,
         })
+    }
+
+    /// Whether the bouncer is running, and it and the server are saving.
+    pub fn is_healthy(&self) -> bool {
+        self.bouncer.is_healthy() && self.server.iter().all(|server| server.is_saving())
     }
 }
 

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
+use futures_util::future::BoxFuture;
 use parking_lot::Mutex;
 use silc::{Client, ClientConfig, CloseReason, Event};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -13,6 +14,9 @@ use tokio::time::timeout;
 
 use crate::work::Lane;
 
+/// The server address that stands for the built-in server, wherever it listens.
+pub(crate) const BUILT_IN: &str = "built-in";
+
 /// In each of two queues, and so well under the 64 connections that silcd lets wait.
 const AT_ONCE: usize = 16;
 const CONNECT_TIME: Duration = Duration::from_secs(10);
@@ -20,10 +24,14 @@ const ANSWER_TIME: Duration = Duration::from_secs(15);
 /// A key exchange takes a few small packets.
 const MAX_HANDSHAKE: usize = 256 * 1024;
 
+/// Opens a connection to the built-in server.
+pub type Connector = Box<dyn Fn() -> BoxFuture<'static, std::io::Result<TcpStream>> + Send + Sync>;
+
 /// Makes the sessions that dial one server take turns.
 pub(crate) struct Dialer {
     servers: Mutex<HashMap<String, Weak<Turns>>>,
     handshakes: Lane,
+    built_in: Option<Connector>,
 }
 
 struct Turns {
@@ -53,11 +61,20 @@ pub(crate) enum DialError {
 }
 
 impl Dialer {
-    pub(crate) fn new(handshakes: Lane) -> Self {
+    pub(crate) fn new(handshakes: Lane, built_in: Option<Connector>) -> Self {
         let servers = Mutex::default();
         Self {
             servers,
             handshakes,
+            built_in,
+        }
+    }
+
+    /// What to [`dial`](Self::dial) for the built-in server, which listens at this address.
+    pub(crate) fn built_in(&self, address: std::net::SocketAddr) -> String {
+        match self.built_in {
+            Some(_) => BUILT_IN.to_owned(),
+            None => address.to_string(),
         }
     }
 
@@ -89,7 +106,11 @@ impl Dialer {
             turn = turns.ordinary.acquire() => turn,
             turn = async { _ = hurry.await; turns.express.acquire().await } => turn,
         };
-        let socket = timeout(CONNECT_TIME, TcpStream::connect(&address)).await;
+        let connecting = match self.built_in.as_ref().filter(|_| address == BUILT_IN) {
+            Some(connect) => connect(),
+            None => Box::pin(TcpStream::connect(address)),
+        };
+        let socket = timeout(CONNECT_TIME, connecting).await;
         let socket = socket.or(Err(DialError::Unreachable))??;
         socket.set_nodelay(true)?;
         let client = Client::new(config, rand::make_rng(), Instant::now());

@@ -42,12 +42,13 @@ pub use account::{Account, LoginError, Password};
 pub use attached::Origin;
 pub use bouncer::Bouncer;
 pub use device::Admission;
+pub use dial::Connector;
 pub use journal::{Incident, Severity};
 pub use lifecycle::Control;
 pub use operation::{
     Export, KeyFiles, KeyOwner, NetworkChange, Operation, OperationError, Outcome,
 };
-pub use shared::BuiltIn;
+pub use shared::{BuiltIn, Surroundings};
 pub use status::{
     DeviceStatus, LinkStatus, NetworkStatus, ServerEntry, SessionState, SessionStatus, Status,
     Traffic, UserStatus,

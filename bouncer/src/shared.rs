@@ -2,11 +2,11 @@
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
-use config::Config;
+use config::Setup;
 use silc::{Fingerprint, Secret};
 use tokio::sync::watch;
 
-use crate::dial::Dialer;
+use crate::dial::{Connector, Dialer};
 use crate::direct::Direct;
 use crate::journal::Journal;
 use crate::outbox::Shares;
@@ -14,8 +14,7 @@ use crate::shelf::Shelf;
 use crate::status::Counters;
 use crate::work::Workers;
 
-/// The server address that stands for the built-in server, wherever it listens.
-pub(crate) const BUILT_IN: &str = "built-in";
+pub(crate) use crate::dial::BUILT_IN;
 
 /// How to reach the built-in server, for networks whose server is `built-in`.
 #[derive(Debug, Clone)]
@@ -28,8 +27,18 @@ pub struct BuiltIn {
     pub passphrase: Option<Secret>,
 }
 
+/// What the process gives a bouncer, beside its settings and its store.
+#[derive(Default)]
+#[non_exhaustive]
+pub struct Surroundings {
+    /// The built-in server, if it runs.
+    pub built_in: Option<BuiltIn>,
+    /// Opens a connection to it. Without this, its address is dialled like any other.
+    pub connector: Option<Connector>,
+}
+
 pub(crate) struct Shared {
-    pub(crate) config: Config,
+    pub(crate) config: Setup,
     pub(crate) built_in: Option<BuiltIn>,
     pub(crate) started: i64,
     pub(crate) running: AtomicBool,
@@ -49,10 +58,10 @@ pub(crate) struct Shared {
 }
 
 impl Shared {
-    pub(crate) fn new(config: Config, built_in: Option<BuiltIn>) -> Self {
-        let work = Workers::new();
+    pub(crate) fn new(config: Setup, around: Surroundings) -> Self {
+        let (work, built_in) = (Workers::new(), around.built_in);
         Self {
-            dialer: Dialer::new(work.handshakes.clone()),
+            dialer: Dialer::new(work.handshakes.clone(), around.connector),
             direct: Direct::new(&config),
             shelf: Shelf::new(&config),
             config,

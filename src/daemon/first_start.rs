@@ -1,6 +1,8 @@
 //! Creates the first account, and tells how to connect with it.
 
+use std::env;
 use std::net::SocketAddr;
+use std::path::Path;
 
 use anyhow::{Context, Result};
 use bouncer::{Bouncer, Operation, Password};
@@ -11,6 +13,9 @@ use crate::manage::password;
 use crate::tls::Identity;
 
 const NAME: &str = "admin";
+const CONTAINED: &str = "
+This is a container. HOST is the machine that runs it (there, 127.0.0.1 will do), and a port that
+you published under another number has that one. Commands go after: docker compose exec silcbnc";
 
 /// The lines to print. They hold the password, so they stay out of the log.
 pub(super) struct Welcome(Vec<String>);
@@ -44,28 +49,40 @@ impl Welcome {
         welcome.row("User", NAME);
         welcome.row("Password", &told);
         welcome.0.push(String::new());
-        let first = |key| listeners.address(key).map(reachable);
-        if let Some(address) = first("irc.listen") {
-            welcome.plain(address, &typed);
+        let (name, contained) = (config.direct.address.as_deref(), is_in_container());
+        let first = |key| Some(advertised(listeners.address(key)?, name, contained));
+        if let Some((host, port)) = first("irc.listen") {
+            welcome.plain(&host, port, &typed);
         }
-        if let (Some(address), Some(identity)) = (first("irc.listen_tls"), identity) {
+        if let (Some((host, port)), Some(identity)) = (first("irc.listen_tls"), identity) {
             welcome.secure(
-                address,
+                &host,
+                port,
                 &typed,
-                config.tls.cert.is_none().then(|| identity.fingerprint()),
+                config
+                    .tls
+                    .cert
+                    .is_none()
+                    .then(|| identity.chain().fingerprint()),
             );
         }
         for (key, scheme) in [("admin.listen", "http"), ("admin.listen_tls", "https")] {
-            if let Some(address) = first(key) {
-                welcome.row("Admin page", &format!("{scheme}://{address}/"));
+            if let Some((host, port)) = first(key) {
+                let host = if host.contains(':') {
+                    format!("[{host}]")
+                } else {
+                    host
+                };
+                welcome.row("Admin page", &format!("{scheme}://{host}:{port}/"));
             }
         }
         if let Some(identity) = identity {
-            welcome.row("TLS SHA-256", &identity.fingerprint());
+            welcome.row("TLS SHA-256", &identity.chain().fingerprint());
         }
         if let Some(address) = listeners.address("irc.listen_tls") {
             welcome.0.push(match address.ip().is_loopback() {
                 true => "\nOnly this machine can connect. For others, set irc.listen_tls to \"[::]:6697\".".to_owned(),
+                false if contained => CONTAINED.to_owned(),
                 false => "\nOn another machine, put this one's name in the TLS lines.".to_owned(),
             });
         }
@@ -84,8 +101,7 @@ impl Welcome {
             .context("set the first password with: silcbnc user passwd admin")
     }
 
-    fn plain(&mut self, address: SocketAddr, password: &str) {
-        let (host, port) = (address.ip(), address.port());
+    fn plain(&mut self, host: &str, port: u16, password: &str) {
         self.row(
             "Irssi",
             &format!("/connect {host} {port} {NAME}:{password}"),
@@ -100,8 +116,7 @@ impl Welcome {
     }
 
     /// A self-signed certificate is pinned by its fingerprint.
-    fn secure(&mut self, address: SocketAddr, password: &str, pin: Option<String>) {
-        let port = address.port();
+    fn secure(&mut self, host: &str, port: u16, password: &str, pin: Option<String>) {
         let (host, irssi, weechat) = match pin {
             None => ("HOST".to_owned(), String::new(), String::new()),
             Some(pin) => {
@@ -112,11 +127,7 @@ impl Welcome {
                     .map(String::from_utf8_lossy)
                     .collect();
                 let irssi = format!(" -notls_verify -tls_pinned_cert {}", pairs.join(":"));
-                (
-                    address.ip().to_string(),
-                    irssi,
-                    format!(" -tls_fingerprint={pin}"),
-                )
+                (host.to_owned(), irssi, format!(" -tls_fingerprint={pin}"))
             }
         };
         self.row(
@@ -142,5 +153,41 @@ impl Welcome {
             format!("{label}:")
         };
         self.0.push(format!("  {label:16}{text}"));
+    }
+}
+
+/// The host and port to give for a listener. A container cannot know how it is reached, unless the
+/// operator has given its `name`.
+fn advertised(listener: SocketAddr, name: Option<&str>, contained: bool) -> (String, u16) {
+    let outside = name.or(contained.then_some("HOST"));
+    let host = match outside.filter(|_| listener.ip().is_unspecified()) {
+        Some(name) => name.to_owned(),
+        None => reachable(listener).ip().to_string(),
+    };
+    (host, listener.port())
+}
+
+/// Podman and our image set the variable, and Docker makes the file.
+fn is_in_container() -> bool {
+    env::var_os("container").is_some() || Path::new("/.dockerenv").exists()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_container_never_gives_its_own_loopback_for_a_published_port() {
+        for (listener, name, contained, host) in [
+            ("0.0.0.0:1", None, true, "HOST"),
+            ("0.0.0.0:1", Some("bnc.example"), true, "bnc.example"),
+            ("[::]:1", None, false, "::1"),
+            ("127.0.0.1:1", Some("bnc.example"), true, "127.0.0.1"),
+        ] {
+            assert_eq!(
+                advertised(listener.parse().unwrap(), name, contained),
+                (host.to_owned(), 1)
+            );
+        }
     }
 }

@@ -1,18 +1,16 @@
 //! Starts the parts of the daemon in order, and stops them when a signal asks.
 
 mod first_start;
-mod logging;
 mod signals;
 
 use std::fs::{File, TryLockError};
-use std::net::SocketAddr;
 use std::sync::Arc;
+use std::time::Duration;
 
 use admin::Services;
 use anyhow::{Context, Result, bail};
-use bouncer::{Bouncer, BuiltIn};
-use config::Config;
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use bouncer::{Bouncer, BuiltIn, Surroundings};
+use config::Setup;
 use sd_notify::NotifyState;
 use server::Server;
 use tokio::task::JoinSet;
@@ -21,30 +19,34 @@ use self::first_start::Welcome;
 use self::signals::Signals;
 use crate::control::{self, Access, Socket};
 use crate::listen::{self, Listeners};
+use crate::live::{Live, Source};
 use crate::manage::output;
-use crate::private_file;
-use crate::tls::Identity;
+use crate::open_files::Shares;
+use crate::tls::{Chain, Identity};
+use crate::{logging, private_file};
 
 /// `silcbnc run`.
-pub(crate) async fn run(config: Config) -> Result<()> {
-    let mut signals = prepare(&config)?;
+pub(crate) async fn run(source: Source) -> Result<()> {
+    let (setup, mut signals) = prepare(&source)?;
+    let (config, shares) = (setup.config.clone(), Shares::claim(&setup));
+    shares.warning(&config).inspect(|it| tracing::warn!("{it}"));
     let Access::Store(store) = Access::gain(&config).await? else {
         bail!(store::Error::InUse(config.data_dir));
     };
     output::remove_leftovers(&config.data_dir);
     // A taken port is found before anything slow, but none listens until all is ready.
     let listeners = Listeners::reserve(&config)?;
-    let identity = listeners
-        .need_tls()
-        .then(|| Identity::load(&config))
+    let identity = listen::need_tls(&config)
+        .then(|| Chain::load(&config).map(Identity::new))
         .transpose()?;
     let (server, _lock) = match config.server.enabled {
-        true => Some(start_server(&config).await?).unzip(),
+        true => Some(start_server(&setup, shares).await?).unzip(),
         false => (None, None),
     };
     let is_first = store.users()?.is_empty();
-    let built_in = server.as_ref().and_then(|server| built_in(&config, server));
-    let bouncer = Bouncer::new(config.clone(), store, built_in);
+    let mut fitted = setup.clone();
+    fitted.config.limits.unregistered_connections = shares.irc;
+    let bouncer = Bouncer::with_setup(fitted, store, surroundings(server.clone()));
     if let Some(url) = listeners.file_url(&config) {
         bouncer.set_file_url(&url);
     }
@@ -64,10 +66,11 @@ pub(crate) async fn run(config: Config) -> Result<()> {
     let listening = listening?;
     bouncer.start().await?;
     let mut tasks = JoinSet::new();
-    listening.serve(&mut tasks, &services, identity.as_ref())?;
-    tasks.spawn(socket.serve(Some(services)));
+    let live = Live::new(source, setup, identity, server.clone());
+    listening.serve(&mut tasks, &services, &live, shares)?;
+    tasks.spawn(socket.serve(Some(services), live.clone()));
 
-    until_stopped(&mut signals, identity.as_deref()).await;
+    until_stopped(&mut signals, &live).await;
     tasks.shutdown().await;
     // The server goes last, since the sessions detach from it.
     let saved = bouncer.shutdown().await;
@@ -80,16 +83,22 @@ pub(crate) async fn run(config: Config) -> Result<()> {
 }
 
 /// `silcbnc server`.
-pub(crate) async fn run_server(config: Config) -> Result<()> {
-    let mut signals = prepare(&config)?;
-    if config.server.listen.is_empty() {
+pub(crate) async fn run_server(source: Source) -> Result<()> {
+    let (setup, mut signals) = prepare(&source)?;
+    if setup.server.listen.is_empty() {
         bail!("server.listen is empty, so there is nothing to run");
     }
-    let (server, _lock) = start_server(&config).await?;
-    let mut tasks = JoinSet::new();
-    tasks.spawn(Socket::bind(&config.data_dir, control::SERVER)?.serve(None));
+    let shares = Shares::claim(&setup).server_alone();
+    shares.warning(&setup).inspect(|it| tracing::warn!("{it}"));
+    let (server, _lock) = start_server(&setup, shares).await?;
+    let socket = Socket::bind(&setup.data_dir, control::SERVER)?;
+    let (mut tasks, live) = (
+        JoinSet::new(),
+        Live::new(source, setup, None, Some(server.clone())),
+    );
+    tasks.spawn(socket.serve(None, live.clone()));
     tokio::select! {
-        () = until_stopped(&mut signals, None) => {}
+        () = until_stopped(&mut signals, &live) => {}
         () = server.stopped() => tracing::info!("an operator stopped the server"),
     }
     tasks.shutdown().await;
@@ -98,22 +107,17 @@ pub(crate) async fn run_server(config: Config) -> Result<()> {
     Ok(())
 }
 
-fn prepare(config: &Config) -> Result<Signals> {
-    logging::start(&config.log);
-    // Each session and device is an open file, and the usual soft limit is 1024.
-    let maximum = getrlimit(Resource::Nofile).maximum;
-    let _ = setrlimit(
-        Resource::Nofile,
-        Rlimit {
-            current: maximum,
-            maximum,
-        },
-    );
-    Signals::catch().context("cannot catch signals")
+fn prepare(source: &Source) -> Result<(Setup, Signals)> {
+    let setup = source.load()?;
+    logging::start(&setup.log);
+    for name in &setup.unknown_variables {
+        tracing::warn!("the environment variable {name:?} is no setting, and is ignored");
+    }
+    Ok((setup, Signals::catch().context("cannot catch signals")?))
 }
 
 /// The file keeps a second server off the data directory for as long as it is open.
-async fn start_server(config: &Config) -> Result<(Arc<Server>, File)> {
+async fn start_server(config: &Setup, shares: Shares) -> Result<(Arc<Server>, File)> {
     let (dir, path) = (&config.data_dir, config.data_dir.join("server.lock"));
     private_file::create_dir(dir)?;
     let lock = disk::open(&path).with_context(|| format!("cannot use {}", path.display()))?;
@@ -121,7 +125,7 @@ async fn start_server(config: &Config) -> Result<(Arc<Server>, File)> {
         Err(TryLockError::WouldBlock) => bail!(store::Error::InUse(dir.clone())),
         locked => locked.with_context(|| format!("cannot lock {}", path.display()))?,
     }
-    let server = match Server::start(&config.server, dir, &config.crypto).await {
+    let server = match Server::start_with(config, shares.server).await {
         Err(server::Error::Listen { address, cause }) => {
             return Err(listen::refusal(config, "server.listen", address, &cause));
         }
@@ -136,27 +140,37 @@ async fn start_server(config: &Config) -> Result<(Arc<Server>, File)> {
     Ok((Arc::new(server), lock))
 }
 
-fn built_in(config: &Config, server: &Server) -> Option<BuiltIn> {
-    let address: SocketAddr = *server.addresses().first()?;
-    Some(BuiltIn {
-        address: listen::reachable(address),
-        fingerprint: server.fingerprint(),
-        passphrase: config
-            .server
-            .passphrase
-            .as_ref()
-            .map(|passphrase| passphrase.as_str().into()),
-    })
+fn surroundings(server: Option<Arc<Server>>) -> Surroundings {
+    let mut around = Surroundings::default();
+    if let Some(server) = server
+        && let Some(address) = server.addresses().first().copied().map(listen::reachable)
+    {
+        around.built_in = Some(BuiltIn {
+            address,
+            fingerprint: server.fingerprint(),
+            // The server asks for none on a connection that it has opened itself.
+            passphrase: None,
+        });
+        around.connector = Some(Box::new(move || {
+            let server = server.clone();
+            Box::pin(async move { server.connect(address).await })
+        }));
+    }
+    around
 }
 
-async fn until_stopped(signals: &mut Signals, identity: Option<&Identity>) {
+async fn until_stopped(signals: &mut Signals, live: &Arc<Live>) {
     let _ = sd_notify::notify(&[NotifyState::Ready]);
     tracing::info!("silcbnc {} is ready", env!("CARGO_PKG_VERSION"));
-    while signals.next().await == signals::Order::Reload {
-        match identity.map(Identity::reload) {
-            Some(Ok(())) => {}
-            Some(Err(error)) => tracing::error!("keeping the old TLS certificate: {error:#}"),
-            None => tracing::info!("there is no TLS certificate to reload"),
+    let mut days = tokio::time::interval(Duration::from_secs(86_400));
+    loop {
+        tokio::select! {
+            _ = days.tick() => live.log_warnings(),
+            order = signals.next() => match order {
+                // It logs its own failure.
+                signals::Order::Reload => drop(live.clone().reload().await),
+                signals::Order::Stop => break,
+            },
         }
     }
     let _ = sd_notify::notify(&[NotifyState::Stopping]);

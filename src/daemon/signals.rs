@@ -10,7 +10,6 @@ pub(super) struct Signals {
     hangup: Signal,
 }
 
-#[derive(PartialEq)]
 pub(super) enum Order {
     Stop,
     Reload,

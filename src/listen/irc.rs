@@ -12,40 +12,31 @@ use tokio_rustls::TlsAcceptor;
 
 use super::proxy::{self, Client};
 use super::{Stream, accept, speaks_tls, turn_away, websocket};
+use crate::live::Live;
 use crate::tls;
 
 const BUSY: &str = "ERROR :Too many connections are logging in; try again shortly\r\n";
 
-struct Entrance {
-    tls: Option<TlsAcceptor>,
-    websocket: bool,
-    bouncer: Bouncer,
+pub(super) struct Entrance {
+    pub(super) tls: Option<TlsAcceptor>,
+    pub(super) websocket: bool,
+    pub(super) bouncer: Bouncer,
+    pub(super) live: Arc<Live>,
     /// Bounds the connections that the bouncer does not count: those that wait for a PROXY
     /// header, and those that are being turned away.
-    uncounted: Semaphore,
-}
-
-pub(super) async fn serve(
-    listener: TcpListener,
-    tls: Option<TlsAcceptor>,
-    websocket: bool,
-    bouncer: Bouncer,
-) {
-    let uncounted = Semaphore::new(bouncer.config().limits.unregistered_connections);
-    let entrance = Arc::new(Entrance {
-        tls,
-        websocket,
-        bouncer,
-        uncounted,
-    });
-    loop {
-        let (socket, peer) = accept(&listener).await;
-        tokio::spawn(entrance.clone().serve(socket, peer));
-    }
+    pub(super) doorstep: Arc<Semaphore>,
 }
 
 impl Entrance {
-    async fn serve(self: Arc<Self>, socket: TcpStream, peer: SocketAddr) {
+    pub(super) async fn serve(self, listener: TcpListener) {
+        let entrance = Arc::new(self);
+        loop {
+            let (socket, peer) = accept(&listener).await;
+            tokio::spawn(entrance.clone().connection(socket, peer));
+        }
+    }
+
+    async fn connection(self: Arc<Self>, socket: TcpStream, peer: SocketAddr) {
         let time = self.bouncer.config().limits.registration_time;
         // Boxed, so that the handshakes' state is not carried for the life of the connection.
         let (admission, stream, origin) =
@@ -62,17 +53,17 @@ impl Entrance {
         mut socket: TcpStream,
         peer: SocketAddr,
     ) -> io::Result<Option<(Admission, Stream, Origin)>> {
-        let config = self.bouncer.config();
+        let config = &self.live.latest();
         let mut client = Client::direct(peer);
         if proxy::is_trusted(config, peer) {
-            let Ok(_waiting) = self.uncounted.try_acquire() else {
+            let Ok(_waiting) = self.doorstep.try_acquire() else {
                 return Ok(None);
             };
             client = Client::behind(peer, &mut socket).await?;
         }
         let Some(admission) = self.bouncer.admit(client.address.ip()) else {
             if let (None, false, Ok(_leaving)) =
-                (&self.tls, self.websocket, self.uncounted.try_acquire())
+                (&self.tls, self.websocket, self.doorstep.try_acquire())
             {
                 turn_away(socket, BUSY).await;
             }
@@ -95,9 +86,9 @@ impl Entrance {
                 return Ok(None);
             }
             Some(acceptor) => {
-                let stream = acceptor.accept(socket).await?;
+                let stream = tls::accept(acceptor, socket).await?;
                 let chain = stream.get_ref().1.peer_certificates().unwrap_or_default();
-                origin.certificate = chain.first().map(tls::fingerprint);
+                origin.certificate = chain.first().and_then(tls::proven_fingerprint);
                 origin.secure = true;
                 Box::new(stream)
             }

@@ -2,6 +2,7 @@
 
 mod http;
 mod irc;
+mod origins;
 mod proxy;
 mod websocket;
 
@@ -13,12 +14,17 @@ use std::time::Duration;
 
 use admin::Services;
 use anyhow::{Result, anyhow};
+use axum::middleware::from_fn_with_state;
 use config::{Config, Files};
+use places::Places;
 use socket2::{Domain, Socket, Type};
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 
+use crate::live::Live;
+use crate::open_files::Shares;
 use crate::tls::Identity;
 
 const BACKLOG: i32 = 4096;
@@ -48,16 +54,9 @@ impl Listeners {
         let all = config.listeners();
         let mut ports = Vec::new();
         for &(key, address) in all.iter().filter(|(key, _)| *key != "server.listen") {
-            // "[::]" takes IPv4 too, unless that is listed by itself.
-            let only_v6 = all
-                .iter()
-                .any(|(_, other)| other.is_ipv4() && other.port() == address.port());
+            let only_v6 = is_only_v6(config, address);
             let mut socket = bind(address, only_v6);
-            // Nobody asked for this port, and links name whichever is used.
-            if socket.is_err()
-                && key == "files.listen"
-                && config.files.listen == Files::default().listen
-            {
+            if socket.is_err() && may_move(config, key) {
                 tracing::warn!(
                     "{address} is taken, so links to files will not outlast this run (set {key})"
                 );
@@ -72,10 +71,6 @@ impl Listeners {
             });
         }
         Ok(Self { ports })
-    }
-
-    pub(crate) fn need_tls(&self) -> bool {
-        self.ports.iter().any(Port::is_tls)
     }
 
     /// The first address that a key names.
@@ -135,32 +130,47 @@ impl Listeners<TcpListener> {
         self,
         tasks: &mut JoinSet<()>,
         services: &Services,
-        identity: Option<&Arc<Identity>>,
+        live: &Arc<Live>,
+        shares: Shares,
     ) -> Result<()> {
         let (bouncer, mut page) = (&services.bouncer, None);
+        let doorstep = Arc::new(Semaphore::new(shares.doorstep));
+        let [for_page, for_files] = [(); 2].map(|()| Places::new(shares.http));
+        let files = bouncer.file_router();
+        let files = files.layer(from_fn_with_state(live.clone(), origins::allow));
         for port in self.ports {
             tracing::info!("listening on {} ({})", port.address, port.key);
-            let identity = identity.filter(|_| port.is_tls());
+            let identity = live.identity.as_ref().filter(|_| port.is_tls());
             let tls = match port.key {
                 "irc.listen_tls" => identity.map(Identity::irc_acceptor),
                 _ => identity.map(Identity::http_acceptor),
             };
             let (listener, tls) = (port.socket, tls.transpose()?);
+            let irc = |websocket| irc::Entrance {
+                tls: tls.clone(),
+                websocket,
+                bouncer: bouncer.clone(),
+                live: live.clone(),
+                doorstep: doorstep.clone(),
+            };
+            let http = |router: &axum::Router, places: &Places| http::Entrance {
+                tls: tls.clone(),
+                router: router.clone(),
+                live: live.clone(),
+                places: places.clone(),
+                share: http::MAX_FROM_ONE_ADDRESS.min(shares.http / 2),
+            };
             match port.key.trim_end_matches("_tls") {
-                "irc.listen" => tasks.spawn(irc::serve(listener, tls, false, bouncer.clone())),
-                "irc.listen_websocket" => {
-                    tasks.spawn(irc::serve(listener, tls, true, bouncer.clone()))
-                }
+                "irc.listen" => tasks.spawn(irc(false).serve(listener)),
+                "irc.listen_websocket" => tasks.spawn(irc(true).serve(listener)),
                 "admin.listen" => {
-                    let page = page.get_or_insert_with(|| admin::router(services.clone()));
-                    tasks.spawn(http::serve(listener, tls, page.clone(), bouncer.clone()))
+                    let page = page.get_or_insert_with(|| {
+                        let live = live.clone();
+                        admin::router_with(services.clone(), Arc::new(move || live.warnings()))
+                    });
+                    tasks.spawn(http(page, &for_page).serve(listener))
                 }
-                "files.listen" => tasks.spawn(http::serve(
-                    listener,
-                    tls,
-                    bouncer.file_router(),
-                    bouncer.clone(),
-                )),
+                "files.listen" => tasks.spawn(http(&files, &for_files).serve(listener)),
                 key => return Err(anyhow!("nothing serves {key}")),
             };
         }
@@ -183,6 +193,42 @@ pub(crate) fn reachable(mut address: SocketAddr) -> SocketAddr {
         });
     }
     address
+}
+
+/// Whether any listener has TLS.
+pub(crate) fn need_tls(config: &Config) -> bool {
+    config
+        .listeners()
+        .iter()
+        .any(|(key, _)| key.ends_with("_tls"))
+}
+
+/// Fails if a start could not listen on an address. Those in `ours` are a running daemon's, which
+/// would stop first.
+pub(crate) fn check(config: &Config, ours: &[SocketAddr]) -> Result<()> {
+    for (key, address) in config.listeners() {
+        let is_off = key == "server.listen" && !config.server.enabled;
+        if is_off || may_move(config, key) || ours.contains(&address) {
+            continue;
+        }
+        let is_ours = ours.iter().any(|other| other.port() == address.port());
+        match bind(address, is_only_v6(config, address)) {
+            Err(error) if is_ours && error.kind() == ErrorKind::AddrInUse => {}
+            bound => drop(bound.map_err(|error| refusal(config, key, address, &error))?),
+        }
+    }
+    Ok(())
+}
+
+/// Nobody asked for the default port for files, and links name whichever is used.
+fn may_move(config: &Config, key: &str) -> bool {
+    key == "files.listen" && config.files.listen == Files::default().listen
+}
+
+/// "[::]" takes IPv4 too, unless that is listed by itself.
+fn is_only_v6(config: &Config, address: SocketAddr) -> bool {
+    let is_twin = |(_, other): &(_, SocketAddr)| other.is_ipv4() && other.port() == address.port();
+    config.listeners().iter().any(is_twin)
 }
 
 fn bind(address: SocketAddr, only_v6: bool) -> io::Result<Socket> {
@@ -222,6 +268,8 @@ pub(crate) fn refusal(
 
 /// The next connection. Running out of files, say, passes with time.
 async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
+    // Whoever the last connection displaced closes first.
+    tokio::task::yield_now().await;
     loop {
         match listener.accept().await {
             Ok((stream, peer)) => {

@@ -5,6 +5,7 @@ use std::io::{self, Cursor, ErrorKind};
 use std::net::{IpAddr, SocketAddr};
 
 use config::Config;
+use config::pasted::Address;
 use hyper::HeaderMap;
 use ppp::{v1, v2};
 use tokio::io::{AsyncRead, AsyncReadExt};
@@ -100,13 +101,16 @@ pub(super) fn is_trusted(config: &Config, address: SocketAddr) -> bool {
 /// the others.
 pub(super) fn forwarded_for(config: &Config, peer: SocketAddr, headers: &HeaderMap) -> SocketAddr {
     let last = || {
-        let list = headers
-            .get_all("x-forwarded-for")
-            .iter()
-            .next_back()?
-            .to_str()
-            .ok()?;
-        list.rsplit(',').next()?.trim().parse::<IpAddr>().ok()
+        let list = headers.get_all("x-forwarded-for").iter();
+        let entries = list.flat_map(|line| line.as_bytes().split(|&byte| byte == b','));
+        let entry = entries.map(<[u8]>::trim_ascii).rfind(|it| !it.is_empty())?;
+        // Proxies add a port, brackets, quotes or an IPv6 zone.
+        let entry = String::from_utf8_lossy(entry);
+        let entry = match entry.split_once('%') {
+            Some((address, _)) => address.trim_start_matches(['"', '[']),
+            None => &entry,
+        };
+        Address::parse(entry, &[]).ok()?.ip()
     };
     let client = is_trusted(config, peer).then(last).flatten();
     client.map_or(peer, |ip| (ip.to_canonical(), 0).into())
@@ -217,6 +221,24 @@ mod tests {
             &cut,
         ] {
             assert!(read(input).await.is_err(), "{input:?}");
+        }
+    }
+
+    #[test]
+    fn a_forwarded_address_counts_in_each_proxy_s_spelling() {
+        let config = Config::parse("irc.trusted_proxies = ['127.0.0.1']").unwrap();
+        for (list, client) in [
+            (&b"203.0.113.7:51234"[..], "203.0.113.7"),
+            (b"\xe4, ::ffff:203.0.113.7 ,", "203.0.113.7"),
+            (b"\"[2001:db8::7]:51234\"", "2001:db8::7"),
+            (b"[2001:DB8::7]", "2001:db8::7"),
+            (b"[fe80::7%eth0]:1", "fe80::7"),
+            (b"203.0.113.7, unknown", "127.0.0.1"),
+        ] {
+            let mut headers = HeaderMap::new();
+            headers.append("x-forwarded-for", list.try_into().unwrap());
+            let found = forwarded_for(&config, PROXY.parse().unwrap(), &headers);
+            assert_eq!(found.ip().to_string(), client);
         }
     }
 

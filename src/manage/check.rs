@@ -1,56 +1,80 @@
-//! `silcbnc check-config` and `silcbnc healthcheck`.
+//! `silcbnc check-config`: it tries all that a start would, and writes nothing.
 
-use std::fs::File;
+use std::net::SocketAddr;
+use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
-use config::Config;
-use tokio::time::timeout;
+use anyhow::{Context, Result, ensure};
+use config::Setup;
+use rustix::fs::{Access, access};
+use server::Server;
 
-use super::password;
-use crate::control::{self, Reply, Request};
-use crate::{console, tls};
+use super::{daemon, password};
+use crate::control::{Reply, Request};
+use crate::open_files::Shares;
+use crate::tls::Chain;
+use crate::{console, listen};
 
-const ANSWER_TIME: Duration = Duration::from_secs(5);
-
-/// Loading has checked the keys. This checks the files that they name, and writes nothing.
-pub(super) fn config(config: &Config) -> Result<()> {
-    if let (Some(cert), Some(key)) = (&config.tls.cert, &config.tls.key) {
-        tls::read_pair(cert, key)?;
+/// Loading has checked the keys.
+pub(super) async fn config(setup: &Setup) -> Result<()> {
+    let mut warnings = Vec::new();
+    if setup.tls.cert.is_some() || listen::need_tls(setup) {
+        warnings.extend(Chain::find(setup)?.iter().flat_map(Chain::warnings));
     }
-    if let Some(path) = &config.admin.password_file {
+    if let Some(path) = &setup.admin.password_file {
         password::from_file(path)?;
     }
-    if let Some(path) = &config.crypto.master_key_file {
-        File::open(path)
+    check_writable(&setup.data_dir)?;
+    if let Some(path) = &setup.crypto.master_key_file {
+        std::fs::File::open(path)
             .with_context(|| format!("cannot use {} (crypto.master_key_file)", path.display()))?;
     }
-    let source = match &config.source {
-        Some(path) => format!("{} is valid.", path.display()),
-        None => {
-            "There is no configuration file; the defaults and the environment are valid.".to_owned()
-        }
-    };
-    console::print(format_args!(
-        "{source}\nData: {}",
-        config.data_dir.display()
-    ))?;
-    let off = |key: &str| key == "server.listen" && !config.server.enabled;
-    for (key, address) in config.listeners().into_iter().filter(|(key, _)| !off(key)) {
-        console::print(format_args!("{key}: {address}"))?;
+    if setup.server.enabled {
+        Server::check(setup)?;
     }
-    Ok(())
+    listen::check(setup, &running_listeners(setup).await?)?;
+    warnings.extend(Shares::claim(setup).warning(setup));
+    let ignored = |name| format!("The environment variable {name:?} is no setting, and is ignored");
+    warnings.extend(setup.unknown_variables.iter().map(ignored));
+
+    let mut lines = vec![
+        match &setup.source {
+            Some(path) => format!("{} is valid.", path.display()),
+            None => "There is no configuration file; the defaults and the environment are valid."
+                .to_owned(),
+        },
+        format!("Data: {}", setup.data_dir.display()),
+    ];
+    let mut listeners = setup.listeners();
+    listeners.retain(|(key, _)| *key != "server.listen" || setup.server.enabled);
+    lines.extend(
+        listeners
+            .iter()
+            .map(|(key, address)| format!("{key}: {address}")),
+    );
+    lines.extend(warnings.iter().map(|warning| format!("Warning: {warning}")));
+    console::print(lines.join("\n"))
 }
 
-pub(super) async fn health(config: &Config) -> Result<()> {
-    for socket in [control::BOUNCER, control::SERVER] {
-        if let Some(daemon) = control::connect(&config.data_dir, socket).await? {
-            let reply = timeout(ANSWER_TIME, Request::Health.send(daemon)).await;
-            return match reply.ok().context("the daemon does not answer")?? {
-                Reply::Health(true) => console::print("ok"),
-                _ => bail!("the daemon is not saving scrollback (see silcbnc status)"),
-            };
-        }
-    }
-    bail!("no daemon is running on {}", config.data_dir.display())
+/// The directory must be one that we can write, or can make.
+fn check_writable(dir: &Path) -> Result<()> {
+    let check = || {
+        let dir = std::path::absolute(dir)?;
+        let nearest = dir.ancestors().find(|it| it.symlink_metadata().is_ok());
+        let nearest = nearest.unwrap_or(&dir);
+        ensure!(nearest.is_dir(), "{} is not a directory", nearest.display());
+        access(nearest, Access::WRITE_OK | Access::EXEC_OK)
+            .with_context(|| format!("cannot write in {}", nearest.display()))
+    };
+    check().with_context(|| format!("cannot use {} (data_dir)", dir.display()))
+}
+
+async fn running_listeners(setup: &Setup) -> Result<Vec<SocketAddr>> {
+    let replies = daemon::ask(setup, &Request::Listeners, Duration::from_secs(5)).await?;
+    let addresses = |reply| match reply {
+        Reply::Listeners(addresses) => addresses,
+        // An older daemon does not tell, so any of them may be its own.
+        _ => setup.listeners().iter().map(|(_, it)| *it).collect(),
+    };
+    Ok(replies.into_iter().flat_map(addresses).collect())
 }

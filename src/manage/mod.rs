@@ -3,6 +3,7 @@
 
 mod backup;
 mod check;
+mod daemon;
 mod history;
 mod key;
 mod network;
@@ -14,21 +15,22 @@ mod user;
 use admin::{Report, Services};
 use anyhow::{Result, bail, ensure};
 use bouncer::{Bouncer, Operation, Outcome};
-use config::Config;
+use config::{Config, Setup};
 
 use crate::cli::Manage;
 use crate::console;
 use crate::control::{Access, DATABASE, Reply, Request};
 
-pub(crate) async fn run(command: Manage, config: Config) -> Result<()> {
+pub(crate) async fn run(command: Manage, config: Setup) -> Result<()> {
     match command {
         Manage::User(command) => user::run(command, &config).await,
         Manage::Network(command) => network::run(command, &config).await,
         Manage::History(command) => history::run(command, &config).await,
         Manage::Key(command) => key::run(command, &config).await,
         Manage::Status { json } => status::show(&config, json).await,
-        Manage::CheckConfig => check::config(&config),
-        Manage::Healthcheck => check::health(&config).await,
+        Manage::CheckConfig => check::config(&config).await,
+        Manage::Reload => daemon::reload(&config).await,
+        Manage::Healthcheck => daemon::health(&config).await,
         Manage::Backup { file } => backup::write(&config, &file).await,
         Manage::Restore { file, master_key } => {
             backup::restore(&config, &file, master_key.as_deref())

@@ -54,6 +54,10 @@ pub(crate) fn from_file(path: &Path) -> Result<Password> {
         File::open(path)?.take(MAX_INPUT).read_to_end(&mut bytes)?;
         let password = first_line(&bytes).context("it is neither UTF-8 nor UTF-16 text")?;
         ensure!(!password.as_str().is_empty(), "its first line is empty");
+        ensure!(
+            password.as_str().len() <= 1024,
+            "its first line is longer than 1024 bytes"
+        );
         Ok(password)
     };
     read().with_context(|| format!("cannot use {} (admin.password_file)", path.display()))

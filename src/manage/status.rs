@@ -7,9 +7,19 @@ use bytesize::ByteSize;
 use config::Config;
 
 use crate::console::{self, printable};
+use crate::listen;
+use crate::tls::Chain;
 
 pub(super) async fn show(config: &Config, json: bool) -> Result<()> {
-    let report = super::report(config).await?;
+    let mut report = super::report(config).await?;
+    if !report.bouncer.running && listen::need_tls(config) {
+        match Chain::find(config) {
+            Ok(chain) => report
+                .problems
+                .extend(chain.iter().flat_map(Chain::warnings)),
+            Err(error) => report.problems.push(format!("{error:#}")),
+        }
+    }
     match json {
         true => console::print(serde_json::to_string_pretty(&report)?),
         false => console::print(describe(config, &report).join("\n")),

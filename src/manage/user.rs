@@ -81,16 +81,16 @@ async fn with_password(
     console::print(format_args!("Password: {}", password.as_str()))
 }
 
+/// Text that is no file goes on as a fingerprint, if it looks at all like one.
 fn fingerprint(certificate: String) -> Result<String> {
-    if certificate
+    let path = Path::new(&certificate);
+    let is_hex = certificate
         .chars()
-        .all(|c| c.is_ascii_hexdigit() || c == ':' || c == ' ')
-    {
-        return Ok(certificate);
+        .all(|c| c.is_ascii_hexdigit() || c == ':' || c == ' ');
+    match is_hex || (config::pasted::hex::<32>(&certificate).is_some() && !path.exists()) {
+        true => Ok(certificate),
+        false => tls::read_fingerprint(path),
     }
-    Ok(tls::fingerprint(
-        &tls::read_chain(Path::new(&certificate))?[0],
-    ))
 }
 
 fn row(user: &UserStatus) -> [String; 4] {

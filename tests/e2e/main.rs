@@ -11,9 +11,11 @@ mod harness;
 mod access;
 mod admin_page;
 mod built_in;
+mod certificates;
 mod chat;
 mod clients;
 mod command_line;
+mod configuration;
 mod devices;
 mod durability;
 mod files;
@@ -31,9 +33,11 @@ fn main() -> std::process::ExitCode {
         access::trials(),
         admin_page::trials(),
         built_in::trials(),
+        certificates::trials(),
         chat::trials(),
         clients::trials(),
         command_line::trials(),
+        configuration::trials(),
         devices::trials(),
         history::trials(),
         files::trials(),

@@ -9,13 +9,13 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-use config::Config;
+use config::{Config, Setup};
 use store::{Retention, Store, UserId};
 
 use crate::account::Logins;
 use crate::gate::Gate;
 use crate::session::Registry;
-use crate::shared::{BuiltIn, Shared};
+use crate::shared::{BuiltIn, Shared, Surroundings};
 use crate::storage::Storage;
 
 /// How long a stop waits for sessions and devices. Docker allows 10 s in all.
@@ -45,7 +45,16 @@ impl Deref for Whole {
 impl Bouncer {
     /// A bouncer with no session running. It can already [`execute`](Self::execute) operations.
     pub fn new(config: Config, store: Store, built_in: Option<BuiltIn>) -> Self {
-        let shared = Arc::new(Shared::new(config, built_in));
+        let around = Surroundings {
+            built_in,
+            ..Default::default()
+        };
+        Self::with_setup(config.into(), store, around)
+    }
+
+    /// The same, with every key of the configuration.
+    pub fn with_setup(setup: Setup, store: Store, around: Surroundings) -> Self {
+        let shared = Arc::new(Shared::new(setup, around));
         let storage = Arc::new(Storage::new(store, &shared.work));
         Self(Arc::new(Whole {
             sessions: Arc::new(Registry::new(shared.clone(), storage.clone())),

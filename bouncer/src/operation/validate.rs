@@ -85,16 +85,11 @@ pub(super) fn address(text: &str) -> Result<String> {
 
 /// A certificate's SHA-256 fingerprint as lower-case hex, from the forms that tools print.
 pub(super) fn certificate(text: &str) -> Result<String> {
-    let hex = text
-        .rsplit('=')
-        .next()
-        .unwrap_or(text)
-        .replace([':', ' '], "");
-    if hex.len() != 64 || !hex.chars().all(|c| c.is_ascii_hexdigit()) {
+    let bytes = config::pasted::hex::<32>(text).ok_or_else(|| {
         let reason = format!("{text:?} is not a SHA-256 fingerprint, which has 64 hex digits");
-        return Err(invalid("fingerprint", reason));
-    }
-    Ok(hex.to_ascii_lowercase())
+        invalid("fingerprint", reason)
+    })?;
+    Ok(bytes.iter().map(|byte| format!("{byte:02x}")).collect())
 }
 
 #[cfg(test)]

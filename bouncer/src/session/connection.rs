@@ -153,7 +153,7 @@ fn client_config(cx: &Cx, server: Server) -> Result<(String, ClientConfig), &'st
         let built_in = built_in.ok_or("The built-in server is not running (server.enabled).")?;
         config.server_key = Some(built_in.fingerprint);
         config.passphrase.clone_from(&built_in.passphrase);
-        return Ok((built_in.address.to_string(), config));
+        return Ok((cx.shared.dialer.built_in(built_in.address), config));
     }
     let pinned = server.fingerprint.as_deref().map(str::parse).transpose();
     config.server_key = pinned.or(Err("The server's pinned fingerprint cannot be read."))?;

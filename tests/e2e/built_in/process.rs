@@ -12,6 +12,7 @@ use crate::harness::*;
 tests! {
     clean_restart_keeps_channels_and_detached_sessions,
     crash_keeps_founded_channels_and_the_key,
+    start_on_a_full_disk_says_so_until_space_returns [Mounts],
     detached_session_ends_at_its_time_limit,
     connections_past_a_limit_are_told_why,
     key_exchanges_are_bounded_in_number_and_time,
@@ -147,6 +148,35 @@ fn crash_keeps_founded_channels_and_the_key() {
         .request(|it| it.join(&channel("kept"), options))
         .expect("a join");
     assert_furnished(&server, &alice, "kept", ChannelModes::FOUNDER_AUTH);
+}
+
+fn start_on_a_full_disk_says_so_until_space_returns() {
+    let mut bouncer = Bouncer::new();
+    let disk = bouncer.mount_disk();
+    bouncer.set("server.enabled", "true");
+    let port = bouncer.listen("server.listen");
+    bouncer.add_user("me");
+    bouncer.run();
+    furnish(
+        &Peer::connect(port, "alice"),
+        "kept",
+        ChannelModes::FOUNDER_AUTH,
+    );
+    bouncer.stop();
+    disk.fill();
+    bouncer.run();
+    let problem = "*server's channels are not being saved*state.json*";
+    bouncer.expect_log(problem);
+    assert!(glob(problem, &bouncer.manage(&["status"])));
+    bouncer.refuses(&["healthcheck"], "*not saving*");
+    let carol = Peer::connect(port, "carol");
+    assert_eq!(
+        carol.request(|it| it.join(&channel("kept"), JoinOptions::default())),
+        Err(RequestError::Refused(Status::BannedFromChannel))
+    );
+    disk.free();
+    bouncer.expect_log("*server's channels are being saved again");
+    assert!(!glob(problem, &bouncer.manage(&["status"])));
 }
 
 fn detached_session_ends_at_its_time_limit() {

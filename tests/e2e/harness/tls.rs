@@ -3,10 +3,14 @@
 use std::fs;
 use std::net::TcpStream;
 use std::path::Path;
+use std::sync::Arc;
 
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use rustls::{ClientConfig, ClientConnection, RootCertStore, StreamOwned};
+use rustls::sign::{CertifiedKey, SingleCertAndKey};
+use rustls::{
+    ClientConfig, ClientConnection, RootCertStore, StreamOwned, SupportedProtocolVersion,
+};
 use sha2::{Digest, Sha256};
 
 /// A self-signed certificate for `localhost` and its key, in PEM.
@@ -45,31 +49,44 @@ impl Certificate {
     #[track_caller]
     pub(crate) fn connect(
         &self,
-        mut socket: TcpStream,
+        socket: TcpStream,
         own: Option<&Self>,
+    ) -> StreamOwned<ClientConnection, TcpStream> {
+        let mut stream = self.open(socket, own, rustls::ALL_VERSIONS);
+        let done = stream.conn.complete_io(&mut stream.sock);
+        done.expect("a TLS handshake");
+        stream
+    }
+
+    /// Leaves the handshake to the first read or write. `own`'s key need not be its certificate's.
+    pub(crate) fn open(
+        &self,
+        socket: TcpStream,
+        own: Option<&Self>,
+        versions: &[&'static SupportedProtocolVersion],
     ) -> StreamOwned<ClientConnection, TcpStream> {
         let mut roots = RootCertStore::empty();
         roots.add(self.der()).expect("a certificate");
         #[expect(deprecated, reason = "it is the provider that the binary has")]
-        let config = ClientConfig::builder().with_root_certificates(roots);
+        let provider = Arc::new(rustls::crypto::ring::default_provider());
+        let config = ClientConfig::builder_with_provider(provider.clone());
+        let config = config.with_protocol_versions(versions).expect("a version");
+        let config = config.with_root_certificates(roots);
         let config = match own {
             None => config.with_no_client_auth(),
             Some(own) => {
                 let key = PrivateKeyDer::from_pem_slice(own.key.as_bytes()).expect("a key");
-                config
-                    .with_client_auth_cert(vec![own.der()], key)
-                    .expect("a pair")
+                let key = provider.key_provider.load_private_key(key).expect("a key");
+                let pair = SingleCertAndKey::from(CertifiedKey::new(vec![own.der()], key));
+                config.with_client_cert_resolver(Arc::new(pair))
             }
         };
         let name = "localhost".try_into().expect("a name");
-        let mut connection = ClientConnection::new(config.into(), name).expect("a client");
-        connection
-            .complete_io(&mut socket)
-            .expect("a TLS handshake");
+        let connection = ClientConnection::new(config.into(), name).expect("a client");
         StreamOwned::new(connection, socket)
     }
 
-    fn der(&self) -> CertificateDer<'static> {
+    pub(crate) fn der(&self) -> CertificateDer<'static> {
         CertificateDer::from_pem_slice(self.pem.as_bytes()).expect("a certificate")
     }
 }

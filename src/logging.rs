@@ -2,18 +2,19 @@
 
 use std::env;
 use std::io::{self, IsTerminal};
+use std::sync::OnceLock;
 
-use config::{Log, LogFormat};
+use config::{Log, LogFormat, LogLevel};
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
+use tracing_subscriber::{Registry, reload};
 
-pub(super) fn start(log: &Log) {
-    let level = log.level.as_str().parse().unwrap_or(LevelFilter::INFO);
-    // A library's detail could show what passes through it, passwords included.
-    let filter = Targets::new()
-        .with_default(level.min(LevelFilter::WARN))
-        .with_target("silcbnc", level);
+static FILTER: OnceLock<reload::Handle<Targets, Registry>> = OnceLock::new();
+
+pub(crate) fn start(log: &Log) {
+    let (filter, handle) = reload::Layer::new(filter(log.level));
+    let _ = FILTER.set(handle);
     let lines = tracing_subscriber::fmt::layer()
         .with_writer(io::stderr)
         .with_target(false)
@@ -28,6 +29,19 @@ pub(super) fn start(log: &Log) {
         _ => lines.boxed(),
     };
     tracing_subscriber::registry()
-        .with(lines.with_filter(filter))
+        .with(filter)
+        .with(lines)
         .init();
+}
+
+pub(crate) fn set_level(level: LogLevel) {
+    let _ = FILTER.get().map(|handle| handle.reload(filter(level)));
+}
+
+fn filter(level: LogLevel) -> Targets {
+    let level = level.as_str().parse().unwrap_or(LevelFilter::INFO);
+    // A library's detail could show what passes through it, passwords included.
+    Targets::new()
+        .with_default(level.min(LevelFilter::WARN))
+        .with_target("silcbnc", level)
 }

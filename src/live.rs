@@ -1,0 +1,130 @@
+//! The configuration of a running daemon, and what a reload does to it.
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError, RwLock};
+
+use anyhow::Result;
+use config::Setup;
+use server::Server;
+
+use crate::logging;
+use crate::tls::{Chain, Identity};
+
+/// The keys that a reload puts into effect.
+const LIVE_KEYS: [&str; 10] = [
+    "files.origins",
+    "irc.trusted_proxies",
+    "log.level",
+    "server.client_keys",
+    "server.motd",
+    "server.operator_keys",
+    "server.operators",
+    "server.passphrase",
+    "tls.cert",
+    "tls.key",
+];
+
+/// Where the command line says that the configuration is.
+#[derive(Clone)]
+pub(crate) struct Source {
+    pub(crate) file: Option<PathBuf>,
+    pub(crate) data_dir: Option<PathBuf>,
+}
+
+impl Source {
+    pub(crate) fn load(&self) -> Result<Setup> {
+        let mut setup = Setup::load(self.file.as_deref())?;
+        if let Some(dir) = &self.data_dir {
+            setup.config.data_dir.clone_from(dir);
+        }
+        Ok(setup)
+    }
+}
+
+pub(crate) struct Live {
+    source: Source,
+    /// What the daemon started with. It holds for every key but the [`LIVE_KEYS`].
+    pub(crate) first: Setup,
+    latest: RwLock<Arc<Setup>>,
+    pub(crate) identity: Option<Arc<Identity>>,
+    pub(crate) server: Option<Arc<Server>>,
+    reloading: Mutex<()>,
+}
+
+impl Live {
+    pub(crate) fn new(
+        source: Source,
+        setup: Setup,
+        identity: Option<Arc<Identity>>,
+        server: Option<Arc<Server>>,
+    ) -> Arc<Self> {
+        Arc::new(Self {
+            source,
+            latest: RwLock::new(setup.clone().into()),
+            first: setup,
+            identity,
+            server,
+            reloading: Mutex::default(),
+        })
+    }
+
+    /// What was last read. It holds for the [`LIVE_KEYS`].
+    pub(crate) fn latest(&self) -> Arc<Setup> {
+        self.latest
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
+    }
+
+    /// What needs attention at this moment.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        let chains = self.identity.iter().map(|identity| identity.chain());
+        chains.flat_map(|chain| chain.warnings()).collect()
+    }
+
+    pub(crate) fn log_warnings(&self) {
+        self.warnings().iter().for_each(|it| tracing::warn!("{it}"));
+    }
+
+    /// Reads the configuration and the certificate again, and tells and logs what came of it. After
+    /// an error nothing has changed.
+    pub(crate) async fn reload(self: Arc<Self>) -> Result<String> {
+        let reload = move || {
+            let mut lines = self.read_again().inspect_err(|error| {
+                tracing::error!("keeping the old TLS certificate and configuration: {error:#}");
+            })?;
+            lines.iter().for_each(|line| tracing::info!("{line}"));
+            self.log_warnings();
+            lines.extend(self.warnings());
+            Ok(lines.join("\n"))
+        };
+        tokio::task::spawn_blocking(reload).await?
+    }
+
+    fn read_again(&self) -> Result<Vec<String>> {
+        let _one_at_a_time = self.reloading.lock();
+        let setup = self.source.load()?;
+        let mut lines = vec!["Read the configuration again.".to_owned()];
+        if let Some(identity) = &self.identity {
+            let mut config = self.first.config.clone();
+            config.tls = setup.tls.clone();
+            let chain = Chain::load(&config)?;
+            lines.push(format!("TLS SHA-256: {}", chain.fingerprint()));
+            identity.replace(chain);
+        }
+        logging::set_level(setup.log.level);
+        if let Some(server) = &self.server {
+            server.set_access(&setup);
+        }
+        for (since, is_live, label) in [
+            (&*self.latest(), true, "Now in effect"),
+            (&self.first, false, "In effect only after a restart"),
+        ] {
+            let mut keys = since.differences(&setup);
+            keys.retain(|key| LIVE_KEYS.contains(&key.as_str()) == is_live);
+            lines.extend((!keys.is_empty()).then(|| format!("{label}: {}", keys.join(", "))));
+        }
+        *self.latest.write().unwrap_or_else(PoisonError::into_inner) = setup.into();
+        Ok(lines)
+    }
+}
