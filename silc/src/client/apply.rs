@@ -102,7 +102,11 @@ impl Client {
                 self.release_waiting();
             }
             Event::Closed(_) => self.ready = false,
-            Event::Reply { id, .. } => self.unlock(*id),
+            Event::Reply { id, result } => {
+                self.drop_departed(result);
+                self.unlock(*id);
+            }
+            Event::Sent { .. } => self.report_repeat(event)?,
             Event::Joined { channel, peer } => {
                 self.channel_mut(channel)?.add_member(*peer).then_some(())?;
                 self.count_membership(*peer, 1);

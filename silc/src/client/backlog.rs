@@ -196,6 +196,7 @@ fn visit_event(event: &mut Event, visit: &mut impl FnMut(&mut PeerId)) {
         Event::Topic { by, .. } | Event::ChannelModes { by, .. } => visit_actor(by, visit),
         Event::Message { from: peer, .. }
         | Event::Undecryptable { from: peer, .. }
+        | Event::Undelivered { peer, .. }
         | Event::PrivateKey { peer, .. }
         | Event::KeyAgreement { from: peer, .. }
         | Event::FileOffer { from: peer, .. }

@@ -8,13 +8,15 @@ use super::pending::Purpose;
 use super::proof::Statement;
 use super::request::{ChannelRequest, Request, Step};
 use super::{
-    Client, Credential, JoinOptions, ModeChange, PeerId, RequestError, RequestId, WatchTarget,
+    Client, Credential, JoinOptions, ModeChange, PeerId, RequestError, RequestId, ServerKind,
+    WatchTarget,
 };
 use crate::auth::AuthPayload;
 use crate::command::Command;
 use crate::payload::KeyChange;
 use crate::{
-    ChannelId, ChannelModes, ChannelName, ClientId, Hash, Id, MemberModes, ServerId, Status,
+    ChannelId, ChannelModes, ChannelName, ClientId, Hash, Id, ListChange, ListEntry, MemberModes,
+    ServerId, Status,
 };
 
 /// The most channels that we can be on. Servers allow far fewer.
@@ -167,11 +169,17 @@ impl Client {
                 channel: id?,
                 topic: topic.clone(),
             },
-            ChannelRequest::Invite(peer) => Command::Invite {
-                channel: id?,
-                client: Some(self.address(*peer)?),
-                change: None,
-            },
+            ChannelRequest::Invite(peer) => {
+                let (channel, client) = (id?, self.address(*peer)?);
+                // The router decides who may join, and hears only of changes that are spelled out.
+                let must_list = self.server_kind() == ServerKind::UnderRouter
+                    && self.latest_modes(name).contains(ChannelModes::INVITE_ONLY);
+                Command::Invite {
+                    channel,
+                    client: Some(client),
+                    change: must_list.then(|| ListChange::Add(vec![ListEntry::Client(client)])),
+                }
+            }
             ChannelRequest::Invites(change) => Command::Invite {
                 channel: id?,
                 client: None,

@@ -33,6 +33,10 @@ pub enum CloseReason {
     /// The server does not have the detached session. Discard the record and register afresh.
     #[error("the server refused to resume the session: {0}")]
     ResumeRefused(Status),
+    /// The server killed the session that it had just resumed, as a silcd under a router does.
+    /// Register afresh, and do not detach from this server again.
+    #[error("the server ended the session that it had just resumed")]
+    ResumeUndone,
     /// An operator or a server removed us.
     #[error("killed by {by}{}", suffix(reason))]
     Killed {

@@ -31,6 +31,9 @@ pub enum Event {
         id: MessageId,
         result: Result<Protection, SendError>,
     },
+    /// A private message had left for an ID that was void, and could not be sent again to the
+    /// `peer` who now has that nick and key.
+    Undelivered { peer: PeerId, error: SendError },
     /// A message from a peer, on a `channel` or else in private. Ours are not echoed. A
     /// `signature` has not been verified.
     Message {
@@ -110,7 +113,8 @@ pub enum Event {
     /// The message of the day, sent unasked.
     Motd { text: String },
     /// The server refused a packet. With a `peer`, a private message did not reach them because
-    /// they have left or changed nick, and they are forgotten next.
+    /// they have left or changed nick, and they are forgotten next. If they have only reconnected,
+    /// the message is sent again instead.
     Error {
         status: Status,
         peer: Option<PeerId>,

@@ -150,7 +150,7 @@ impl Client {
                 self.send_resume(statement, proof)
             }
             Done::Proved(statement, proof) => return self.jobs.proofs.keep(statement, proof),
-            Done::Signed(id, signed) => return self.sequencer.redraft(id, Draft::Signed(signed)),
+            Done::Signed(id, signed) => return self.sequencer.redraft(id, Draft::Finished(signed)),
             Done::Verified(checked) => return self.release_verified(checked),
             Done::Exchanged(result) => return self.conclude_step(*result),
         };

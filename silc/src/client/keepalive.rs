@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use super::pending::Purpose;
 use super::timer::{Clock, Timer};
-use super::{Client, ClientConfig, CloseReason};
+use super::{Client, ClientConfig, CloseReason, ServerKind};
 use crate::command::Command;
 
 /// How long a ping or a rekey is put off while our ID is changing.
@@ -114,8 +114,14 @@ impl Client {
         self.routes
             .iter_mut()
             .for_each(|route| route.expire_keys(self.clock.now));
+        self.redelivery.expire(self.clock.seconds());
         if !self.awaits(|purpose| matches!(purpose, Purpose::Keepalive)) {
-            self.send_internal(&Command::Ping { server }, Purpose::Keepalive);
+            let command = match self.server_kind() {
+                // Its answer also tells whether it has linked to a router meanwhile.
+                ServerKind::Standalone => Command::Stats { server },
+                _ => Command::Ping { server },
+            };
+            self.send_internal(&command, Purpose::Keepalive);
         }
     }
 }

@@ -6,7 +6,7 @@ use super::backlog::Item;
 use super::peer::{Identity, Knowledge, Peers};
 use super::pending::Purpose;
 use super::returning::Partners;
-use super::{Actor, Client, Event, PeerId, Phase, RequestError, RequestId, Response};
+use super::{Actor, Client, Event, PeerId, Phase, RequestError, RequestId, Response, topology};
 use crate::GiveBack;
 use crate::command::Command;
 use crate::reply::Reply;
@@ -39,6 +39,10 @@ pub(super) struct Lookups {
 }
 
 impl Lookups {
+    pub(super) fn unqueue(&mut self, peer: PeerId) {
+        self.wanted.retain(|&it| it != peer);
+    }
+
     pub(super) fn is_idle(&self) -> bool {
         self.wanted.is_empty() && self.batches == 0
     }
@@ -85,6 +89,7 @@ impl Client {
     pub(super) fn meet(&mut self, address: ClientId) -> PeerId {
         let seconds = self.clock.seconds();
         let Some(id) = self.peers.find(address) else {
+            self.note_origin(Id::Client(address));
             let id = self.peers.add(address, seconds);
             self.lookups.wanted.push_back(id);
             self.lookups.churn += 1;
@@ -141,11 +146,19 @@ impl Client {
     }
 
     fn send_batch(&mut self, batch: Vec<(ClientId, PeerId)>) {
+        let is_doubted = |&(_, id): &_| self.peer(id).is_resolved() && self.may_linger(id);
+        let (doubted, batch): (Vec<_>, Vec<_>) = batch.into_iter().partition(is_doubted);
         if !batch.is_empty() {
-            let command = whois(batch.iter().map(|&(address, _)| address).collect());
-            self.lookups.batches += 1;
-            self.send_internal(&command, Purpose::Lookup(batch));
+            self.send_whois(batch.iter().map(|it| it.0).collect(), batch);
         }
+        for (address, id) in doubted {
+            self.ask_router(address, id);
+        }
+    }
+
+    pub(super) fn send_whois(&mut self, asked: Vec<ClientId>, batch: Vec<(ClientId, PeerId)>) {
+        self.lookups.batches += 1;
+        self.send_internal(&whois(asked), Purpose::Lookup(batch));
     }
 
     /// Takes one answer to a batch, and strikes its subject off.
@@ -155,10 +168,12 @@ impl Client {
         address: ClientId,
         identity: Option<Identity>,
     ) {
-        for (_, id) in batch.extract_if(.., |(asked, _)| *asked == address) {
+        // Of two refusals, the server passes on only the decoy's.
+        let is_refused = |asked| identity.is_none() && topology::decoy(asked) == address;
+        for (asked, id) in batch.extract_if(.., |it| it.0 == address || is_refused(it.0)) {
             match &identity {
                 Some(identity) => drop(self.identify_peer(id, identity.clone())),
-                None => self.lookup_failed(address, id),
+                None => self.lookup_failed(asked, id),
             }
             self.settle_doubt(id, identity.is_none());
         }
@@ -194,6 +209,7 @@ impl Client {
 
     /// Records what WHOIS said of the holder of an ID.
     pub(super) fn learn(&mut self, address: ClientId, identity: Identity) -> PeerId {
+        self.note_origin(Id::Client(address));
         let id = self.peers.find(address).unwrap_or_else(|| {
             self.lookups.churn += 1;
             self.peers.add(address, 0)

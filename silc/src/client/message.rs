@@ -3,6 +3,7 @@
 use rand::rngs::StdRng;
 
 use super::peer::Peers;
+use super::redelivery::Content;
 use super::sequencer::Lane;
 use super::{
     AttributeQuery, Client, Delivery, Event, Offer, PeerId, Protection, SendError, keyring,
@@ -27,15 +28,15 @@ pub(super) enum Outgoing {
 /// A message on its way out.
 pub(super) enum Draft {
     Written(Message),
-    /// By a job, ahead of its turn.
-    Signed(Result<Plaintext, SealError>),
+    /// Signed by a job ahead of its turn, or sent once already.
+    Finished(Result<Plaintext, SealError>),
 }
 
 impl Draft {
     fn len(&self) -> usize {
         match self {
             Self::Written(message) => message.data.len(),
-            Self::Signed(signed) => signed.as_ref().map_or(0, Plaintext::len),
+            Self::Finished(text) => text.as_ref().map_or(0, Plaintext::len),
         }
     }
 
@@ -49,7 +50,7 @@ impl Draft {
                 let signer = message.flags.contains(MessageFlags::SIGNED).then_some(pair);
                 message.plaintext(signer, rng)
             }
-            Self::Signed(signed) => signed,
+            Self::Finished(text) => text,
         }
     }
 }
@@ -146,6 +147,7 @@ impl Client {
             Outgoing::Private(peer, draft) => return self.transmit_private(peer, draft),
             Outgoing::Packet(peer, kind, payload) => {
                 self.send_packet(Packet::new(kind, payload), Some(self.peer_address(peer)?))?;
+                self.keep_sent(peer, Content::Offer);
             }
             Outgoing::Reply(payload) => self.send_to_server(PacketType::CommandReply, payload)?,
         }

@@ -25,6 +25,7 @@ mod pending;
 mod private;
 mod proof;
 mod record;
+mod redelivery;
 mod reply;
 mod request;
 mod response;
@@ -35,6 +36,7 @@ mod sequencer;
 #[cfg(test)]
 mod tests;
 mod timer;
+mod topology;
 
 use std::fmt;
 use std::time::Instant;
@@ -57,6 +59,7 @@ pub use self::private::Negotiation;
 pub use self::record::ResumeRecord;
 pub use self::response::{Listing, RequestId, Response, Whois, Whowas};
 use self::timer::{Clock, Timer};
+pub use self::topology::ServerKind;
 use crate::{
     Algorithms, ChannelName, Cipher, DecodeError, Group, Hash, Hmac, Id, KeyPair, Link, LinkConfig,
     LinkError, LinkEvent, LinkSendError, Packet, PacketType, PublicKey, ServerId, TooLong,
@@ -91,6 +94,8 @@ pub struct Client {
     identifier: u16,
     backlog: backlog::Backlog,
     jobs: jobs::Jobs,
+    redelivery: redelivery::Redelivery,
+    topology: topology::Topology,
 }
 
 enum Phase {
@@ -163,6 +168,8 @@ impl Client {
             identifier: 0,
             backlog: backlog::Backlog::default(),
             jobs: jobs::Jobs::default(),
+            redelivery: redelivery::Redelivery::default(),
+            topology: topology::Topology::default(),
         }
     }
 

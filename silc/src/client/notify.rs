@@ -24,7 +24,10 @@ impl Client {
     /// Returns `None` for a notify about nothing that we know.
     fn handle_notify(&mut self, notify: Notify, addressed: Option<ChannelId>) -> Option<()> {
         match notify {
-            Notify::Text { text } => self.backlog.push(Event::Notice { text }),
+            Notify::Text { text } => {
+                self.read_welcome(&text);
+                self.backlog.push(Event::Notice { text });
+            }
             Notify::Motd { text } => self.backlog.push(Event::Motd { text }),
             Notify::Invite {
                 name,
@@ -129,6 +132,7 @@ impl Client {
             }
             Notify::ChannelChange { old, new } => {
                 self.routes.iter_mut().find(|route| route.id == old)?.id = new;
+                self.note_origin(Id::Channel(new));
             }
             Notify::Error { status, id } => self.refused(status, id),
             Notify::Watch {
@@ -193,6 +197,9 @@ impl Client {
             let by = self.meet_actor(by);
             return self.departed(client, Departure::Killed { by, reason });
         }
+        if matches!(by, Id::Server(_)) && reason.is_none() && self.has_just_resumed() {
+            return self.close(CloseReason::ResumeUndone);
+        }
         // There is no time left for a lookup.
         let by = match by {
             Id::Client(killer) => (self.peers.find(killer).map(|id| self.peers.get(id)))
@@ -208,6 +215,7 @@ impl Client {
 
     fn refused(&mut self, status: Status, id: Option<Id>) {
         let peer = match (status, id) {
+            (Status::NoSuchClientId, Some(Id::Client(client))) if self.search_for(client) => return,
             (Status::NoSuchClientId, Some(Id::Client(client))) => self.peers.find(client),
             _ => None,
         };

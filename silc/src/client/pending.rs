@@ -37,6 +37,8 @@ pub(super) enum Purpose {
     Request(RequestId, Request),
     /// The peers who have not been answered for yet.
     Lookup(Vec<(ClientId, PeerId)>),
+    /// For whoever had this ID.
+    Search(ClientId),
     Restore(Query),
     Keepalive,
     /// A ping behind lists that have paused.
@@ -219,7 +221,20 @@ impl Client {
                 self.lookup_ended(batch, result.is_ok() && matches!(list, List::Fenced { .. }))
             }
             Purpose::Restore(query) => self.restore_answered(query, result),
-            Purpose::Keepalive if result.is_ok() => self.keepalive.lag = Some(elapsed),
+            Purpose::Search(address) => self.search_ended(address, &result.unwrap_or_default()),
+            Purpose::Keepalive if result.is_ok() => {
+                self.keepalive.lag = Some(elapsed);
+                if let Ok(
+                    [
+                        Reply::Stats {
+                            stats: Some(stats), ..
+                        },
+                    ],
+                ) = result.as_deref()
+                {
+                    self.topology.count_routers(stats.routers);
+                }
+            }
             Purpose::Fence if matches!(result, Ok(_) | Err(RequestError::Refused(_))) => {
                 self.finish_where(|it| it.list == List::Fenced { by: identifier }, None);
             }

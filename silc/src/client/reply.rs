@@ -80,7 +80,9 @@ impl Client {
                 let found = replies
                     .into_iter()
                     .filter_map(|reply| self.whois_item(reply));
-                return Ok(Response::Whois(found.collect()));
+                let found: Vec<_> = found.collect();
+                self.check_namesakes(&Vec::from_iter(found.iter().map(|it| it.peer)));
+                return Ok(Response::Whois(found));
             }
             Request::Whowas(_) => {
                 return Ok(Response::Whowas(
@@ -95,7 +97,9 @@ impl Client {
                     } => Some(self.meet(address)),
                     _ => None,
                 });
-                return Ok(Response::Peers(found.collect()));
+                let found: Vec<_> = found.collect();
+                self.check_namesakes(&found);
+                return Ok(Response::Peers(found));
             }
             Request::List(wanted) => {
                 let listed = replies.into_iter().filter_map(list_item);
@@ -226,6 +230,7 @@ impl Client {
             return Err(UNEXPECTED);
         };
         let name = ChannelName::new(&name).or(Err(RequestError::Refused(Status::BadChannel)))?;
+        self.note_origin(Id::Channel(id));
         let mut route = Route::new(name.clone(), id, modes, hmac);
         let arguments = ModeArguments {
             limit: limit.filter(|_| modes.contains(ChannelModes::LIMIT)),

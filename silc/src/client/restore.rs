@@ -6,14 +6,18 @@ use super::backlog::Item;
 use super::peer::Peers;
 use super::pending::Purpose;
 use super::route::Route;
-use super::{Channel, Client, Event, Phase, RequestError, ResumeRecord, command, lookup};
+use super::{
+    Channel, Client, Event, PeerId, Phase, RequestError, ResumeRecord, ServerKind, command, lookup,
+};
 use crate::command::Command;
 use crate::payload::ChannelKey;
 use crate::reply::Reply;
-use crate::{ChannelId, ChannelModes, ChannelName, ClientId, Status};
+use crate::{ChannelId, ChannelModes, ChannelName, ClientId, MemberModes, Status};
 
 pub(super) struct Restore {
     resumed: bool,
+    /// The session was detached on another server.
+    moved: bool,
     channels: Vec<Channel>,
     /// Keys for channel IDs that are not in the record, since they changed meanwhile.
     unclaimed_keys: Vec<ChannelKey>,
@@ -28,6 +32,7 @@ pub(super) enum Query {
     },
     Details(ChannelName),
     CurrentId(ChannelName),
+    Leave,
 }
 
 impl Restore {
@@ -43,6 +48,10 @@ impl Restore {
 impl Client {
     pub(super) fn begin_restore(&mut self, me: ClientId, record: Option<ResumeRecord>) {
         let resumed = record.is_some();
+        if resumed {
+            self.note_resume();
+        }
+        let moved = record.as_ref().is_some_and(|it| it.client != me);
         let (recorded, keys) = record.map(|it| (it.channels, it.keys)).unwrap_or_default();
         self.restore_keys(keys);
         let (ids, channels): (Vec<ChannelId>, Vec<Channel>) = recorded.into_iter().unzip();
@@ -56,6 +65,7 @@ impl Client {
             .collect();
         let restore = Restore {
             resumed,
+            moved,
             channels,
             unclaimed_keys: Vec::new(),
         };
@@ -191,6 +201,24 @@ impl Client {
         }
     }
 
+    /// A server under a router makes up a key for a channel that is new to it, and nobody else gets
+    /// that key. Only a join brings the real one, so the channel is left unless that shuts us out.
+    fn leave_if_keyless(&mut self, name: &ChannelName, members: &[(PeerId, MemberModes)]) {
+        let moved = matches!(&self.phase, Phase::Restoring(restore) if restore.moved);
+        let mut others = members.iter().filter(|it| it.0 != Peers::ME);
+        if moved
+            && self.server_kind() == ServerKind::UnderRouter
+            && members.len() > 1
+            && others.all(|it| self.is_remote(it.0))
+            && let Some(route) = self.route(name)
+            && !(route.modes).intersects(ChannelModes::INVITE_ONLY | ChannelModes::PRIVATE_KEY)
+        {
+            let channel = route.id;
+            self.drop_route(channel);
+            self.send_internal(&Command::Leave { channel }, Purpose::Restore(Query::Leave));
+        }
+    }
+
     fn restore_channel(&mut self, name: &ChannelName, reply: Reply) -> Option<()> {
         let members = match &reply {
             Reply::Users { members, .. } => self.meet_members(members),
@@ -200,6 +228,7 @@ impl Client {
         if matches!(reply, Reply::Users { .. }) && members.iter().all(|it| it.0 != Peers::ME) {
             self.routes.retain(|route| route.name != *name);
         }
+        self.leave_if_keyless(name, &members);
         let Phase::Restoring(restore) = &mut self.phase else {
             return None;
         };

@@ -16,6 +16,7 @@ use super::{
     Client, Delivery, Event, MessageId, PeerId, Phase, RequestError, RequestId, SendError,
     WatchTarget,
 };
+use crate::message::Plaintext;
 use crate::{ChannelName, GiveBack, Message};
 
 /// The most requests and messages that may wait or be unanswered at once.
@@ -67,6 +68,27 @@ impl Sequencer {
             Work::Message(Some(id), message) => Some((*id, message.unsigned()?)),
             _ => None,
         })
+    }
+
+    /// Gives what waits for one peer to another.
+    pub(super) fn redirect(&mut self, old: PeerId, new: PeerId) {
+        for (claim, work) in &mut self.waiting {
+            if let Work::Message(_, Outgoing::Private(peer, _)) = work
+                && *peer == old
+            {
+                (claim.lane, *peer) = (Lane::Peer(new), new);
+            }
+        }
+    }
+
+    pub(super) fn put_first(&mut self, id: MessageId, to: PeerId, text: Plaintext) {
+        let claim = Claim {
+            lane: Lane::Peer(to),
+            exclusive: false,
+        };
+        let message = Outgoing::Private(to, Draft::Finished(Ok(text)));
+        self.waiting
+            .push_front((claim, Work::Message(Some(id), message)));
     }
 
     pub(super) fn redraft(&mut self, id: MessageId, new: Draft) {
@@ -264,7 +286,9 @@ impl Client {
             held.lane.meets(&claim.lane) && (held.exclusive || claim.exclusive)
         };
         let lane_is_open = match claim.lane {
-            Lane::Peer(peer) => !self.peers.get(peer).is_awaited(),
+            Lane::Peer(peer) => {
+                !self.peers.get(peer).is_awaited() && !self.redelivery.is_searching(peer)
+            }
             // The packets of a rekey would carry an ID that NICK has just made void.
             Lane::All => !self.link.is_rekeying(),
             _ => true,

@@ -21,6 +21,13 @@ pub(super) struct Timer {
     provisional: bool,
 }
 
+/// Counts something in the current minute.
+#[derive(Default)]
+pub(super) struct Budget {
+    minute: u32,
+    spent: u8,
+}
+
 impl Clock {
     pub(super) fn new(now: Instant) -> Self {
         Self {
@@ -54,6 +61,18 @@ impl Clock {
 impl Timer {
     pub(super) fn due(self) -> Instant {
         self.start + self.length
+    }
+}
+
+impl Budget {
+    /// Returns whether that was still within the limit.
+    pub(super) fn spend(&mut self, clock: &Clock, limit: u8) -> bool {
+        let minute = clock.seconds() / 60;
+        if self.minute != minute {
+            (self.minute, self.spent) = (minute, 0);
+        }
+        self.spent = self.spent.saturating_add(1);
+        self.spent <= limit
     }
 }
 

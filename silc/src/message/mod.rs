@@ -148,6 +148,7 @@ impl Message {
 }
 
 /// A payload that is padded and perhaps signed, which depends on no message key and no ID.
+#[derive(Clone)]
 pub(crate) struct Plaintext {
     bytes: Vec<u8>,
     /// How much of it a key encrypts: all but the signature.

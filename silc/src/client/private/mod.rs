@@ -11,13 +11,14 @@ mod tunnel;
 
 use std::collections::BTreeMap;
 
+use self::negotiation::Attempt;
 pub use self::negotiation::Negotiation;
-use self::negotiation::{Attempt, Budget};
 pub(super) use self::step::{ExchangeResult, ExchangeStep};
 use super::backlog::Item;
 use super::message::{Draft, Outgoing};
 use super::peer::Peers;
-use super::{Client, Event, PeerId, Protection, SendError};
+use super::timer::Budget;
+use super::{Client, Event, PeerId, Protection, SendError, redelivery};
 use crate::{
     ClientId, Fingerprint, Id, Message, MessageFlags, Opened, Packet, PacketFlags, PacketType,
     PrivateKey,
@@ -111,6 +112,7 @@ impl Client {
         let (sender, recipient) = (self.peer_address(Peers::ME)?, self.peer_address(peer)?);
         let needs_key = self.needs_key(peer);
         let plaintext = draft.plaintext(&self.config.key_pair, &mut self.rng)?;
+        let copy = self.may_return_unseen(peer).then(|| plaintext.clone());
         let fingerprint = self.peers.get(peer).fingerprint();
         let negotiated = self.sending_key(peer).is_some();
         let PrivateKeys {
@@ -136,6 +138,10 @@ impl Client {
         };
         let packet = Packet::new(PacketType::PrivateMessage, payload);
         self.send_packet(Packet { flags, ..packet }, Some(recipient))?;
+        if let Some(text) = copy {
+            let sealed = protection.is_end_to_end();
+            self.keep_sent(peer, redelivery::Content::Message { text, sealed });
+        }
         Ok(protection)
     }
 
@@ -263,7 +269,7 @@ impl Client {
     }
 
     /// Whether the session keys will not do for this peer.
-    fn needs_key(&self, peer: PeerId) -> bool {
+    pub(super) fn needs_key(&self, peer: PeerId) -> bool {
         let conversation = self.private.conversations.get(&peer);
         let required = self.config.negotiation == Negotiation::Require && peer != Peers::ME;
         required || conversation.is_some_and(|it| it.keyed)

@@ -10,7 +10,7 @@ use crate::GiveBack;
 use crate::client::jobs::Task;
 use crate::client::peer::Peers;
 use crate::client::timer::Timer;
-use crate::client::{Client, Event, KeyNews, PeerId, SendError};
+use crate::client::{Client, Event, KeyNews, PeerId, SendError, redelivery};
 use crate::exchange::{Exchange, cookie};
 use crate::{
     Algorithms, Cipher, ExchangeError, Group, Hash, Hmac, Packet, PacketType, PrivateKey,
@@ -79,13 +79,6 @@ enum Stage {
     Offered(PublicKey),
     /// It is over.
     Settling,
-}
-
-/// Counts exchanges in the current minute.
-#[derive(Default)]
-pub(super) struct Budget {
-    minute: u32,
-    spent: u8,
 }
 
 /// The automatic exchange of private message keys.
@@ -449,7 +442,9 @@ impl Client {
         let sender = self.peer_address(Peers::ME).ok()?;
         let recipient = self.peer_address(peer).ok().filter(|_| !self.is_ending())?;
         let packet = tunnel::wrap(packet, sender, recipient, &mut self.rng)?;
-        self.send_packet(packet, Some(recipient)).ok()
+        self.send_packet(packet, Some(recipient)).ok()?;
+        self.keep_sent(peer, redelivery::Content::ExchangeStep);
+        Some(())
     }
 
     fn take_attempt(&mut self, peer: PeerId) -> Option<Attempt> {
@@ -460,11 +455,9 @@ impl Client {
     }
 
     fn afford(&mut self, peer: PeerId) -> bool {
-        let minute = self.clock.seconds() / 60;
-        self.conversation(peer)
-            .budget
-            .spend(minute, EXCHANGES_FOR_A_PEER)
-            && self.private.budget.spend(minute, EXCHANGES_IN_ALL)
+        let conversation = self.private.conversations.entry(peer).or_default();
+        conversation.budget.spend(&self.clock, EXCHANGES_FOR_A_PEER)
+            && self.private.budget.spend(&self.clock, EXCHANGES_IN_ALL)
     }
 }
 
@@ -472,15 +465,5 @@ impl super::PrivateKeys {
     pub(in crate::client) fn timers(&mut self) -> impl Iterator<Item = &mut Timer> {
         let attempts = self.attempts.iter_mut();
         attempts.flat_map(|it| it.hold.iter_mut().chain([&mut it.deadline]))
-    }
-}
-
-impl Budget {
-    fn spend(&mut self, minute: u32, limit: u8) -> bool {
-        if self.minute != minute {
-            (self.minute, self.spent) = (minute, 0);
-        }
-        self.spent = self.spent.saturating_add(1);
-        self.spent <= limit
     }
 }

@@ -2,10 +2,12 @@
 
 mod jobs;
 mod keys;
+mod linked;
 mod login;
 mod mock;
 mod order;
 mod peers;
 mod private;
+mod redelivery;
 mod replies;
 mod resume;

@@ -29,7 +29,7 @@ fn record() -> Secret {
     record.to_bytes()
 }
 
-fn resuming() -> Mock {
+pub(super) fn resuming() -> Mock {
     resuming_with(config())
 }
 
