@@ -30,6 +30,7 @@ impl Gateway {
         text: Option<String>,
     ) -> Option<()> {
         let me = client.me();
+        self.follow_splits(client, &event);
         match event {
             Event::Message {
                 from,
@@ -67,6 +68,13 @@ impl Gateway {
             }
             Event::Reply { id, result } => self.replied(client, id, &result),
             Event::Sent { id, result } => self.sent(client, id, result),
+            Event::Undelivered { peer, error } => {
+                let nick = self.nick_of(client, peer);
+                let line = self.numeric(irc::numeric::ERR_CANNOTSENDTOCHAN).param(nick);
+                let text =
+                    format!("They have reconnected, and a message did not reach them: {error}");
+                self.broadcast(Caps::empty(), line.text(text));
+            }
             Event::Ready { .. } => self.restore(client),
             Event::Closed(_) => self.lose_link(client),
             Event::ChannelRestored { channel } => {

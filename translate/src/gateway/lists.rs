@@ -3,9 +3,11 @@
 
 use irc::mask;
 use irc::numeric::*;
-use silc::{Channel, ChannelName, Client, ListChange, ListEntry, RequestError, Response};
+use silc::{Channel, ChannelName, Client, ListChange, ListEntry, PeerId};
+use silc::{RequestError, Response, ServerKind};
 
 use super::failure::{CommandResult, Failure, Subject, ready};
+use super::lookup::Then;
 use super::rooms::State;
 use super::roster::spell;
 use super::waits::Task;
@@ -107,16 +109,35 @@ impl Gateway {
         let entry = match (listed, typed.strip_prefix("$key:")) {
             (Some(entry), _) => entry.clone(),
             (None, Some(nick)) => {
-                let peer = self.peer_of(client, nick);
-                let id = client.get_key(peer.ok_or_else(|| Failure::no_such_nick(nick))?);
                 edit.shown = nick.into();
-                self.expect(id, Some(name), Task::EditList(edit.into()));
+                let holder = nick.parse().ok().and_then(|key| {
+                    let mut peers = self.roster.peers();
+                    peers.find(|&peer| client.peer(peer).fingerprint() == Some(key))
+                });
+                let Some(peer) = holder else {
+                    return self.with_peer(client, nick, Then::ListKey(name.clone(), edit.into()));
+                };
+                self.fetch_listed_key(client, name, edit, peer);
                 return Ok(());
             }
             (None, None) => self.entry(client, &mask::complete(typed)),
         };
         self.send_edit(client, name, edit, entry);
         Ok(())
+    }
+
+    pub(super) fn fetch_listed_key(
+        &mut self,
+        client: &mut Client,
+        name: &ChannelName,
+        edit: ListEdit,
+        peer: PeerId,
+    ) {
+        self.expect(
+            client.get_key(peer),
+            Some(name),
+            Task::EditList(edit.into()),
+        );
     }
 
     pub(super) fn list_edited(
@@ -161,9 +182,18 @@ impl Gateway {
         mut edit: ListEdit,
         entry: ListEntry,
     ) {
+        // silcd finds a mask on its list by matching it with the text that it is given.
+        let listed = client.channel(name).map(|it| entries(it, edit.list));
+        let is_listed = !edit.add || listed.is_some_and(|it| it.contains(&entry));
+        let sent = vec![match &entry {
+            ListEntry::Mask(mask) if is_listed && client.server_kind() != ServerKind::Other => {
+                ListEntry::Mask(as_typed(mask))
+            }
+            _ => entry.clone(),
+        }];
         let change = match edit.add {
-            true => ListChange::Add(vec![entry.clone()]),
-            false => ListChange::Remove(vec![entry.clone()]),
+            true => ListChange::Add(sent),
+            false => ListChange::Remove(sent),
         };
         (edit.shown, edit.entry) = (self.mask(client, &entry), Some(entry));
         let id = request(client, name, edit.list, Some(change));
@@ -175,10 +205,14 @@ impl Gateway {
         let (nick, rest) = mask.split_once('!').unwrap_or((mask, "*@*"));
         let numbered = self.roster.find(client, nick).map(|peer| client.peer(peer));
         let numbered = numbered.filter(|peer| fold(&spell(peer.nick(), 1)) != fold(nick));
-        match numbered.and_then(|peer| peer.client_id()) {
-            Some(id) => ListEntry::Client(id),
-            None => ListEntry::Mask(format!("{}!{rest}", nick_to_silc(nick)).replace(SPECIAL, "?")),
+        if let Some(id) = numbered.and_then(|peer| peer.client_id()) {
+            return ListEntry::Client(id);
         }
+        let mask = format!("{}!{rest}", nick_to_silc(nick)).replace(SPECIAL, "?");
+        ListEntry::Mask(match client.server_kind() {
+            ServerKind::Other => mask,
+            _ => in_either_case(&mask),
+        })
     }
 
     fn mask(&self, client: &Client, entry: &ListEntry) -> String {
@@ -190,6 +224,7 @@ impl Gateway {
         };
         match entry {
             ListEntry::Mask(mask) => {
+                let mask = as_typed(mask);
                 let (nick, rest) = mask.split_at(mask.find('!').unwrap_or(mask.len()));
                 let nick = match nick.contains(['*', '?', '@']) {
                     true => nick.to_owned(),
@@ -211,6 +246,40 @@ impl Gateway {
     }
 }
 
+/// silcd minds the case of a mask, so each letter becomes a choice. Its regular expressions work on
+/// bytes, which rules out brackets for a letter beyond ASCII.
+fn in_either_case(mask: &str) -> String {
+    mask.chars().map(either_case).collect()
+}
+
+fn either_case(letter: char) -> String {
+    let other: String = match letter.is_lowercase() {
+        true => letter.to_uppercase().collect(),
+        false => letter.to_lowercase().collect(),
+    };
+    match letter {
+        _ if other.chars().eq([letter]) => other,
+        _ if letter.is_ascii() => format!("[{letter}{other}]"),
+        _ => format!("({letter}|{other})"),
+    }
+}
+
+/// Undoes [`in_either_case`].
+fn as_typed(mut mask: &str) -> String {
+    let mut typed = String::new();
+    while let Some(first) = mask.chars().next() {
+        let letter = mask.chars().nth(1).filter(|_| matches!(first, '[' | '('));
+        let choice = letter.and_then(|it| {
+            let choice = Some(either_case(it)).filter(|choice| choice.chars().count() > 1)?;
+            Some((it, mask.strip_prefix(&choice)?))
+        });
+        let (letter, rest) = choice.unwrap_or((first, &mask[first.len_utf8()..]));
+        typed.push(letter);
+        mask = rest;
+    }
+    typed
+}
+
 fn entries(channel: &Channel, list: List) -> &[ListEntry] {
     match list {
         List::Bans => channel.bans(),
@@ -227,5 +296,21 @@ fn request(
     match list {
         List::Bans => client.ban_list(name, change),
         List::Invites => client.invite_list(name, change),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn mask_for_silcd_takes_either_case_and_is_shown_as_typed() {
+        assert_eq!(in_either_case("Bö1!*@x.?"), "[Bb](ö|Ö)1!*@[xX].?");
+        for typed in ["BOB!*@*", "straße!Ünal@*.org", "京都!*@*"] {
+            assert_eq!(as_typed(&in_either_case(typed)), typed);
+        }
+        for foreign in ["[ab]!*@*", "((a|b)", "[[", "["] {
+            assert_eq!(as_typed(foreign), foreign);
+        }
     }
 }

@@ -1,9 +1,10 @@
 //! From an IRC nick to the one peer who is meant, asking the server where need be.
 
 use irc::numeric::ERR_TOOMANYTARGETS;
-use silc::{ChannelName, Client, Nickname, PeerId, RequestError, Response, Whois};
+use silc::{ChannelName, Client, Nickname, PeerId, RequestError, Response, Status, Whois};
 
 use super::failure::{CommandResult, Failure, Subject, ready};
+use super::lists::ListEdit;
 use super::messages::{Draft, cannot_send};
 use super::roster::Notes;
 use super::waits::{Key, Task};
@@ -17,6 +18,8 @@ pub(super) enum Then {
     Invite(ChannelName),
     Kill(Option<String>),
     GetKey,
+    /// To put their key on a channel's list.
+    ListKey(ChannelName, Box<ListEdit>),
     Resolve(Ticket),
     Whois,
     Who(WhoFormat),
@@ -59,12 +62,21 @@ impl Gateway {
 
     /// Asks the server about a nick, or joins a lookup under way, which keeps messages in order.
     pub(super) fn look_up(&mut self, client: &mut Client, nick: &str, then: Then) -> CommandResult {
-        let key = match (self.lookup_under_way(nick), self.silc_name(client, nick)) {
+        let name = self.silc_name(client, split_server(nick).0);
+        let key = match (self.lookup_under_way(nick), name) {
             (Some(key), _) => key,
             (None, Some(name)) => Key::Request(client.whois(name.as_str())),
             (None, None) => return Err(Failure::no_such_nick(nick)),
         };
-        self.wait(key, None, Task::Lookup(nick.into(), then.into()));
+        let channel = match &then {
+            Then::ListKey(name, _) => Some(name.clone()),
+            _ => None,
+        };
+        self.wait(
+            key,
+            channel.as_ref(),
+            Task::Lookup(nick.into(), then.into()),
+        );
         Ok(())
     }
 
@@ -104,6 +116,7 @@ impl Gateway {
     ) -> CommandResult {
         let found = match result {
             Ok(Response::Whois(found)) => Ok(&found[..]),
+            Err(RequestError::Refused(Status::TimedOut)) => Err(unanswered()),
             Ok(_) | Err(RequestError::Refused(_)) => Ok(&[][..]),
             Err(error) => Err(self.refusal(error, Subject::default())),
         };
@@ -112,7 +125,12 @@ impl Gateway {
             Ok(found) => found,
             Err(failure) => return self.not_found(nick, then, failure),
         };
-        self.absorb(client, nick, found);
+        let (plain, server) = split_server(nick);
+        self.absorb(client, plain, found);
+        if let Some(server) = server {
+            let there = found.iter().filter(|it| is_on(it, server)).cloned();
+            return self.found_on_server(client, nick, then, &Vec::from_iter(there));
+        }
         match (then, self.peer_of(client, nick)) {
             (Then::Nothing, _) => Ok(()),
             (Then::Whois, _) => self.whois_ended(client, nick, found),
@@ -125,9 +143,31 @@ impl Gateway {
         }
     }
 
+    /// Ends a lookup of `nick@server`.
+    fn found_on_server(
+        &mut self,
+        client: &mut Client,
+        address: &str,
+        then: Then,
+        found: &[Whois],
+    ) -> CommandResult {
+        match (then, found) {
+            (Then::Whois, _) => self.whois_ended(client, address, found),
+            (then, [only]) => self.act(client, address, only.peer, then),
+            (then, []) => self.not_found(address, then, Failure::no_such_nick(address)),
+            (then, _) => {
+                let peers = Vec::from_iter(found.iter().map(|it| it.peer));
+                self.not_found(address, then, self.choice(client, address, &peers))
+            }
+        }
+    }
+
     /// Why nobody has this nick, with those who might be meant.
     pub(super) fn unclear(&self, client: &Client, nick: &str) -> Failure {
-        let namesakes = self.roster.namesakes(client, nick);
+        self.choice(client, nick, &self.roster.namesakes(client, nick))
+    }
+
+    fn choice(&self, client: &Client, nick: &str, namesakes: &[PeerId]) -> Failure {
         let describe = |&peer: &PeerId| self.person(client, peer, Default::default()).source();
         let shown: Vec<_> = namesakes.iter().take(4).map(describe).collect();
         match shown.len() {
@@ -194,6 +234,7 @@ impl Gateway {
                 );
             }
             Then::GetKey => self.fetch_key(client, nick, peer),
+            Then::ListKey(name, edit) => self.fetch_listed_key(client, &name, *edit, peer),
             Then::Resolve(ticket) => self.out.push_back(Output::Resolved(ticket, Ok(peer))),
             Then::Whois | Then::Who(_) | Then::Nothing => {}
         }
@@ -214,6 +255,25 @@ impl Gateway {
         }
         Ok(())
     }
+}
+
+/// A server's time-out is no proof that nobody has the nick.
+pub(super) fn unanswered() -> Failure {
+    let text = "The server got no answer from its router; try again";
+    Failure::Other("TEMPORARILY_UNAVAILABLE", text.into())
+}
+
+/// SILC users tell namesakes apart as `nick@server`.
+fn split_server(nick: &str) -> (&str, Option<&str>) {
+    nick.split_once('@')
+        .map_or((nick, None), |(nick, server)| (nick, Some(server)))
+}
+
+/// A server goes by its whole name, or by the first labels of it.
+fn is_on(whois: &Whois, server: &str) -> bool {
+    let name = fold(whois.server.as_deref().unwrap_or_default());
+    let rest = name.strip_prefix(&fold(server.trim_end_matches('.')));
+    rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
 }
 
 /// Whether a peer shares a channel with us, so that we hear when they leave or change nick.

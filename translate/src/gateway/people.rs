@@ -68,6 +68,9 @@ impl Gateway {
     ) -> CommandResult {
         let found = match result {
             Ok(Response::Whowas(found)) if !found.is_empty() => found,
+            Err(RequestError::Refused(silc::Status::TimedOut)) => {
+                return Err(super::lookup::unanswered());
+            }
             Ok(_) | Err(RequestError::Refused(_)) => return Err(never_was(nick)),
             Err(error) => return Err(self.refusal(error, Subject::default())),
         };

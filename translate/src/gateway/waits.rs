@@ -102,6 +102,8 @@ pub(super) enum Task {
     Ison(Vec<String>),
     Userhost(Vec<String>),
     Monitor(Vec<String>),
+    /// A watch that the router should have already.
+    Probe,
     /// The line that ends a listing, whether or not it failed.
     End(Box<Message>),
 }
@@ -388,6 +390,7 @@ impl Gateway {
         };
         let channel = wait.channel.as_ref();
         let outcome = match (wait.task, channel) {
+            (Task::Probe, _) if result.is_ok() => return self.renew_watches(client),
             (Task::Lookup(nick, then), _) => self.looked_up(client, &nick, *then, result),
             (Task::Join { retry }, Some(name)) => self.join_ended(client, name, retry, result),
             (Task::Rejoin, Some(name)) => self.rejoin_ended(name, result),

@@ -2,6 +2,7 @@
 
 mod conformance;
 mod device;
+mod linked;
 mod notifies;
 mod random;
 mod timing;

@@ -27,6 +27,8 @@ const KEYS: usize = 5;
 pub(crate) struct World {
     network: Network,
     pub(crate) users: Vec<User>,
+    /// Makes of a packet to user 0 what another kind of server would have sent.
+    pub(crate) meddle: fn(silc::Packet) -> Vec<silc::Packet>,
     now: Now,
     serial: u64,
 }
@@ -74,6 +76,7 @@ impl World {
                 .enumerate()
                 .map(|(index, nick)| User::new(index, nick, now))
                 .collect(),
+            meddle: |packet| vec![packet],
             now,
             serial: 0,
         };
@@ -215,6 +218,7 @@ impl World {
                 continue;
             };
             let is_it = |user: &&mut User| user.far.as_ref().is_some_and(|(id, _)| *id == to);
+            let is_first = self.users.first_mut().is_some_and(|it| is_it(&it));
             let Some(user) = self.users.iter_mut().find(is_it) else {
                 continue;
             };
@@ -222,7 +226,14 @@ impl World {
                 continue;
             };
             if let network::Output::Send(_, packet) = output {
-                link.send(&packet).expect("an open link");
+                let packet = silc::Packet::clone(&packet);
+                let packets = match is_first {
+                    true => (self.meddle)(packet),
+                    false => vec![packet],
+                };
+                for packet in packets {
+                    link.send(&packet).expect("an open link");
+                }
             } else {
                 client.handle_input(&link.take_output(), self.now.instant);
                 user.drain(self.now);

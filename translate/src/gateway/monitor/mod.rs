@@ -1,7 +1,6 @@
 //! Who is there and who is away: MONITOR, the service's watches, and `away-notify`.
-//!
-//! A standalone silcd accepts WATCH and then sends nothing, and no server tells a channel's members
-//! who has gone away. So both are also polled, and only while someone wants to know.
+
+mod upstream;
 
 use std::collections::BTreeMap;
 use std::time::Instant;
@@ -9,7 +8,7 @@ use std::time::Instant;
 use irc::numeric::*;
 use irc::{Caps, Message};
 use silc::GiveBack;
-use silc::{ChannelName, Client, Nickname, PeerId, WatchChange, WatchTarget};
+use silc::{ChannelName, Client, Nickname, PeerId, WatchTarget};
 
 use super::failure::{CommandResult, Failure, ready};
 use super::lookup::is_member;
@@ -20,10 +19,6 @@ use crate::fold;
 use crate::names::MAX_NICK;
 
 const WATCHES: &str = "gateway.watch";
-/// How many members are asked about in one poll of away states.
-const AWAY_BATCH: usize = 100;
-/// How much rarer polls are once the server has shown that it notifies. Peers can opt out of that.
-const NOTIFIED_FACTOR: u32 = 10;
 
 #[derive(Default)]
 pub(super) struct Monitor {
@@ -35,6 +30,8 @@ pub(super) struct Monitor {
     /// The last member whose away state was asked for.
     away_cursor: Option<PeerId>,
     server_notifies: bool,
+    /// A split has been seen, and nobody from beyond it since.
+    is_split: bool,
 }
 
 struct Watched {
@@ -86,7 +83,7 @@ impl Monitor {
 
     pub(super) fn pause(&mut self) {
         (self.next_poll, self.next_away_poll, self.away_cursor) = (None, None, None);
-        self.server_notifies = false;
+        (self.server_notifies, self.is_split) = (false, false);
         self.watched.iter_mut().for_each(|it| it.upstream = None);
     }
 
@@ -279,23 +276,6 @@ impl Gateway {
         }
     }
 
-    pub(super) fn watched(&mut self, client: &mut Client, peer: PeerId, change: &WatchChange) {
-        self.monitor.server_notifies = true;
-        // What a member does is announced on the channel.
-        if peer == client.me() || is_member(client, peer) {
-            return;
-        }
-        match change {
-            WatchChange::Offline => self.peer_quit(client, peer, &[], "Quit".into()),
-            WatchChange::Nick(_) => self.monitor.next_poll = self.clock,
-            _ if client.peer(peer).is_resolved() => {
-                let nick = self.nick_of(client, peer);
-                self.review(Some(client), &nick);
-            }
-            _ => {}
-        }
-    }
-
     /// Tells the devices that would know a peer that they have gone away or come back.
     pub(super) fn show_away(&mut self, client: &Client, peer: PeerId) {
         if self.monitor.listeners.is_empty() || !self.roster.contains(peer) {
@@ -315,55 +295,6 @@ impl Gateway {
         }
     }
 
-    pub(super) fn restore_watches(&mut self, client: &mut Client) {
-        for nick in self.monitor.nicks(|_| true) {
-            self.watch_upstream(client, &nick);
-        }
-        self.schedule_polls();
-    }
-
-    pub(super) fn poll_people(&mut self, client: MaybeClient) {
-        let now = self.clock;
-        let presence = self.monitor.next_poll.take_if(|due| Some(*due) <= now);
-        let away = self.monitor.next_away_poll.take_if(|due| Some(*due) <= now);
-        let Ok(client) = ready(client) else { return };
-        // A server that has not answered the last round gets no more.
-        let is_polling = |it: &super::waits::Wait| {
-            it.call.ticket.is_none() && matches!(it.task, Task::Lookup(..))
-        };
-        if presence.is_some() && !self.waits.iter().any(is_polling) {
-            for nick in self.monitor.nicks(|_| true) {
-                self.check_presence(client, &nick);
-            }
-        }
-        if away.is_some() && !self.monitor.listeners.is_empty() {
-            let cursor = self.monitor.away_cursor;
-            let rest = self.roster.peers().filter(|&peer| Some(peer) > cursor);
-            let batch: Vec<_> = rest
-                .filter(|&it| is_member(client, it))
-                .take(AWAY_BATCH)
-                .collect();
-            self.monitor.away_cursor = batch.get(AWAY_BATCH - 1).copied();
-            client.refresh_peers(&batch);
-        }
-        self.schedule_polls();
-    }
-
-    fn schedule_polls(&mut self) {
-        let interval = self.settings.poll_interval;
-        let factor = if self.monitor.server_notifies {
-            NOTIFIED_FACTOR
-        } else {
-            1
-        };
-        if self.monitor.next_poll.is_none() && !self.monitor.watched.is_empty() {
-            self.monitor.next_poll = self.after(interval * factor);
-        }
-        if self.monitor.next_away_poll.is_none() && !self.monitor.listeners.is_empty() {
-            self.monitor.next_away_poll = self.after(interval * 2);
-        }
-    }
-
     /// The entry for a nick, which is looked up now.
     fn watch(&mut self, client: MaybeClient, nick: &str) -> &mut Watched {
         let index = self.monitor.position(nick).unwrap_or_else(|| {
@@ -376,24 +307,6 @@ impl Gateway {
             self.schedule_polls();
         }
         &mut self.monitor.watched[index]
-    }
-
-    fn watch_upstream(&mut self, client: &mut Client, nick: &str) {
-        if let Some(index) = self.monitor.position(nick)
-            && self.monitor.watched[index].upstream.is_none()
-            && let Some(name) = self.silc_name(client, nick)
-        {
-            if !self.is_watched_upstream(&name) {
-                let id = client.watch(WatchTarget::Nick(name.clone()));
-                self.expect(id, None, Task::Quiet);
-            }
-            self.monitor.watched[index].upstream = Some(name);
-        }
-        self.check_presence(client, nick);
-    }
-
-    fn is_watched_upstream(&self, name: &Nickname) -> bool {
-        (self.monitor.watched.iter()).any(|it| it.upstream.as_ref() == Some(name))
     }
 
     fn unmonitor(&mut self, client: MaybeClient, device: u64, wanted: impl Fn(&Watched) -> bool) {
