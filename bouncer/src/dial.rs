@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use silc::{Client, ClientConfig, CloseReason, Event};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio::time::timeout;
 
 use crate::work::Lane;
@@ -19,6 +19,9 @@ pub(crate) const BUILT_IN: &str = "built-in";
 
 /// In each of two queues, and so well under the 64 connections that silcd lets wait.
 const AT_ONCE: usize = 16;
+/// Up to so many sessions log in one after another, and each waits for that at most [`FLOOR_TIME`].
+const FEW: usize = 8;
+const FLOOR_TIME: Duration = Duration::from_secs(2);
 const CONNECT_TIME: Duration = Duration::from_secs(10);
 const ANSWER_TIME: Duration = Duration::from_secs(15);
 /// A key exchange takes a few small packets.
@@ -38,12 +41,35 @@ struct Turns {
     ordinary: Semaphore,
     /// For sessions that a device waits for, which must not queue behind thousands at a start.
     express: Semaphore,
+    floor: Arc<Semaphore>,
+}
+
+/// The sole right to log in to a server. A silcd whose first visitor was a port probe takes its
+/// random bytes from a client's socket ever after, so work for one login can stall another.
+pub(crate) struct Floor {
+    _permit: OwnedSemaphorePermit,
+    _turns: Arc<Turns>,
+}
+
+impl Turns {
+    async fn take_floor(self: &Arc<Self>) -> Option<Floor> {
+        if Arc::strong_count(self) > FEW {
+            return None;
+        }
+        let permit = timeout(FLOOR_TIME, self.floor.clone().acquire_owned()).await;
+        Some(Floor {
+            _permit: permit.ok()?.ok()?,
+            _turns: self.clone(),
+        })
+    }
 }
 
 /// A connection whose server has proved its key. Nothing secret has been written to it.
 pub(crate) struct Secured {
     pub(crate) socket: TcpStream,
     pub(crate) client: Client,
+    /// To be dropped when the login has ended.
+    pub(crate) floor: Option<Floor>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -87,6 +113,7 @@ impl Dialer {
                 let turns = Arc::new(Turns {
                     ordinary: Semaphore::new(AT_ONCE),
                     express: Semaphore::new(AT_ONCE),
+                    floor: Arc::new(Semaphore::new(1)),
                 });
                 servers.retain(|_, turns| turns.strong_count() > 0);
                 servers.insert(address.to_owned(), Arc::downgrade(&turns));
@@ -102,6 +129,7 @@ impl Dialer {
         hurry: oneshot::Receiver<()>,
     ) -> Result<Box<Secured>, DialError> {
         let turns = self.turns(&address);
+        let floor = turns.take_floor().await;
         let _turn = tokio::select! {
             turn = turns.ordinary.acquire() => turn,
             turn = async { _ = hurry.await; turns.express.acquire().await } => turn,
@@ -114,7 +142,11 @@ impl Dialer {
         let socket = socket.or(Err(DialError::Unreachable))??;
         socket.set_nodelay(true)?;
         let client = Client::new(config, rand::make_rng(), Instant::now());
-        let mut link = Box::new(Secured { socket, client });
+        let mut link = Box::new(Secured {
+            socket,
+            client,
+            floor,
+        });
         let mut patience = ANSWER_TIME;
         let mut received = 0;
         while received < MAX_HANDSHAKE {
@@ -145,5 +177,31 @@ impl Dialer {
             }
         }
         Err(DialError::Closed(CloseReason::NotSilc))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn few_logins_follow_each_other_but_none_waits_long_and_a_crowd_does_not_wait() {
+        let dialer = Dialer::new(crate::work::Workers::new().handshakes);
+        let wait = async |address| {
+            let start = tokio::time::Instant::now();
+            let floor = dialer.turns(address).take_floor().await;
+            (floor.is_some(), start.elapsed())
+        };
+        let first = dialer.turns("a").take_floor().await;
+        assert_eq!(wait("b").await, (true, Duration::ZERO));
+        assert_eq!(wait("a").await, (false, FLOOR_TIME));
+        let crowd = [(); FEW].map(|()| dialer.turns("a"));
+        assert_eq!(wait("a").await, (false, Duration::ZERO));
+        drop(crowd);
+        let login = async {
+            tokio::time::sleep(FLOOR_TIME / 4).await;
+            drop(first);
+        };
+        assert_eq!(tokio::join!(wait("a"), login).0, (true, FLOOR_TIME / 4));
     }
 }

@@ -152,7 +152,12 @@ impl Upstream {
         let State::Connected(link) = &mut self.0 else {
             return 0;
         };
-        let Secured { socket, client } = &mut *link.secured;
+        let Secured {
+            socket,
+            client,
+            floor,
+        } = &mut *link.secured;
+        floor.take_if(|_| client.is_ready());
         match link.unsent.is_empty() {
             true => link.unsent = client.take_output(),
             false => link.unsent.append(&mut client.take_output()),
@@ -185,7 +190,7 @@ impl Upstream {
 
 impl Connected {
     fn poll(&mut self, context: &mut Context) -> Poll<Progress> {
-        let Secured { socket, client } = &mut *self.secured;
+        let Secured { socket, client, .. } = &mut *self.secured;
         if let Some(Poll::Ready(result)) = self.job.as_mut().map(|it| it.as_mut().poll(context)) {
             self.job = None;
             client.handle_job(result, Instant::now());
