@@ -23,6 +23,7 @@ mod history;
 mod keys;
 mod library;
 mod limits;
+mod linked;
 mod mapping;
 mod sessions;
 mod upgrade;
@@ -45,6 +46,7 @@ fn main() -> std::process::ExitCode {
         keys::trials(),
         library::trials(),
         limits::trials(),
+        linked::trials(),
         mapping::trials(),
         sessions::trials(),
         upgrade::trials(),

@@ -37,6 +37,10 @@ impl Step<'_> {
             Control::Detach if idle && !detached => {
                 return refuse("not connected, so there is nothing to detach");
             }
+            Control::Detach if !detached && !self.can_resume() => {
+                let doing = "This server cannot resume a detached session. Disconnecting";
+                (false, Some(Leave::Quit), doing)
+            }
             Control::Detach => (false, Some(Leave::Detach), "Detaching"),
             Control::Disconnect => (false, Some(Leave::Quit), "Disconnecting"),
         };

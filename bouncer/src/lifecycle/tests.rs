@@ -1,5 +1,7 @@
 //! A test for each row of "Staying on the network" in docs/service.md, and for what it says below.
 
+use silc::ServerKind;
+
 use super::*;
 use crate::SessionState::{self, *};
 use crate::saved::tests::session;
@@ -148,6 +150,16 @@ fn record_is_kept_while_the_server_is_out_of_reach_and_used_once() {
 }
 
 #[test]
+fn connection_that_is_dropped_unanswered_is_tried_again_at_once_with_its_record() {
+    let mut world = World::restarted();
+    world.on(|it| it.connect());
+    world.on(|it| it.failed("it closed the connection"));
+    let (delay, action) = world.retry();
+    assert!(delay <= Duration::from_millis(400) && action == "dial a");
+    assert!(world.saved.resume().is_some());
+}
+
+#[test]
 fn refused_resume_logs_in_afresh_at_once() {
     let mut world = World::restarted();
     world.on(|it| it.connect());
@@ -186,6 +198,75 @@ fn kill_and_refused_passphrase_wait_for_connect() {
         assert!(world.on(|it| it.connect()).is_empty());
         assert_eq!(world.on(|it| it.control(Control::Connect)), ["dial a"]);
         world.log_in(resumes);
+    }
+}
+
+#[test]
+fn refused_key_is_followed_once_by_the_passphrase() {
+    let mut world = World::restarted();
+    world.on(|it| it.connect());
+    world.on(|it| it.secured(KEY));
+    assert!(!world.life.prefers_passphrase());
+    assert_eq!(
+        world.on(|it| it.closed(CloseReason::KeyRefused)),
+        ["dial a"]
+    );
+    assert!(world.life.prefers_passphrase() && world.saved.resume().is_some());
+    world.on(|it| it.secured(KEY));
+    world.on(|it| it.closed(CloseReason::AuthenticationFailed));
+    assert_eq!(world.state(), Blocked);
+    assert!(!world.life.prefers_passphrase());
+}
+
+#[test]
+fn server_that_has_had_a_router_is_left_with_a_quit_for_a_month_or_until_it_is_one() {
+    const DAY: Duration = Duration::from_secs(86_400);
+    for (days, kind, leave) in [
+        (30, ServerKind::Standalone, "Quit"),
+        (31, ServerKind::Standalone, "Detach"),
+        (31, ServerKind::UnderRouter, "Quit"),
+        (0, ServerKind::Router, "Detach"),
+    ] {
+        let mut world = World::online();
+        world.on(|it| it.server_is(ServerKind::UnderRouter));
+        assert_eq!(world.on(|it| it.stop(Leave::Detach)), ["Quit"]);
+        world.on(|it| it.closed(CloseReason::Quit));
+        world.life = Lifecycle::default();
+        world.pass(DAY * days);
+        world.on(|it| it.connect());
+        world.log_in(false);
+        world.on(|it| it.server_is(kind));
+        assert_eq!(world.on(|it| it.control(Control::Detach)), [leave]);
+    }
+}
+
+#[test]
+fn what_one_server_has_shown_does_not_count_for_the_next() {
+    let mut world = World::new(&["a", "b"]);
+    world.on(|it| it.connect());
+    world.log_in(false);
+    world.on(|it| it.server_is(ServerKind::UnderRouter));
+    world.on(|it| it.closed(CloseReason::Eof));
+    world.retry();
+    world.on(|it| it.failed("refused"));
+    assert_eq!(world.retry().1, "dial b");
+    world.log_in(false);
+    assert_eq!(world.on(|it| it.stop(Leave::Detach)), ["Detach"]);
+}
+
+#[test]
+fn resume_that_the_server_undoes_is_followed_by_a_fresh_login_and_never_tried_again() {
+    for was_ready in [false, true] {
+        let mut world = World::restarted();
+        world.on(|it| it.connect());
+        world.on(|it| it.secured(KEY));
+        if was_ready {
+            world.on(|it| it.ready(true));
+        }
+        let undone = world.on(|it| it.closed(CloseReason::ResumeUndone));
+        assert_eq!(undone, ["dial a"]);
+        world.log_in(false);
+        assert_eq!(world.on(|it| it.stop(Leave::Detach)), ["Quit"]);
     }
 }
 

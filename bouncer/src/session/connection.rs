@@ -17,6 +17,9 @@ impl Session {
         let mut step = self
             .lifecycle
             .step(&mut self.cx.saved, self.cx.now, rand::random());
+        if let Some(client) = self.cx.upstream.view() {
+            step.server_is(client.server_kind());
+        }
         let result = event(&mut step);
         step.actions.into_iter().for_each(|action| self.act(action));
         self.publish_status();
@@ -27,7 +30,10 @@ impl Session {
         let cx = &mut self.cx;
         match action {
             Action::Dial(server) => match client_config(cx, server) {
-                Ok((address, config)) => cx.upstream.dial(cx.shared.clone(), address, config),
+                Ok((address, mut config)) => {
+                    config.prefer_passphrase = self.lifecycle.prefers_passphrase();
+                    cx.upstream.dial(cx.shared.clone(), address, config);
+                }
                 Err(reason) => self.steer(|step| step.block(reason.to_owned())),
             },
             Action::HangUp => cx.upstream.close(),

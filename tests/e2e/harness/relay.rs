@@ -15,6 +15,7 @@ pub(crate) struct Relay {
 
 #[derive(Default)]
 struct State {
+    target: u16,
     sockets: Vec<Arc<TcpStream>>,
     connections: usize,
     sent: usize,
@@ -28,12 +29,13 @@ impl Relay {
         let port = Port::reserve();
         let listener = TcpListener::bind(port.address()).expect("a free port");
         let state = Arc::new(Watched::<State>::default());
+        state.with(|state| state.target = target);
         let shared = state.clone();
         spawn(move || {
             for near in listener.incoming().flatten() {
-                let (ended, refusing) = shared.with(|state| {
+                let (ended, refusing, target) = shared.with(|state| {
                     state.connections += 1;
-                    (state.ended, state.refusing)
+                    (state.ended, state.refusing, state.target)
                 });
                 if ended {
                     return;
@@ -72,6 +74,11 @@ impl Relay {
 
     pub(crate) fn thaw(&self) {
         self.state.with(|state| state.frozen = false);
+    }
+
+    /// Takes new connections elsewhere, as a name with several addresses may.
+    pub(crate) fn redirect(&self, target: u16) {
+        self.state.with(|state| state.target = target);
     }
 
     /// Whether to close each new connection at once.

@@ -15,6 +15,7 @@ tests! {
     passphrase_and_kick_are_remembered_across_a_crash,
     gap_is_replayed_to_a_device_that_was_away,
     changed_server_key_waits_for_an_accept,
+    server_that_asks_for_a_key_but_checks_the_passphrase_lets_us_in [Silcd],
 }
 
 fn relayed() -> (Scene, Relay) {
@@ -199,6 +200,16 @@ fn gap_is_replayed_to_a_device_that_was_away() {
         glob("before|Off the network from * UTC*|after", &told.join("|")),
         "{told:?}"
     );
+}
+
+fn server_that_asks_for_a_key_but_checks_the_passphrase_lets_us_in() {
+    let options = Server::options().passphrase("sesame");
+    let server = options.client_key(key_pair("bob").public()).start();
+    let bouncer = Bouncer::start(&server.address());
+    let mut me = bouncer.device("me", "");
+    me.expect("*Cannot log in*");
+    me.send("SILC network set net passphrase sesame");
+    me.expect("*Connected to*");
 }
 
 fn changed_server_key_waits_for_an_accept() {
