@@ -7,17 +7,20 @@ use crate::{Line, Tags};
 /// One IRC message.
 ///
 /// `Debug` leaves the parameters out, since they may hold passwords. `Display` gives the line.
-#[derive(Clone, Default, PartialEq, Eq)]
+#[derive(Clone, Default, PartialEq, Eq, derive_more::Debug)]
 pub struct Message {
     /// The message tags, unescaped.
+    #[debug(skip)]
     pub tags: Tags,
     /// Who the message is from: a server name or `nick!user@host`.
     pub source: Option<String>,
     /// The command or three-digit numeric; upper case after parsing.
     pub command: String,
     /// The parameters, the trailing one included.
+    #[debug(skip)]
     pub params: Vec<String>,
     /// Whether the last parameter is free text, which is always written after a colon.
+    #[debug(skip)]
     pub trailing: bool,
 }
 
@@ -135,15 +138,6 @@ impl fmt::Display for Message {
         let mut line = Vec::new();
         self.write(&mut line);
         f.write_str(String::from_utf8_lossy(&line).trim_end_matches("\r\n"))
-    }
-}
-
-impl fmt::Debug for Message {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Message")
-            .field("source", &self.source)
-            .field("command", &self.command)
-            .finish_non_exhaustive()
     }
 }
 

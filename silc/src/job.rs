@@ -1,13 +1,14 @@
 //! Slow arithmetic that a state machine hands out, so that its caller can run it on another thread.
 
 use std::any::Any;
-use std::fmt;
 use std::num::NonZeroU64;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 /// Some milliseconds of RSA or Diffie-Hellman, from [`Client::poll_job`](crate::Client::poll_job)
 /// or [`Link::poll_job`](crate::Link::poll_job). It borrows nothing and does no I/O.
 #[must_use = "whoever handed it out waits for its result"]
+#[derive(derive_more::Debug)]
+#[debug("Job({serial})")]
 pub struct Job {
     serial: NonZeroU64,
     work: Box<dyn FnOnce() -> Box<dyn Any + Send> + Send>,
@@ -15,6 +16,8 @@ pub struct Job {
 
 /// What a [`Job`] has worked out. Anyone but the client or link that made the job ignores it.
 #[must_use = "whoever handed out the job waits for it"]
+#[derive(derive_more::Debug)]
+#[debug("JobResult({serial})")]
 pub struct JobResult {
     serial: NonZeroU64,
     value: Box<dyn Any + Send>,
@@ -56,17 +59,5 @@ impl Loan {
     pub(crate) fn take_back<T: Any>(&mut self, result: JobResult) -> Option<T> {
         self.0.take_if(|serial| *serial == result.serial)?;
         result.value.downcast().ok().map(|value| *value)
-    }
-}
-
-impl fmt::Debug for Job {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Job({})", self.serial)
-    }
-}
-
-impl fmt::Debug for JobResult {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "JobResult({})", self.serial)
     }
 }

@@ -1,7 +1,6 @@
 //! Nicknames and channel names, checked and folded by SILC's stringprep profiles.
 
 use std::cmp::Ordering;
-use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::str::FromStr;
 use std::sync::Arc;
@@ -30,7 +29,9 @@ macro_rules! name_type {
         ///
         /// It keeps the spelling that it was given, and compares and hashes by its folded form.
         /// Cloning is cheap.
-        #[derive(Clone)]
+        #[derive(Clone, derive_more::Debug, derive_more::Display)]
+        #[debug("{given:?}")]
+        #[display("{given}")]
         pub struct $name {
             given: Arc<str>,
             folded: Arc<str>,
@@ -93,17 +94,6 @@ macro_rules! name_type {
             }
         }
 
-        impl fmt::Display for $name {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                self.given.fmt(f)
-            }
-        }
-
-        impl fmt::Debug for $name {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                fmt::Debug::fmt(&self.given, f)
-            }
-        }
     };
 }
 

@@ -1,15 +1,14 @@
 //! The status codes of command replies, error notifies and disconnections.
 
-use std::fmt;
-
 macro_rules! statuses {
     ($($code:literal $name:ident $text:literal,)*) => {
         /// What a server says about a request. `Display` gives a sentence for users.
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, thiserror::Error)]
         #[non_exhaustive]
         pub enum Status {
-            $(#[doc = concat!("Code ", $code, ": ", $text, ".")] $name,)*
+            $(#[doc = concat!("Code ", $code, ": ", $text, ".")] #[error($text)] $name,)*
             /// A code that SILC 1.2 does not define as an outcome.
+            #[error("the server reported status {0}")]
             Other(u8),
         }
 
@@ -31,14 +30,6 @@ macro_rules! statuses {
             }
         }
 
-        impl fmt::Display for Status {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                match self {
-                    $(Self::$name => f.write_str($text),)*
-                    Self::Other(code) => write!(f, "the server reported status {code}"),
-                }
-            }
-        }
     };
 }
 
@@ -95,5 +86,3 @@ statuses! {
     58 BadUsername "the user name is not valid",
     59 NoSuchPublicKey "no such public key",
 }
-
-impl std::error::Error for Status {}

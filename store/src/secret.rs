@@ -1,14 +1,14 @@
 //! Secrets, and the master key that seals them with XChaCha20-Poly1305.
 
-use std::fmt::{self, Write};
+use std::fmt::Write;
 use std::fs::{self, File};
 use std::io::{ErrorKind, Read};
-use std::ops::Deref;
 use std::path::Path;
 
 use chacha20poly1305::XChaCha20Poly1305;
 use chacha20poly1305::aead::{Aead, KeyInit, Payload};
-use zeroize::Zeroizing;
+use derive_more::{Debug, Deref, From};
+use zeroize::{ZeroizeOnDrop, Zeroizing};
 
 use crate::{Error, Result, files};
 
@@ -16,51 +16,16 @@ const FORMAT: u8 = 1;
 const NONCE: usize = 24;
 
 /// Bytes that are sealed at rest, wiped when dropped and never printed.
-#[derive(Clone, Default, PartialEq, Eq)]
-pub struct Secret(Zeroizing<Vec<u8>>);
+#[derive(Clone, Default, PartialEq, Eq, Debug, Deref, From, ZeroizeOnDrop)]
+#[debug("Secret(..)")]
+#[deref(forward)]
+#[from(Vec<u8>, &[u8], String, &str)]
+pub struct Secret(Vec<u8>);
 
 impl Secret {
     /// The secret itself.
     pub fn as_bytes(&self) -> &[u8] {
         &self.0
-    }
-}
-
-impl Deref for Secret {
-    type Target = [u8];
-
-    fn deref(&self) -> &[u8] {
-        &self.0
-    }
-}
-
-impl From<Vec<u8>> for Secret {
-    fn from(bytes: Vec<u8>) -> Self {
-        Self(Zeroizing::new(bytes))
-    }
-}
-
-impl From<&[u8]> for Secret {
-    fn from(bytes: &[u8]) -> Self {
-        bytes.to_vec().into()
-    }
-}
-
-impl From<String> for Secret {
-    fn from(text: String) -> Self {
-        text.into_bytes().into()
-    }
-}
-
-impl From<&str> for Secret {
-    fn from(text: &str) -> Self {
-        text.as_bytes().into()
-    }
-}
-
-impl fmt::Debug for Secret {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Secret(..)")
     }
 }
 

@@ -1,13 +1,12 @@
 //! What happened, in IRC terms and ready to store.
 
-use std::fmt;
-
 use crate::fold;
 
 /// One message or event. `Debug` leaves the text out.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, derive_more::Debug)]
 pub struct Record {
     /// When it happened, in Unix milliseconds.
+    #[debug(skip)]
     pub time: i64,
     /// What it is.
     pub kind: Kind,
@@ -18,8 +17,10 @@ pub struct Record {
     pub target: String,
     /// The kicked nick, the new nick, the channel of an invitation, or modes and their arguments.
     /// For a private message of ours, the `!user@host` of its recipient.
+    #[debug(skip)]
     pub subject: String,
     /// The message, reason or topic; for a join, the real name. It may hold any character.
+    #[debug(skip)]
     pub text: String,
     /// What else is known of it.
     pub flags: Flags,
@@ -84,17 +85,6 @@ impl Record {
             .split(' ')
             .filter(|name| !name.is_empty())
             .map(fold)
-    }
-}
-
-impl fmt::Debug for Record {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Record")
-            .field("kind", &self.kind)
-            .field("source", &self.source)
-            .field("target", &self.target)
-            .field("flags", &self.flags)
-            .finish_non_exhaustive()
     }
 }
 

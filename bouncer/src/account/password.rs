@@ -1,9 +1,8 @@
 //! Passwords and their Argon2id hashes, in PHC form.
 
-use std::fmt;
-
 use argon2::{Algorithm, Argon2, Block, Params, PasswordHash, Version};
 use base64::prelude::{BASE64_STANDARD_NO_PAD, Engine};
+use derive_more::{Debug, From};
 use rand::distr::{Alphanumeric, SampleString};
 use serde::{Deserialize, Serialize};
 use subtle::ConstantTimeEq;
@@ -14,7 +13,9 @@ use zeroize::ZeroizeOnDrop;
 const RESERVED_BLOCKS: usize = 33 * 1024;
 
 /// A password or passphrase on its way to the store. `Debug` hides it.
-#[derive(Clone, PartialEq, Eq, Serialize, Deserialize, ZeroizeOnDrop)]
+#[derive(Clone, PartialEq, Eq, Debug, From, Serialize, Deserialize, ZeroizeOnDrop)]
+#[debug("Password(..)")]
+#[from(String, &str)]
 #[serde(transparent)]
 pub struct Password(String);
 
@@ -64,24 +65,6 @@ impl Password {
             &mut memory,
         )?;
         Ok(hash)
-    }
-}
-
-impl From<String> for Password {
-    fn from(text: String) -> Self {
-        Self(text)
-    }
-}
-
-impl From<&str> for Password {
-    fn from(text: &str) -> Self {
-        Self(text.to_owned())
-    }
-}
-
-impl fmt::Debug for Password {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Password(..)")
     }
 }
 

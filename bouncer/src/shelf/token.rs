@@ -1,17 +1,17 @@
 //! The secret in a link, and what is derived from it.
 
-use std::fmt;
-
 use chacha20::ChaCha20;
 use chacha20::cipher::{KeyIvInit, StreamCipher, StreamCipherSeek};
 use sha2::{Digest, Sha256};
 
 /// 128 random bits. Whoever knows them may read the file.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, derive_more::Display)]
+#[display("{_0:032x}")]
 pub(crate) struct Token(u128);
 
 /// What a file is stored and looked up under. It does not give the token away.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, derive_more::Display)]
+#[display("{_0:032x}")]
 pub(super) struct Key(u128);
 
 impl Token {
@@ -55,16 +55,4 @@ fn hex(text: &str) -> Option<u128> {
     u128::from_str_radix(text, 16)
         .ok()
         .filter(|_| text.len() == 32)
-}
-
-impl fmt::Display for Token {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:032x}", self.0)
-    }
-}
-
-impl fmt::Display for Key {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{:032x}", self.0)
-    }
 }

@@ -1,7 +1,5 @@
 //! The algorithms that SILC negotiates, each with its name on the wire.
 
-use std::fmt;
-
 use sha2::Digest;
 
 use super::Secret;
@@ -9,10 +7,10 @@ use super::Secret;
 macro_rules! algorithms {
     ($(#[$doc:meta])* $type:ident { $($variant:ident = $name:literal,)* }) => {
         $(#[$doc])*
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, derive_more::Display)]
         #[non_exhaustive]
         pub enum $type {
-            $(#[doc = concat!("`", $name, "`")] $variant,)*
+            $(#[doc = concat!("`", $name, "`")] #[display($name)] $variant,)*
         }
 
         impl $type {
@@ -32,11 +30,6 @@ macro_rules! algorithms {
             }
         }
 
-        impl fmt::Display for $type {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str(self.name())
-            }
-        }
     };
 }
 

@@ -1,7 +1,5 @@
 //! Which algorithms we take, and which were agreed.
 
-use std::fmt;
-
 use crate::{Cipher, Group, Hash, Hmac};
 
 /// The algorithms that we offer and accept, most preferred first.
@@ -18,7 +16,8 @@ pub struct Algorithms {
 }
 
 /// The algorithms that a key exchange agreed on.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, derive_more::Display)]
+#[display("{cipher}, {hmac}, {hash}, {group}{}", if *pfs { ", PFS" } else { "" })]
 #[non_exhaustive]
 pub struct Suite {
     /// The Diffie-Hellman group.
@@ -65,16 +64,5 @@ impl From<Suite> for Algorithms {
             hashes: vec![suite.hash],
             hmacs: vec![suite.hmac],
         }
-    }
-}
-
-impl fmt::Display for Suite {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let pfs = if self.pfs { ", PFS" } else { "" };
-        write!(
-            f,
-            "{}, {}, {}, {}{pfs}",
-            self.cipher, self.hmac, self.hash, self.group
-        )
     }
 }

@@ -5,7 +5,8 @@ use std::{fmt, str::FromStr};
 use crate::Hash;
 
 /// Identifies a public key. It displays as the reference client prints it.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord, derive_more::Debug)]
+#[debug("Fingerprint({self})")]
 pub struct Fingerprint([u8; 20]);
 
 /// Text that is not a fingerprint.
@@ -46,12 +47,6 @@ impl fmt::Display for Fingerprint {
             };
             write!(f, "{gap}{byte:02X}")
         })
-    }
-}
-
-impl fmt::Debug for Fingerprint {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Fingerprint({self})")
     }
 }
 

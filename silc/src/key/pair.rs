@@ -1,6 +1,5 @@
 //! A key pair: making one, signing with it, and its unencrypted encoding.
 
-use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use rand::CryptoRng;
@@ -18,7 +17,8 @@ const VERSION_2: u32 = 0xf911_a3d1;
 const INVALID: DecodeError = DecodeError::Invalid("RSA private key");
 
 /// A SILC identity. Cloning is cheap, and the private half is wiped with the last clone.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("KeyPair({})", public.fingerprint())]
 pub struct KeyPair {
     public: PublicKey,
     private: Arc<Private>,
@@ -207,12 +207,6 @@ fn expand(public: &PublicKey, encoded: &[u8]) -> Result<rsa::PrivateKey, KeyErro
         return Err(KeyError::Mismatch);
     }
     Ok(rsa::PrivateKey::from_components(n, e, d, primes).map_err(|_| INVALID)?)
-}
-
-impl fmt::Debug for KeyPair {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "KeyPair({})", self.public.fingerprint())
-    }
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! A SILC public key, and the checking of signatures.
 
-use std::{fmt, sync::Arc};
+use std::sync::Arc;
 
 use rsa::{BoxedUint, Pkcs1v15Sign};
 
@@ -14,7 +14,8 @@ pub(super) const MODULUS_BITS: std::ops::RangeInclusive<usize> = 1024..=8192;
 const MAX_ENCODED_LEN: usize = 4096;
 
 /// An RSA public key with its owner's identifier. Cloning is cheap.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("PublicKey({})", _0.fingerprint)]
 pub struct PublicKey(Arc<Inner>);
 
 /// Only the encoding is kept: most keys are checked once and then only compared.
@@ -195,11 +196,5 @@ impl Eq for PublicKey {}
 impl std::hash::Hash for PublicKey {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
         self.fingerprint().hash(state);
-    }
-}
-
-impl fmt::Debug for PublicKey {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "PublicKey({})", self.fingerprint())
     }
 }

@@ -1,7 +1,5 @@
 //! A key for messages that each carry their own IV: channel keys and pre-shared keys.
 
-use std::fmt;
-
 use rand::CryptoRng;
 
 use super::{Message, OpenError, Opened, Plaintext, SealError, padded_len};
@@ -11,7 +9,8 @@ use crate::{Cipher, DecodeError, Hmac, Id, KeyPair, Secret};
 const TRUNCATED: DecodeError = DecodeError::Truncated("message");
 
 /// Seals and opens messages, end to end, under one key.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("MessageKey({cipher}, {hmac})")]
 pub struct MessageKey {
     cipher: Cipher,
     hmac: Hmac,
@@ -168,12 +167,6 @@ impl MessageKey {
         let body = padded_len(u16::from_be_bytes([first[2], first[3]]).into()).min(sealed.len());
         self.cipher_key.decrypt(iv, &mut plain[BLOCK..body]);
         Ok(plain)
-    }
-}
-
-impl fmt::Debug for MessageKey {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "MessageKey({}, {})", self.cipher, self.hmac)
     }
 }
 

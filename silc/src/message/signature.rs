@@ -1,7 +1,5 @@
 //! A message's signature: over its flags, data and padding, and the key fields that follow them.
 
-use std::fmt;
-
 use rand::CryptoRng;
 
 use super::SealError;
@@ -18,7 +16,8 @@ const SILC_KEY: u16 = 1;
 ///
 /// It covers neither the time nor the recipient, so it shows who wrote a text, and not that they
 /// sent it here and now.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, derive_more::Debug)]
+#[debug("Signature {{ key: {:?}, .. }}", self.key())]
 pub struct Signature(Option<Box<Parts>>);
 
 #[derive(Clone)]
@@ -87,14 +86,6 @@ impl Signature {
             })
         };
         Self(parse().ok().map(Box::new))
-    }
-}
-
-impl fmt::Debug for Signature {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Signature")
-            .field("key", &self.key())
-            .finish_non_exhaustive()
     }
 }
 

@@ -7,7 +7,7 @@ mod partial;
 #[cfg(test)]
 mod tests;
 
-use std::fmt::{self, Write};
+use std::fmt::Write;
 
 use mailparse::body::Body;
 use mailparse::{DispositionType, MailHeaderMap, ParsedContentType};
@@ -21,7 +21,8 @@ const MAX_PARTS: usize = 32;
 const UNKNOWN_TYPE: &str = "application/octet-stream";
 
 /// One leaf of a MIME object, with its transfer encoding undone. `Debug` leaves the data out.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, derive_more::Debug)]
+#[debug("Part({media_type}, {} bytes)", data.len())]
 pub struct Part {
     /// A well-formed `type/subtype` in lower case.
     pub media_type: String,
@@ -212,10 +213,4 @@ fn split<'a>(body: &'a [u8], boundary: &str) -> Result<Vec<&'a [u8]>, Error> {
         start = Some(at + delimiter.len() + padding + 1);
     }
     Err(Error::Malformed("multipart"))
-}
-
-impl fmt::Debug for Part {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Part({}, {} bytes)", self.media_type, self.data.len())
-    }
 }

@@ -1,7 +1,5 @@
 //! The payload of a COMMAND_REPLY packet: a reply or a refusal, and its place in a list.
 
-use std::fmt;
-
 use super::Reply;
 use crate::argument::{Arguments, Field, Writer};
 use crate::command::Header;
@@ -53,7 +51,8 @@ impl Position {
 }
 
 /// Why a command, or one item of a query, failed.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{status}")]
 pub struct Refusal {
     /// The reason.
     pub status: Status,
@@ -104,14 +103,6 @@ impl From<Status> for Refusal {
         }
     }
 }
-
-impl fmt::Display for Refusal {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.status.fmt(f)
-    }
-}
-
-impl std::error::Error for Refusal {}
 
 impl ReplyPayload {
     /// The one, successful answer to the command that carried `identifier`.
