@@ -1,30 +1,15 @@
 //! The side of a key exchange that proposes.
 
-use std::mem;
-
 use rand::CryptoRng;
 
 use super::payload::{Cookie, DhPayload, IV_INCLUDED, MUTUAL, PFS, StartPayload};
-use super::{Agreed, Algorithms, ExchangeError, Step, Suite, Transcript};
+use super::{Algorithms, Exchange, ExchangeError, State, Step, Suite};
 use crate::crypto::DhSecret;
 use crate::{DecodeError, KeyPair, Packet, PacketType};
 
-pub(crate) struct Initiator {
-    pair: KeyPair,
-    proposal: Vec<u8>,
-    peer_version: String,
-    state: State,
-}
-
-enum State {
-    Proposed(Algorithms, Cookie),
-    SentValue(Suite, DhSecret),
-    Verified(Box<Agreed>),
-    Ended,
-}
-
-impl Initiator {
-    pub(super) fn new(
+impl Exchange {
+    /// Starts an exchange with the packet returned.
+    pub(crate) fn initiate(
         pair: KeyPair,
         algorithms: Algorithms,
         pfs: bool,
@@ -34,66 +19,37 @@ impl Initiator {
         rng.fill_bytes(&mut cookie);
         let flags = if pfs { MUTUAL | PFS } else { MUTUAL };
         let proposal = StartPayload::encode(flags, cookie, &algorithms);
-        let packet = Packet::new(PacketType::KeyExchange, proposal.clone());
-        let state = State::Proposed(algorithms, cookie);
-        (
-            Self {
-                pair,
-                proposal,
-                peer_version: String::new(),
-                state,
-            },
-            packet,
-        )
+        let mut this = Self::new(pair, State::Proposed(algorithms, cookie));
+        this.proposal.clone_from(&proposal);
+        (this, Packet::new(PacketType::KeyExchange, proposal))
     }
 
+    /// Starts an exchange that skips the proposal, as the reference client's renewals do.
     #[cfg(test)]
-    pub(super) fn renewal(pair: KeyPair, suite: Suite, rng: &mut impl CryptoRng) -> (Self, Packet) {
-        let mut this = Self {
-            pair,
-            proposal: Vec::new(),
-            peer_version: String::new(),
-            state: State::Ended,
-        };
+    pub(crate) fn renew(pair: KeyPair, suite: Suite, rng: &mut impl CryptoRng) -> (Self, Packet) {
+        let mut this = Self::new(pair, State::Ended);
         let packet = this.send_value(suite, true, rng).unwrap();
         (this, packet)
     }
 
-    pub(super) fn handle(
+    pub(super) fn take_choice(
         &mut self,
-        packet: &Packet,
+        proposed: &Algorithms,
+        cookie: Cookie,
+        payload: &[u8],
         rng: &mut impl CryptoRng,
     ) -> Result<Step, ExchangeError> {
-        match (mem::replace(&mut self.state, State::Ended), packet.kind) {
-            (State::Proposed(algorithms, cookie), PacketType::KeyExchange) => {
-                let choice = StartPayload::decode(&packet.payload)?;
-                if choice.cookie != cookie {
-                    return Err(ExchangeError::Cookie);
-                }
-                if choice.flags & IV_INCLUDED != 0 {
-                    return Err(DecodeError::Invalid("key exchange flags").into());
-                }
-                // The answer's flags hold, whatever we asked for.
-                let suite = choice.choose(&algorithms)?;
-                self.peer_version = choice.version.into();
-                self.send_value(suite, choice.flags & MUTUAL != 0, rng)
-                    .map(Step::Send)
-            }
-            (State::SentValue(suite, secret), PacketType::KeyExchange2) => {
-                let outcome = self.verify(suite, &secret, &DhPayload::decode(&packet.payload)?)?;
-                let key = outcome.peer_key.clone();
-                self.state = State::Verified(Box::new(outcome));
-                Ok(Step::PeerKey(key))
-            }
-            (_, kind) => Err(ExchangeError::Unexpected(kind)),
+        let choice = StartPayload::decode(payload)?;
+        if choice.cookie != cookie {
+            return Err(ExchangeError::Cookie);
         }
-    }
-
-    pub(super) fn finish(&mut self) -> Result<Agreed, ExchangeError> {
-        match mem::replace(&mut self.state, State::Ended) {
-            State::Verified(outcome) => Ok(*outcome),
-            _ => Err(ExchangeError::Signature),
+        if choice.flags & IV_INCLUDED != 0 {
+            return Err(DecodeError::Invalid("key exchange flags").into());
         }
+        // The answer's flags hold, whatever we asked for.
+        let (suite, mutual) = (choice.choose(proposed)?, choice.flags & MUTUAL != 0);
+        self.peer_version = choice.version.into();
+        self.send_value(suite, mutual, rng).map(Step::Send)
     }
 
     fn send_value(
@@ -103,55 +59,33 @@ impl Initiator {
         rng: &mut impl CryptoRng,
     ) -> Result<Packet, ExchangeError> {
         let secret = DhSecret::generate(suite.group, rng);
-        let mut signature = Vec::new();
-        if mutual {
-            let hash = self.transcript(&secret).initiator_hash(suite);
-            signature = self.pair.sign_exchange(suite.hash, &hash, rng)?;
-        }
-        let key = self.pair.public().as_bytes();
-        let payload = DhPayload {
-            key,
-            value: secret.public(),
-            signature: &signature,
+        let ours = self.own_payload(&secret);
+        let signature = &match mutual {
+            true => {
+                (self.pair).sign_exchange(suite.hash, &self.initiator_hash(suite, ours), rng)?
+            }
+            false => Vec::new(),
         };
-        let packet = payload.to_packet(PacketType::KeyExchange1);
+        let packet = DhPayload { signature, ..ours }.to_packet(PacketType::KeyExchange1);
         self.state = State::SentValue(suite, secret);
         Ok(packet)
     }
 
-    fn verify(
+    pub(super) fn verify_responder(
         &mut self,
         suite: Suite,
         secret: &DhSecret,
-        answer: &DhPayload<'_>,
-    ) -> Result<Agreed, ExchangeError> {
-        let peer_key = answer.public_key()?;
-        let shared = secret.agree(answer.value).ok_or(ExchangeError::DhValue)?;
-        let (hash, keys) =
-            self.transcript(secret)
-                .conclude(suite, &peer_key, answer.value, &shared);
-        if !peer_key.verify_exchange(suite.hash, &hash, answer.signature) {
+        payload: &[u8],
+    ) -> Result<Step, ExchangeError> {
+        let theirs = DhPayload::decode(payload)?;
+        let key = theirs.public_key()?;
+        let shared = secret.agree(theirs.value).ok_or(ExchangeError::DhValue)?;
+        let ours = self.own_payload(secret);
+        let agreed = self.conclude(suite, [ours, theirs], &shared, key.clone());
+        if !key.verify_exchange(suite.hash, &agreed.hash, theirs.signature) {
             return Err(ExchangeError::Signature);
         }
-        let (proposal, peer_version) = (
-            mem::take(&mut self.proposal),
-            mem::take(&mut self.peer_version),
-        );
-        Ok(Agreed {
-            suite,
-            keys,
-            peer_key,
-            peer_version,
-            hash,
-            proposal,
-        })
-    }
-
-    fn transcript<'a>(&'a self, secret: &'a DhSecret) -> Transcript<'a> {
-        Transcript {
-            proposal: &self.proposal,
-            initiator_key: self.pair.public(),
-            e: secret.public(),
-        }
+        self.state = State::ResponderProved(Box::new(agreed));
+        Ok(Step::PeerKey(key))
     }
 }

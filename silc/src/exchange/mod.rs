@@ -8,14 +8,14 @@ mod payload;
 mod responder;
 mod suite;
 
+use std::mem;
+
 use rand::CryptoRng;
 
-use initiator::Initiator;
 pub(crate) use payload::{DhPayload, cookie};
-use responder::Responder;
 pub use suite::{Algorithms, Suite};
 
-use crate::crypto::KeyMaterial;
+use crate::crypto::{DhSecret, KeyMaterial};
 use crate::{DecodeError, KeyError, KeyPair, Packet, PacketType, PublicKey, Secret};
 
 /// Why a key exchange failed.
@@ -111,9 +111,23 @@ impl ExchangeError {
 }
 
 /// One side of an exchange in progress.
-pub(crate) enum Exchange {
-    Initiator(Initiator),
-    Responder(Responder),
+pub(crate) struct Exchange {
+    pair: KeyPair,
+    proposal: Vec<u8>,
+    peer_version: String,
+    state: State,
+}
+
+/// An initiator goes through the first three, and a responder through the next three.
+enum State {
+    Proposed(Algorithms, payload::Cookie),
+    SentValue(Suite, DhSecret),
+    ResponderProved(Box<Agreed>),
+    AwaitingProposal(Algorithms),
+    Chose(Suite),
+    /// With the initiator's key and Diffie-Hellman value.
+    InitiatorProved(Suite, PublicKey, Vec<u8>),
+    Ended,
 }
 
 /// What a packet led to.
@@ -143,32 +157,13 @@ impl Agreed {
 }
 
 impl Exchange {
-    /// Starts an exchange with the packet returned.
-    pub(crate) fn initiate(
-        pair: KeyPair,
-        algorithms: Algorithms,
-        pfs: bool,
-        rng: &mut impl CryptoRng,
-    ) -> (Self, Packet) {
-        let (initiator, packet) = Initiator::new(pair, algorithms, pfs, rng);
-        (Self::Initiator(initiator), packet)
-    }
-
-    /// Waits for a proposal.
-    pub(crate) fn respond(pair: KeyPair, algorithms: Algorithms) -> Self {
-        Self::Responder(Responder::new(pair, algorithms))
-    }
-
-    /// Waits for an exchange that skips the proposal, as the renewal of a private message key does.
-    pub(crate) fn respond_to_renewal(pair: KeyPair, suite: Suite) -> Self {
-        Self::Responder(Responder::renewal(pair, suite))
-    }
-
-    /// Starts an exchange that skips the proposal, as the reference client's renewals do.
-    #[cfg(test)]
-    pub(crate) fn renew(pair: KeyPair, suite: Suite, rng: &mut impl CryptoRng) -> (Self, Packet) {
-        let (initiator, packet) = Initiator::renewal(pair, suite, rng);
-        (Self::Initiator(initiator), packet)
+    fn new(pair: KeyPair, state: State) -> Self {
+        Self {
+            pair,
+            proposal: Vec::new(),
+            peer_version: String::new(),
+            state,
+        }
     }
 
     pub(crate) fn handle(
@@ -176,10 +171,21 @@ impl Exchange {
         packet: &Packet,
         rng: &mut impl CryptoRng,
     ) -> Result<Step, ExchangeError> {
-        match self {
-            _ if packet.kind == PacketType::Failure => Err(ExchangeError::refused(packet)),
-            Self::Initiator(initiator) => initiator.handle(packet, rng),
-            Self::Responder(responder) => responder.handle(packet),
+        use PacketType::{Failure, KeyExchange, KeyExchange1, KeyExchange2};
+        if packet.kind == Failure {
+            return Err(ExchangeError::refused(packet));
+        }
+        let payload = &packet.payload;
+        match (mem::replace(&mut self.state, State::Ended), packet.kind) {
+            (State::AwaitingProposal(ours), KeyExchange) => self.choose(&ours, payload),
+            (State::Proposed(ours, cookie), KeyExchange) => {
+                self.take_choice(&ours, cookie, payload, rng)
+            }
+            (State::Chose(suite), KeyExchange1) => self.verify_initiator(suite, payload),
+            (State::SentValue(suite, secret), KeyExchange2) => {
+                self.verify_responder(suite, &secret, payload)
+            }
+            (_, kind) => Err(ExchangeError::Unexpected(kind)),
         }
     }
 
@@ -188,46 +194,42 @@ impl Exchange {
         &mut self,
         rng: &mut impl CryptoRng,
     ) -> Result<(Agreed, Option<Packet>), ExchangeError> {
-        match self {
-            Self::Initiator(initiator) => Ok((initiator.finish()?, None)),
-            Self::Responder(responder) => responder
-                .finish(rng)
-                .map(|(outcome, last)| (outcome, Some(last))),
+        match mem::replace(&mut self.state, State::Ended) {
+            State::ResponderProved(agreed) => Ok((*agreed, None)),
+            State::InitiatorProved(suite, key, value) => self.answer(suite, &key, &value, rng),
+            _ => Err(ExchangeError::Signature),
         }
     }
-}
 
-/// What both sides hash. Keys carry their own length, and nothing else has one.
-struct Transcript<'a> {
-    proposal: &'a [u8],
-    initiator_key: &'a PublicKey,
-    e: &'a [u8],
-}
-
-impl Transcript<'_> {
-    /// What the initiator signs.
-    fn initiator_hash(&self, suite: Suite) -> Secret {
-        suite
-            .hash
-            .digest(&[self.proposal, self.initiator_key.as_bytes(), self.e])
+    fn own_payload<'a>(&'a self, secret: &'a DhSecret) -> DhPayload<'a> {
+        DhPayload::unsigned(self.pair.public().as_bytes(), secret.public())
     }
 
-    /// What the responder signs, and the keys that follow from it.
+    /// What the initiator signs. In both hashes keys carry their own length, and nothing else does.
+    fn initiator_hash(&self, suite: Suite, initiator: DhPayload) -> Secret {
+        let parts = [&self.proposal, initiator.key, initiator.value];
+        suite.hash.digest(&parts)
+    }
+
+    /// Works out the hash that the responder signs, and the keys that follow from it.
     fn conclude(
         &self,
         suite: Suite,
-        responder_key: &PublicKey,
-        f: &[u8],
+        [initiator, responder]: [DhPayload; 2],
         shared: &[u8],
-    ) -> (Secret, KeyMaterial) {
-        let keys = [responder_key.as_bytes(), self.initiator_key.as_bytes()];
-        let hash = suite
-            .hash
-            .digest(&[self.proposal, keys[0], keys[1], self.e, f, shared]);
+        peer_key: PublicKey,
+    ) -> Agreed {
+        let (e, f) = (initiator.value, responder.value);
+        let parts = [&self.proposal, responder.key, initiator.key, e, f, shared];
+        let hash = suite.hash.digest(&parts);
         let seed = Secret::from([shared, &hash].concat());
-        (
+        Agreed {
+            suite,
+            keys: KeyMaterial::derive(suite.hash, &seed, suite.cipher.key_len()),
+            peer_key,
+            peer_version: self.peer_version.clone(),
             hash,
-            KeyMaterial::derive(suite.hash, &seed, suite.cipher.key_len()),
-        )
+            proposal: self.proposal.clone(),
+        }
     }
 }

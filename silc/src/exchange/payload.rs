@@ -119,6 +119,7 @@ impl<'a> StartPayload<'a> {
 }
 
 /// KEY_EXCHANGE_1 and KEY_EXCHANGE_2. In a rekey the key and the signature are empty.
+#[derive(Clone, Copy)]
 pub(crate) struct DhPayload<'a> {
     pub(crate) key: &'a [u8],
     pub(crate) value: &'a [u8],
@@ -126,6 +127,14 @@ pub(crate) struct DhPayload<'a> {
 }
 
 impl<'a> DhPayload<'a> {
+    pub(crate) fn unsigned(key: &'a [u8], value: &'a [u8]) -> Self {
+        Self {
+            key,
+            value,
+            signature: &[],
+        }
+    }
+
     pub(crate) fn decode(bytes: &'a [u8]) -> Result<Self, ExchangeError> {
         let mut reader = Reader::new(bytes, "key exchange payload");
         let (key_len, key_kind) = (reader.u16()?, reader.u16()?);
@@ -145,7 +154,7 @@ impl<'a> DhPayload<'a> {
         })
     }
 
-    pub(crate) fn to_packet(&self, kind: PacketType) -> Packet {
+    pub(crate) fn to_packet(self, kind: PacketType) -> Packet {
         let mut out =
             Vec::with_capacity(8 + self.key.len() + self.value.len() + self.signature.len());
         out.put_u16(self.key.len() as u16);

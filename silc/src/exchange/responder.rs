@@ -1,127 +1,67 @@
 //! The side of a key exchange that chooses. Like silcd, it always demands mutual authentication,
 //! and it does no costly work before the initiator's key is proved and accepted.
 
-use std::mem;
-
 use rand::CryptoRng;
 
 use super::payload::{DhPayload, MUTUAL, PFS, StartPayload};
-use super::{Agreed, Algorithms, ExchangeError, Step, Suite, Transcript};
+use super::{Agreed, Algorithms, Exchange, ExchangeError, State, Step, Suite};
 use crate::crypto::DhSecret;
 use crate::{KeyPair, Packet, PacketType, PublicKey};
 
-pub(crate) struct Responder {
-    pair: KeyPair,
-    proposal: Vec<u8>,
-    peer_version: String,
-    state: State,
-}
-
-enum State {
-    Waiting(Algorithms),
-    Chose(Suite),
-    Verified {
-        suite: Suite,
-        peer_key: PublicKey,
-        e: Vec<u8>,
-    },
-    Ended,
-}
-
-impl Responder {
-    pub(super) fn new(pair: KeyPair, algorithms: Algorithms) -> Self {
-        Self::in_state(pair, State::Waiting(algorithms))
+impl Exchange {
+    /// Waits for a proposal.
+    pub(crate) fn respond(pair: KeyPair, algorithms: Algorithms) -> Self {
+        Self::new(pair, State::AwaitingProposal(algorithms))
     }
 
-    pub(super) fn renewal(pair: KeyPair, suite: Suite) -> Self {
-        Self::in_state(pair, State::Chose(suite))
+    /// Waits for an exchange that skips the proposal, as the renewal of a private message key does.
+    pub(crate) fn respond_to_renewal(pair: KeyPair, suite: Suite) -> Self {
+        Self::new(pair, State::Chose(suite))
     }
 
-    fn in_state(pair: KeyPair, state: State) -> Self {
-        Self {
-            pair,
-            proposal: Vec::new(),
-            peer_version: String::new(),
-            state,
-        }
-    }
-
-    pub(super) fn handle(&mut self, packet: &Packet) -> Result<Step, ExchangeError> {
-        match (mem::replace(&mut self.state, State::Ended), packet.kind) {
-            (State::Waiting(algorithms), PacketType::KeyExchange) => {
-                let proposal = StartPayload::decode(&packet.payload)?;
-                let suite = proposal.choose(&algorithms)?;
-                let flags = MUTUAL | proposal.flags & PFS;
-                let choice = StartPayload::encode(flags, proposal.cookie, &suite.into());
-                self.peer_version = proposal.version.into();
-                self.proposal = packet.payload.clone();
-                self.state = State::Chose(suite);
-                Ok(Step::Send(Packet::new(PacketType::KeyExchange, choice)))
-            }
-            (State::Chose(suite), PacketType::KeyExchange1) => {
-                let payload = DhPayload::decode(&packet.payload)?;
-                let peer_key = payload.public_key()?;
-                let hash = self
-                    .transcript(&peer_key, payload.value)
-                    .initiator_hash(suite);
-                if !peer_key.verify_exchange(suite.hash, &hash, payload.signature) {
-                    return Err(ExchangeError::Signature);
-                }
-                let e = payload.value.to_vec();
-                self.state = State::Verified {
-                    suite,
-                    peer_key: peer_key.clone(),
-                    e,
-                };
-                Ok(Step::PeerKey(peer_key))
-            }
-            (_, kind) => Err(ExchangeError::Unexpected(kind)),
-        }
-    }
-
-    pub(super) fn finish(
+    pub(super) fn choose(
         &mut self,
-        rng: &mut impl CryptoRng,
-    ) -> Result<(Agreed, Packet), ExchangeError> {
-        let State::Verified { suite, peer_key, e } = mem::replace(&mut self.state, State::Ended)
-        else {
-            return Err(ExchangeError::Signature);
-        };
-        let secret = DhSecret::generate(suite.group, rng);
-        let shared = secret.agree(&e).ok_or(ExchangeError::DhValue)?;
-        let (key, f) = (self.pair.public(), secret.public());
-        let (hash, keys) = self
-            .transcript(&peer_key, &e)
-            .conclude(suite, key, f, &shared);
-        let signature = self.pair.sign_exchange(suite.hash, &hash, rng)?;
-        let payload = DhPayload {
-            key: key.as_bytes(),
-            value: f,
-            signature: &signature,
-        };
-        let packet = payload.to_packet(PacketType::KeyExchange2);
-        let (proposal, peer_version) = (
-            mem::take(&mut self.proposal),
-            mem::take(&mut self.peer_version),
-        );
-        Ok((
-            Agreed {
-                suite,
-                keys,
-                peer_key,
-                peer_version,
-                hash,
-                proposal,
-            },
-            packet,
-        ))
+        ours: &Algorithms,
+        payload: &[u8],
+    ) -> Result<Step, ExchangeError> {
+        let proposal = StartPayload::decode(payload)?;
+        let suite = proposal.choose(ours)?;
+        let flags = MUTUAL | proposal.flags & PFS;
+        let choice = StartPayload::encode(flags, proposal.cookie, &suite.into());
+        self.peer_version = proposal.version.into();
+        self.proposal = payload.to_vec();
+        self.state = State::Chose(suite);
+        Ok(Step::Send(Packet::new(PacketType::KeyExchange, choice)))
     }
 
-    fn transcript<'a>(&'a self, initiator_key: &'a PublicKey, e: &'a [u8]) -> Transcript<'a> {
-        Transcript {
-            proposal: &self.proposal,
-            initiator_key,
-            e,
+    pub(super) fn verify_initiator(
+        &mut self,
+        suite: Suite,
+        payload: &[u8],
+    ) -> Result<Step, ExchangeError> {
+        let theirs = DhPayload::decode(payload)?;
+        let (key, hash) = (theirs.public_key()?, self.initiator_hash(suite, theirs));
+        if !key.verify_exchange(suite.hash, &hash, theirs.signature) {
+            return Err(ExchangeError::Signature);
         }
+        self.state = State::InitiatorProved(suite, key.clone(), theirs.value.to_vec());
+        Ok(Step::PeerKey(key))
+    }
+
+    pub(super) fn answer(
+        &self,
+        suite: Suite,
+        key: &PublicKey,
+        value: &[u8],
+        rng: &mut impl CryptoRng,
+    ) -> Result<(Agreed, Option<Packet>), ExchangeError> {
+        let secret = DhSecret::generate(suite.group, rng);
+        let shared = secret.agree(value).ok_or(ExchangeError::DhValue)?;
+        let theirs = DhPayload::unsigned(key.as_bytes(), value);
+        let ours = self.own_payload(&secret);
+        let agreed = self.conclude(suite, [theirs, ours], &shared, key.clone());
+        let signature = &self.pair.sign_exchange(suite.hash, &agreed.hash, rng)?;
+        let packet = DhPayload { signature, ..ours }.to_packet(PacketType::KeyExchange2);
+        Ok((agreed, Some(packet)))
     }
 }

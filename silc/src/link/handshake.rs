@@ -71,14 +71,7 @@ impl Link {
     }
 
     fn establish(&mut self, outcome: Agreed) {
-        let Agreed {
-            suite,
-            keys,
-            peer_key,
-            peer_version,
-            hash,
-            proposal,
-        } = outcome;
+        let (suite, keys, hash) = (outcome.suite, outcome.keys, outcome.hash);
         let seed = keys.initiator.cipher.clone();
         // The reference client uses these two, whatever the exchange chose.
         let (cipher, hmac) = (PrivateKey::DEFAULT_CIPHER, PrivateKey::DEFAULT_HMAC);
@@ -87,13 +80,11 @@ impl Link {
         self.writer.set_keys(suite.cipher, suite.hmac, &send, &hash);
         self.reader
             .set_keys(suite.cipher, suite.hmac, &receive, &hash);
-        let transcript = [&hash, &proposal[..]].concat().into();
-        let peer_version = peer_version.into();
         self.session = Some(Session {
             suite,
-            peer_key,
-            peer_version,
-            transcript,
+            peer_key: outcome.peer_key,
+            peer_version: outcome.peer_version.into(),
+            transcript: [&hash, &outcome.proposal[..]].concat().into(),
             seed,
             unused: Some(Box::new(unused)),
         });

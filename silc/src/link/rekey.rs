@@ -193,11 +193,7 @@ impl Link {
     }
 
     fn send_value(&mut self, kind: PacketType, secret: &DhSecret) {
-        let payload = DhPayload {
-            key: &[],
-            value: secret.public(),
-            signature: &[],
-        };
+        let payload = DhPayload::unsigned(&[], secret.public());
         self.send_own(payload.to_packet(kind));
     }
 
