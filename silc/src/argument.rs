@@ -261,6 +261,7 @@ plain! {
     Cipher, "algorithm", |b| text(b).and_then(Cipher::from_name), |v| v.name().as_bytes();
     Hmac, "algorithm", |b| text(b).and_then(Hmac::from_name), |v| v.name().as_bytes();
     Fingerprint, "fingerprint", |b| b.try_into().ok().map(Fingerprint::from_bytes), |v| v.as_bytes();
+    AuthPayload, "authentication", |b| AuthPayload::decode(b).ok(), |v| &v.encode()?;
     UserModes, "modes", |b| number(b).map(Self::from_bits_retain), |v| &v.bits().to_be_bytes();
     ChannelModes, "modes", |b| number(b).map(Self::from_bits_retain), |v| &v.bits().to_be_bytes();
     MemberModes, "modes", |b| number(b).map(Self::from_bits_retain), |v| &v.bits().to_be_bytes();
@@ -360,19 +361,6 @@ impl Argument for PublicKey {
         out.put_u16(key.len().try_into().map_err(|_| TooLong("a public key"))?);
         out.put_u16(SILC_PUBLIC_KEY);
         out.extend_from_slice(key);
-        Ok(())
-    }
-}
-
-impl Argument for AuthPayload {
-    const WHAT: &'static str = "authentication";
-
-    fn decode(bytes: &[u8]) -> Result<Self, DecodeError> {
-        AuthPayload::decode(bytes).map_err(|_| DecodeError::Invalid(Self::WHAT))
-    }
-
-    fn encode(&self, out: &mut Vec<u8>) -> Result<(), TooLong> {
-        out.extend_from_slice(&AuthPayload::encode(self)?);
         Ok(())
     }
 }

@@ -1,24 +1,35 @@
 //! The header that commands and their replies share.
 
-use std::fmt;
-
 use crate::Status;
 use crate::argument::{Arguments, Writer};
 use crate::wire::{DecodeError, Reader, TooLong};
 
 /// Which command a payload is, or answers. It may be one that this library does not know.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, derive_more::Debug)]
+#[debug("{self}")]
 pub struct CommandKind(pub(crate) u8);
 
-macro_rules! kinds {
-    ($($name:ident = $code:literal,)*) => {
+/// Declares the commands as `numbered!` does, and a [`CommandKind`] for each under its name in SILC.
+macro_rules! commands {
+    (
+        $(#[$meta:meta])*
+        pub enum Command {$(
+            $(#[$doc:meta])*
+            $variant:ident as $name:ident = $code:literal $({$($fields:tt)*})?,
+        )*}
+    ) => {
+        $crate::argument::numbered! {
+            $(#[$meta])*
+            pub enum Command: u8 {$($(#[$doc])* $variant = $code $({$($fields)*})?,)*}
+        }
+
         impl CommandKind {$(
             #[doc = concat!("The ", stringify!($name), " command.")]
             pub const $name: Self = Self($code);
         )*}
 
-        impl fmt::Display for CommandKind {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        impl std::fmt::Display for CommandKind {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
                 match self.0 {
                     $($code => f.write_str(stringify!($name)),)*
                     code => write!(f, "command {code}"),
@@ -27,45 +38,7 @@ macro_rules! kinds {
         }
     };
 }
-
-kinds! {
-    WHOIS = 1,
-    WHOWAS = 2,
-    IDENTIFY = 3,
-    NICK = 4,
-    LIST = 5,
-    TOPIC = 6,
-    INVITE = 7,
-    QUIT = 8,
-    KILL = 9,
-    INFO = 10,
-    STATS = 11,
-    PING = 12,
-    OPER = 13,
-    JOIN = 14,
-    MOTD = 15,
-    UMODE = 16,
-    CMODE = 17,
-    CUMODE = 18,
-    KICK = 19,
-    BAN = 20,
-    DETACH = 21,
-    WATCH = 22,
-    SILCOPER = 23,
-    LEAVE = 24,
-    USERS = 25,
-    GETKEY = 26,
-    SERVICE = 27,
-    CONNECT = 200,
-    CLOSE = 201,
-    SHUTDOWN = 202,
-}
-
-impl fmt::Debug for CommandKind {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
+pub(super) use commands;
 
 /// A command or reply that could not be read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]

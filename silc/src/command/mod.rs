@@ -5,7 +5,7 @@ mod header;
 pub(crate) use header::Header;
 pub use header::{BadCommand, CommandKind};
 
-use crate::argument::{Writer, numbered};
+use crate::argument::Writer;
 use crate::auth::AuthPayload;
 use crate::payload::{KeyChange, ListChange};
 use crate::{
@@ -13,11 +13,11 @@ use crate::{
     Nickname, PublicKey, Secret, ServerId, TooLong, UserModes,
 };
 
-numbered! {
+header::commands! {
     /// A command with its arguments.
-    pub enum Command: u8 {
+    pub enum Command {
         /// Describes clients. Servers also pass it on to a client, to ask for its attributes.
-        Whois = 1 {
+        Whois as WHOIS = 1 {
             /// `nick` or `nick@server`; ignored if there are IDs.
             1 => nickname: Option<String>,
             /// At most this many answers.
@@ -28,14 +28,14 @@ numbered! {
             4 => clients: Vec<ClientId>,
         },
         /// Describes those who recently had a nickname.
-        Whowas = 2 {
+        Whowas as WHOWAS = 2 {
             /// `nick` or `nick@server`.
             1 => nickname: String,
             /// At most this many answers.
             2 => count: Option<u32>,
         },
         /// Turns names into IDs and IDs into names.
-        Identify = 3 {
+        Identify as IDENTIFY = 3 {
             /// `nick` or `nick@server`.
             1 => nickname: Option<String>,
             /// A server's name.
@@ -48,24 +48,24 @@ numbered! {
             5 => ids: Vec<Id>,
         },
         /// Changes the sender's nickname, and with it the client ID.
-        Nick = 4 {
+        Nick as NICK = 4 {
             /// The new nickname.
             1 => nickname: Nickname,
         },
         /// Lists channels.
-        List = 5 {
+        List as LIST = 5 {
             /// Only this one.
             1 => channel: Option<ChannelId>,
         },
         /// Reads or sets a topic.
-        Topic = 6 {
+        Topic as TOPIC = 6 {
             /// The channel.
             1 => channel: ChannelId,
             /// The new topic.
             2 => topic: Option<String>,
         },
         /// Invites a client, or reads or changes the invite list.
-        Invite = 7 {
+        Invite as INVITE = 7 {
             /// The channel.
             1 => channel: ChannelId,
             /// Who is invited.
@@ -74,12 +74,12 @@ numbered! {
             3 => change: Option<ListChange>,
         },
         /// Leaves the network. There is no reply.
-        Quit = 8 {
+        Quit as QUIT = 8 {
             /// Shown to those who shared a channel.
             1 => message: Option<String>,
         },
         /// Removes a client from the network.
-        Kill = 9 {
+        Kill as KILL = 9 {
             /// Who is removed.
             1 => client: ClientId,
             /// The reason.
@@ -88,31 +88,31 @@ numbered! {
             3 => auth: Option<AuthPayload>,
         },
         /// Describes a server.
-        Info = 10 {
+        Info as INFO = 10 {
             /// Its name.
             1 => name: Option<String>,
             /// Its ID.
             2 => server: Option<ServerId>,
         },
         /// Asks for a server's statistics.
-        Stats = 11 {
+        Stats as STATS = 11 {
             /// The server.
             1 => server: ServerId,
         },
         /// Tests the link.
-        Ping = 12 {
+        Ping as PING = 12 {
             /// The sender's server.
             1 => server: ServerId,
         },
         /// Asks for server operator rights.
-        Oper = 13 {
+        Oper as OPER = 13 {
             /// The operator's name in the server's configuration.
             1 => name: String,
             /// A passphrase, or a signature over the sender's ID.
             2 => auth: AuthPayload,
         },
         /// Joins a channel, creating it if need be.
-        Join = 14 {
+        Join as JOIN = 14 {
             /// The channel.
             1 => name: ChannelName,
             /// The sender.
@@ -129,19 +129,19 @@ numbered! {
             7 => channel_auth: Option<AuthPayload>,
         },
         /// Asks for the message of the day.
-        Motd = 15 {
+        Motd as MOTD = 15 {
             /// The server's name.
             1 => server: String,
         },
         /// UMODE: reads or replaces the sender's modes.
-        UserMode = 16 {
+        UserMode as UMODE = 16 {
             /// The sender.
             1 => client: ClientId,
             /// The whole new set.
             2 => modes: Option<UserModes>,
         },
         /// CMODE: reads or replaces a channel's modes.
-        ChannelMode = 17 {
+        ChannelMode as CMODE = 17 {
             /// The channel.
             1 => channel: ChannelId,
             /// The whole new set.
@@ -162,7 +162,7 @@ numbered! {
             9 => key_changes: Option<Vec<KeyChange>>,
         },
         /// CUMODE: replaces a member's modes.
-        MemberMode = 18 {
+        MemberMode as CUMODE = 18 {
             /// The channel.
             1 => channel: ChannelId,
             /// The whole new set.
@@ -173,7 +173,7 @@ numbered! {
             4 => founder_auth: Option<AuthPayload>,
         },
         /// Removes a member from a channel.
-        Kick = 19 {
+        Kick as KICK = 19 {
             /// The channel.
             1 => channel: ChannelId,
             /// The member.
@@ -182,16 +182,16 @@ numbered! {
             3 => comment: Option<String>,
         },
         /// Reads or changes the ban list.
-        Ban = 20 {
+        Ban as BAN = 20 {
             /// The channel.
             1 => channel: ChannelId,
             /// A change to the list.
             2 => change: Option<ListChange>,
         },
         /// Closes the connection and stays on the network.
-        Detach = 21,
+        Detach as DETACH = 21,
         /// Changes whose comings and goings the sender is told of.
-        Watch = 22 {
+        Watch as WATCH = 22 {
             /// The sender.
             1 => client: ClientId,
             /// A nickname to watch.
@@ -202,52 +202,52 @@ numbered! {
             4 => key_changes: Option<Vec<KeyChange>>,
         },
         /// Asks for router operator rights.
-        SilcOper = 23 {
+        SilcOper as SILCOPER = 23 {
             /// The operator's name in the router's configuration.
             1 => name: String,
             /// A passphrase, or a signature over the sender's ID.
             2 => auth: AuthPayload,
         },
         /// Leaves a channel.
-        Leave = 24 {
+        Leave as LEAVE = 24 {
             /// The channel.
             1 => channel: ChannelId,
         },
         /// Lists a channel's members.
-        Users = 25 {
+        Users as USERS = 25 {
             /// The channel's ID.
             1 => channel: Option<ChannelId>,
             /// Or its name.
             2 => name: Option<String>,
         },
         /// Fetches a public key.
-        GetKey = 26 {
+        GetKey as GETKEY = 26 {
             /// A client or a server.
             1 => id: Id,
         },
         /// Lists services, or asks to use one. SILC 1.2 defines none.
-        Service = 27 {
+        Service as SERVICE = 27 {
             /// The service.
             1 => name: Option<String>,
             /// What the service asks for.
             2 => auth: Option<AuthPayload>,
         },
         /// For operators: links the server to another.
-        Connect = 200 {
+        Connect as CONNECT = 200 {
             /// The other server.
             1 => host: String,
             /// Its port.
             2 => port: Option<u32>,
         },
         /// For operators: ends a link to another server.
-        Close = 201 {
+        Close as CLOSE = 201 {
             /// The other server.
             1 => host: String,
             /// Its port.
             2 => port: Option<u32>,
         },
         /// For operators: stops the server.
-        Shutdown = 202,
+        Shutdown as SHUTDOWN = 202,
     }
 }
 

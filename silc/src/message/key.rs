@@ -24,35 +24,23 @@ impl MessageKey {
     pub fn channel(cipher: Cipher, hmac: Hmac, key: &[u8]) -> Result<Self, DecodeError> {
         let cipher_key =
             CipherKey::new(cipher, key).ok_or(DecodeError::Invalid("channel key length"))?;
-        Ok(Self::new(
-            cipher,
-            hmac,
-            cipher_key,
-            hmac.hash().digest(&[key]),
-        ))
+        let mac_secret = hmac.hash().digest(&[key]);
+        Ok(Self::new(cipher, hmac, cipher_key, mac_secret))
     }
 
     /// A channel's private key, from a secret that its members share and servers never see.
     ///
     /// The derivation is SILC's, a few rounds of SHA-1, so the secret must be hard to guess.
     pub fn channel_private(cipher: Cipher, hmac: Hmac, secret: &[u8]) -> Self {
-        let key = KeyMaterial::pre_shared(secret).initiator.cipher;
-        Self::new(
-            cipher,
-            hmac,
-            CipherKey::derived(cipher, &key),
-            hmac.hash().digest(&[&key]),
-        )
+        let mut keys = KeyMaterial::pre_shared(secret).initiator;
+        keys.mac = hmac.hash().digest(&[&keys.cipher]);
+        Self::direction(cipher, hmac, &keys)
     }
 
     /// One direction of a private conversation.
     pub(crate) fn direction(cipher: Cipher, hmac: Hmac, keys: &DirectionKeys) -> Self {
-        Self::new(
-            cipher,
-            hmac,
-            CipherKey::derived(cipher, &keys.cipher),
-            keys.mac.clone(),
-        )
+        let cipher_key = CipherKey::derived(cipher, &keys.cipher);
+        Self::new(cipher, hmac, cipher_key, keys.mac.clone())
     }
 
     fn new(cipher: Cipher, hmac: Hmac, cipher_key: CipherKey, mac_secret: Secret) -> Self {
@@ -68,12 +56,8 @@ impl MessageKey {
     /// This key after the channel's HMAC has changed. As in the reference client, the MAC key
     /// stays what it was.
     pub(crate) fn with_hmac(&self, hmac: Hmac) -> Self {
-        Self::new(
-            self.cipher,
-            hmac,
-            self.cipher_key.clone(),
-            self.mac_secret.clone(),
-        )
+        let (cipher_key, mac_secret) = (self.cipher_key.clone(), self.mac_secret.clone());
+        Self::new(self.cipher, hmac, cipher_key, mac_secret)
     }
 
     /// The cipher.
