@@ -141,29 +141,7 @@ fn range(text: &str) -> Option<IpNet> {
 }
 
 fn part(pattern: &str, text: &str) -> bool {
-    pattern.is_empty() || glob(pattern, text)
-}
-
-/// Only `*` and `?` are special; glob crates also read the brackets that nicknames may hold.
-fn glob(pattern: &str, text: &str) -> bool {
-    let (mut pattern, mut text) = (pattern.chars(), text.chars());
-    let mut last_star = None;
-    loop {
-        let wanted = pattern.next();
-        if wanted == Some('*') {
-            last_star = Some((pattern.clone(), text.clone()));
-            continue;
-        }
-        match (wanted, text.next(), &mut last_star) {
-            (None, None, _) => return true,
-            (Some(wanted), Some(found), _) if wanted == '?' || wanted == found => {}
-            (_, Some(_), Some((after_star, swallowed))) => {
-                swallowed.next();
-                (pattern, text) = (after_star.clone(), swallowed.clone());
-            }
-            _ => return false,
-        }
-    }
+    pattern.is_empty() || irc::mask::matches(pattern, text)
 }
 
 #[cfg(test)]

@@ -102,26 +102,17 @@ impl Network {
             .filter(|client| client.connection.is_none());
         let channels = self.channels.iter().map(|(id, channel)| {
             let mut saved = self.save_channel(*id, channel);
-            let awaited = channel.awaited.iter();
-            saved
-                .awaited
-                .extend(awaited.map(|(key, modes)| (key.to_string(), modes.bits())));
-            for (member, modes) in &channel.members {
-                let Client {
-                    id,
-                    key,
-                    connection,
-                    ..
-                } = &self.clients[member];
-                match connection {
-                    None => saved
-                        .detached
-                        .push((Base64::new(id.as_bytes()), modes.bits())),
-                    Some(_) => saved
-                        .awaited
-                        .push((key.fingerprint().to_string(), modes.bits())),
+            let mut awaited = Vec::from_iter(channel.awaited.clone());
+            for (member, &modes) in &channel.members {
+                let client = &self.clients[member];
+                let id = Base64::new(client.id.as_bytes());
+                match client.connection {
+                    None => saved.detached.push((id, modes.bits())),
+                    Some(_) => awaited.push((client.key.fingerprint(), modes)),
                 }
             }
+            let awaited = awaited.iter().map(|(key, it)| (key.to_string(), it.bits()));
+            saved.awaited = awaited.collect();
             saved
         });
         Snapshot {
@@ -136,14 +127,13 @@ impl Network {
         if snapshot.version != VERSION {
             return Err(BadSnapshot("version"));
         }
-        snapshot
-            .sessions
-            .into_iter()
-            .try_for_each(|saved| self.restore_session(saved))?;
-        snapshot
-            .channels
-            .into_iter()
-            .try_for_each(|saved| self.restore_channel(saved))
+        for saved in snapshot.sessions {
+            self.restore_session(saved)?;
+        }
+        for saved in snapshot.channels {
+            self.restore_channel(saved)?;
+        }
+        Ok(())
     }
 
     fn save_session(&self, client: &Client) -> SavedSession {

@@ -5,7 +5,7 @@ use std::time::UNIX_EPOCH;
 
 use silc::{Id, Refusal, Reply, ServerId, Stats, Status, UserModes};
 
-use super::{Call, Handled};
+use super::{Answer, Handled};
 use crate::network::Network;
 
 const DESCRIPTION: &str = concat!(
@@ -15,21 +15,18 @@ const DESCRIPTION: &str = concat!(
 );
 
 impl Network {
-    pub(super) fn info(&mut self, call: Call, name: Option<&str>, id: Option<ServerId>) -> Handled {
+    pub(super) fn info(&self, name: Option<&str>, id: Option<ServerId>) -> Answer {
         name.map_or(Ok(()), |name| self.check_server_name(name))?;
         id.map_or(Ok(()), |id| self.check_server_id(id))?;
         let name = self.settings.config.name.clone();
-        self.reply(
-            call,
-            Reply::Info {
-                server: self.id,
-                name,
-                info: DESCRIPTION.to_owned(),
-            },
-        )
+        Ok(Reply::Info {
+            server: self.id,
+            name,
+            info: DESCRIPTION.to_owned(),
+        })
     }
 
-    pub(super) fn motd(&mut self, call: Call, name: &str) -> Handled {
+    pub(super) fn motd(&self, name: &str) -> Answer {
         // The reference client asks by the host that it connected to.
         if name != "localhost" && name.parse::<IpAddr>().is_err() {
             self.check_server_name(name)?;
@@ -37,21 +34,13 @@ impl Network {
         // It shows only lines that have an ending.
         let motd = self.settings.config.motd.as_ref();
         let motd = motd.map(|text| format!("{}\n", text.trim_end_matches('\n')));
-        self.reply(
-            call,
-            Reply::Motd {
-                server: self.id,
-                motd,
-            },
-        )
+        Ok(Reply::Motd {
+            server: self.id,
+            motd,
+        })
     }
 
-    pub(super) fn ping(&mut self, call: Call, id: ServerId) -> Handled {
-        self.check_server_id(id)?;
-        self.reply(call, Reply::Ping)
-    }
-
-    pub(super) fn stats(&mut self, call: Call, id: ServerId) -> Handled {
+    pub(super) fn stats(&self, id: ServerId) -> Answer {
         self.check_server_id(id)?;
         let with = |mode| {
             self.clients
@@ -84,13 +73,10 @@ impl Network {
             server_operators,
             router_operators,
         };
-        self.reply(
-            call,
-            Reply::Stats {
-                server: id,
-                stats: Some(stats),
-            },
-        )
+        Ok(Reply::Stats {
+            server: id,
+            stats: Some(stats),
+        })
     }
 
     pub(super) fn check_server_name(&self, name: &str) -> Handled {

@@ -167,43 +167,32 @@ impl Network {
         self.reply_all(call, answers)
     }
 
-    pub(super) fn users(
-        &mut self,
-        call: Call,
-        id: Option<ChannelId>,
-        name: Option<&str>,
-    ) -> Handled {
+    pub(super) fn users(&self, asker: Handle, id: Option<ChannelId>, name: Option<&str>) -> Answer {
         let id = match (id, name) {
             (Some(id), _) => id,
-            (None, Some(name)) => self.channel_named(name, HIDDEN, call.from)?,
+            (None, Some(name)) => self.channel_named(name, HIDDEN, asker)?,
             (None, None) => return Err(Status::NoChannelId.into()),
         };
         let channel = self.find_channel(id)?;
         if channel.has(HIDDEN) {
-            self.membership(id, call.from)?;
+            self.membership(id, asker)?;
         }
-        self.reply(
-            call,
-            Reply::Users {
-                channel: id,
-                members: self.members(channel),
-            },
-        )
+        Ok(Reply::Users {
+            channel: id,
+            members: self.members(channel),
+        })
     }
 
-    pub(super) fn get_key(&mut self, call: Call, id: Id) -> Handled {
+    pub(super) fn get_key(&self, id: Id) -> Answer {
         let key = match id {
             Id::Client(client) => &self.clients[&self.find_client(client)?].key,
             Id::Server(server) => self.check_server_id(server).map(|()| &self.settings.key)?,
             _ => return Err(Status::NoClientId.into()),
         };
-        self.reply(
-            call,
-            Reply::GetKey {
-                id,
-                key: Some(key.clone()),
-            },
-        )
+        Ok(Reply::GetKey {
+            id,
+            key: Some(key.clone()),
+        })
     }
 
     fn channel_named(

@@ -36,30 +36,20 @@ type Answer = Result<Reply, Refusal>;
 impl Network {
     /// Returns the command's cost.
     pub(super) fn handle_command(&mut self, from: Handle, payload: &[u8]) -> Duration {
-        let (identifier, command) = match Command::decode(payload) {
-            Ok(decoded) => decoded,
+        let call = |kind, identifier| Call {
+            from,
+            kind,
+            identifier,
+        };
+        let (call, command) = match Command::decode(payload) {
+            Ok((identifier, command)) => (call(command.kind(), identifier), command),
             Err(bad) => {
-                match bad.header {
-                    Some((kind, identifier)) => {
-                        self.answer(
-                            Call {
-                                from,
-                                kind,
-                                identifier,
-                            },
-                            Position::Only,
-                            Err(bad.status().into()),
-                        );
-                    }
+                match bad.header.map(|(kind, identifier)| call(kind, identifier)) {
+                    Some(call) => self.answer(call, Position::Only, Err(bad.status().into())),
                     None => self.report(from, bad.status(), None),
                 }
                 return limits::COMMAND_COST;
             }
-        };
-        let call = Call {
-            from,
-            kind: command.kind(),
-            identifier,
         };
         let cost = match &command {
             Command::Whois {
@@ -96,10 +86,16 @@ impl Network {
                 ..
             } => self.identify_names(call, [nickname, server, channel], count),
             Command::List { channel } => self.list(call, channel),
-            Command::Users { channel, name } => self.users(call, channel, name.as_deref()),
-            Command::GetKey { id } => self.get_key(call, id),
+            Command::Users { channel, name } => {
+                self.reply(call, self.users(call.from, channel, name.as_deref())?)
+            }
+            Command::GetKey { id } => self.reply(call, self.get_key(id)?),
 
-            Command::Nick { nickname } => self.nick(call, nickname),
+            Command::Nick { nickname: nick } => {
+                let nickname = nick.to_string();
+                let client = self.rename(call.from, nick);
+                self.reply(call, Reply::Nick { client, nickname })
+            }
             Command::UserMode { client, modes } => self.user_mode(call, client, modes),
             Command::Watch {
                 client,
@@ -190,10 +186,13 @@ impl Network {
                 self.channel_mode(call, channel, request)
             }
 
-            Command::Info { name, server } => self.info(call, name.as_deref(), server),
-            Command::Motd { server } => self.motd(call, &server),
-            Command::Stats { server } => self.stats(call, server),
-            Command::Ping { server } => self.ping(call, server),
+            Command::Info { name, server } => self.reply(call, self.info(name.as_deref(), server)?),
+            Command::Motd { server } => self.reply(call, self.motd(&server)?),
+            Command::Stats { server } => self.reply(call, self.stats(server)?),
+            Command::Ping { server } => {
+                self.check_server_id(server)?;
+                self.reply(call, Reply::Ping)
+            }
             Command::Service {
                 name: Some(name), ..
             } => Err(Refusal::named(Status::NoSuchService, &name)),

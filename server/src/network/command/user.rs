@@ -3,21 +3,16 @@
 use silc::{ClientId, Nickname, Notify, Reply, Status, UserModes, WatchEvent};
 
 use super::{Call, Handled};
-use crate::network::Network;
+use crate::network::{Handle, Network};
 
 impl Network {
-    pub(super) fn nick(&mut self, call: Call, nick: Nickname) -> Handled {
-        let (handle, nickname) = (call.from, nick.to_string());
+    /// Returns the ID that goes with the nickname.
+    pub(super) fn rename(&mut self, handle: Handle, nick: Nickname) -> ClientId {
+        let nickname = nick.to_string();
         let client = &self.clients[&handle];
         let (old, respelt) = (client.id, client.identity.nick == nick);
         if client.identity.nick.as_str() == nickname {
-            return self.reply(
-                call,
-                Reply::Nick {
-                    client: old,
-                    nickname,
-                },
-            );
+            return old;
         }
         self.tell_watchers_as(handle, &nick, Some(WatchEvent::NickChange));
         let new = self.new_client_id(&nick);
@@ -29,22 +24,10 @@ impl Network {
             self.former.pop_back();
         }
         self.replace_listed_id(old, Some(new));
-        self.notify(
-            self.audience(handle),
-            &Notify::NickChange {
-                old,
-                new,
-                nickname: nickname.clone(),
-            },
-        );
+        let change = Notify::NickChange { old, new, nickname };
+        self.notify(self.audience(handle), &change);
         self.tell_watchers(handle, None);
-        self.reply(
-            call,
-            Reply::Nick {
-                client: new,
-                nickname,
-            },
-        )
+        new
     }
 
     pub(super) fn user_mode(
