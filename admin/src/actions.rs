@@ -1,12 +1,12 @@
 //! What the forms do. Success leads to a page with a notice; a refusal shows the form again.
 
 use std::collections::HashMap;
-use std::sync::{Mutex, PoisonError};
 
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
 use bouncer::{Control, NetworkChange, Operation, Outcome};
+use parking_lot::Mutex;
 
 use crate::fields::Fields;
 use crate::guard::{Admin, Submitted};
@@ -18,17 +18,11 @@ pub(crate) struct Notices(Mutex<HashMap<String, String>>);
 
 impl Notices {
     pub(crate) fn take(&self, admin: &Admin) -> Option<String> {
-        self.0
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .remove(&admin.0)
+        self.0.lock().remove(&admin.0)
     }
 
     fn put(&self, admin: &Admin, notice: String) {
-        self.0
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .insert(admin.0.clone(), notice);
+        self.0.lock().insert(admin.0.clone(), notice);
     }
 }
 
@@ -64,13 +58,9 @@ pub(crate) async fn on_user(
                 pages::render_user(&site, &admin, name, Some(reason.to_owned()), form).await?,
             );
         }
-        "disable" => Operation::SetDisabled {
+        "disable" | "enable" => Operation::SetDisabled {
             user,
-            disabled: true,
-        },
-        "enable" => Operation::SetDisabled {
-            user,
-            disabled: false,
+            disabled: form.action == "disable",
         },
         "password" => Operation::SetPassword {
             user,
@@ -106,30 +96,22 @@ pub(crate) async fn on_network(
     Path((name, network)): Path<(String, String)>,
     Submitted(admin, form): Submitted<Fields>,
 ) -> Answer {
-    let (user, action) = (name.clone(), form.action.as_str());
-    let operation = match action {
-        "connect" => Operation::Control {
-            user,
-            network,
-            action: Control::Connect,
-        },
-        "reconnect" => Operation::Control {
-            user,
-            network,
-            action: Control::Reconnect,
-        },
-        "detach" => Operation::Control {
-            user,
-            network,
-            action: Control::Detach,
-        },
-        "disconnect" => Operation::Control {
-            user,
-            network,
-            action: Control::Disconnect,
-        },
-        "remove" => Operation::RemoveNetwork { user, network },
+    let user = name.clone();
+    let action = match form.action.as_str() {
+        "connect" => Some(Control::Connect),
+        "reconnect" => Some(Control::Reconnect),
+        "detach" => Some(Control::Detach),
+        "disconnect" => Some(Control::Disconnect),
+        "remove" => None,
         _ => return Err(unknown_action()),
+    };
+    let operation = match action {
+        Some(action) => Operation::Control {
+            user,
+            network,
+            action,
+        },
+        None => Operation::RemoveNetwork { user, network },
     };
     finish(&site, &admin, name, operation, form).await
 }

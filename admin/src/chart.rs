@@ -1,10 +1,11 @@
 //! Messages in each minute of the last hour, as the bars of a chart.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 use bouncer::Bouncer;
+use parking_lot::Mutex;
 
 const MINUTES: usize = 60;
 /// The height of the drawing, in its own units.
@@ -54,7 +55,7 @@ impl Samples {
     }
 
     fn add(&self, totals: Totals) {
-        let mut samples = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut samples = self.0.lock();
         if samples.len() == MINUTES {
             samples.pop_front();
         }
@@ -62,12 +63,7 @@ impl Samples {
     }
 
     fn chart_up_to(&self, now: impl FnOnce() -> Totals) -> Chart {
-        let mut marks = Vec::from(
-            self.0
-                .lock()
-                .unwrap_or_else(PoisonError::into_inner)
-                .clone(),
-        );
+        let mut marks = Vec::from(self.0.lock().clone());
         marks.push(now());
         let minutes: Vec<_> = marks
             .array_windows()

@@ -8,7 +8,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::response::IntoResponse;
 use bouncer::SessionState;
 use prometheus_client::collector::Collector;
-use prometheus_client::encoding::{DescriptorEncoder, text};
+use prometheus_client::encoding::{DescriptorEncoder, MetricEncoder, text};
 use prometheus_client::metrics::MetricType;
 use prometheus_client::registry::Registry;
 
@@ -41,88 +41,58 @@ impl Snapshot {
         let status = &self.0.bouncer;
         let networks = status.users.iter().flat_map(|user| &user.networks);
         let devices: usize = networks.map(|network| network.session.devices.len()).sum();
-        let mut gauges = vec![
-            (
-                "healthy",
-                "1 while the store is saving.",
-                i64::from(self.0.healthy),
-            ),
-            (
-                "start_time_seconds",
-                "When the process started.",
-                status.started / 1000,
-            ),
-            ("users", "Accounts.", status.users.len() as i64),
-            ("devices", "Attached IRC clients.", devices as i64),
-            (
-                "store_bytes",
-                "The size of the store on disk.",
-                status.store_bytes as i64,
-            ),
-        ];
+        let mut add = |name, help, value: i64| gauge(out, name, help)?.encode_gauge(&value);
+        let (healthy, started) = (self.0.healthy.into(), status.started / 1000);
+        add("healthy", "1 while the store is saving.", healthy)?;
+        add("start_time_seconds", "When the process started.", started)?;
+        add("users", "Accounts.", status.users.len() as i64)?;
+        add("devices", "Attached IRC clients.", devices as i64)?;
+        let bytes = status.store_bytes as i64;
+        add("store_bytes", "The size of the store on disk.", bytes)?;
         if let Some(server) = &self.0.server {
-            gauges.extend([
-                (
-                    "server_clients",
-                    "Clients of the built-in server.",
-                    server.clients as i64,
-                ),
-                (
-                    "server_detached_clients",
-                    "Those of them that are detached.",
-                    server.detached as i64,
-                ),
-                (
-                    "server_channels",
-                    "Channels on the built-in server.",
-                    server.channels as i64,
-                ),
-            ]);
-        }
-        for (name, help, value) in gauges {
-            out.encode_descriptor(name, help, None, MetricType::Gauge)?
-                .encode_gauge(&value)?;
+            let [clients, detached, channels] =
+                [server.clients, server.detached, server.channels].map(|count| count as i64);
+            add("server_clients", "Clients of the built-in server.", clients)?;
+            add(
+                "server_detached_clients",
+                "Those of them that are detached.",
+                detached,
+            )?;
+            add(
+                "server_channels",
+                "Channels on the built-in server.",
+                channels,
+            )?;
         }
         // Not of the type "info", which readers of the older text format refuse.
-        let mut build =
-            out.encode_descriptor("build_info", "The version.", None, MetricType::Gauge)?;
+        let mut build = gauge(out, "build_info", "The version.")?;
         let version = [("version", self.0.version.as_str())];
         build.encode_family(&version)?.encode_gauge(&1_i64)
     }
 
     fn counters(&self, out: &mut DescriptorEncoder<'_>) -> fmt::Result {
-        let traffic = &self.0.bouncer.traffic;
-        for (name, help, value) in [
-            (
-                "messages_received",
-                "Messages from peers.",
-                traffic.messages_in,
-            ),
-            (
-                "messages_sent",
-                "Messages from users.",
-                traffic.messages_out,
-            ),
-            (
-                "silc_received_bytes",
-                "Bytes read from SILC servers.",
-                traffic.bytes_in,
-            ),
-            (
-                "silc_sent_bytes",
-                "Bytes written to SILC servers.",
-                traffic.bytes_out,
-            ),
-            (
-                "failed_logins",
-                "Wrong passwords, on IRC and HTTP.",
-                traffic.failed_logins,
-            ),
-        ] {
+        let sum = &self.0.bouncer.traffic;
+        let mut add = |name, help, value| {
             let mut counter = out.encode_descriptor(name, help, None, MetricType::Counter)?;
-            counter.encode_counter::<[(&str, &str); 0], _, u64>(&value, None)?;
-        }
-        Ok(())
+            counter.encode_counter::<[(&str, &str); 0], u64, u64>(&value, None)
+        };
+        add("messages_received", "Messages from peers.", sum.messages_in)?;
+        add("messages_sent", "Messages from users.", sum.messages_out)?;
+        add(
+            "silc_received_bytes",
+            "Bytes read from SILC servers.",
+            sum.bytes_in,
+        )?;
+        add(
+            "silc_sent_bytes",
+            "Bytes written to SILC servers.",
+            sum.bytes_out,
+        )?;
+        add(
+            "failed_logins",
+            "Wrong passwords, on IRC and HTTP.",
+            sum.failed_logins,
+        )
     }
 
     /// Names of users and networks hold nothing that a label would need to escape.
@@ -135,12 +105,7 @@ impl Snapshot {
                     .map(|n| ([("user", &*user.name), ("network", &*n.name)], &n.session))
             })
         };
-        let mut states = out.encode_descriptor(
-            "sessions",
-            "Sessions in each state.",
-            None,
-            MetricType::Gauge,
-        )?;
+        let mut states = gauge(out, "sessions", "Sessions in each state.")?;
         for state in [
             Connected,
             Connecting,
@@ -156,22 +121,12 @@ impl Snapshot {
                 .encode_family(&[("state", state.to_string())])?
                 .encode_gauge(&(count as i64))?;
         }
-        let mut up = out.encode_descriptor(
-            "session_up",
-            "1 while a session is connected.",
-            None,
-            MetricType::Gauge,
-        )?;
+        let mut up = gauge(out, "session_up", "1 while a session is connected.")?;
         for (labels, session) in sessions() {
             up.encode_family(&labels)?
                 .encode_gauge(&i64::from(session.state == Connected))?;
         }
-        let mut lag = out.encode_descriptor(
-            "session_lag_seconds",
-            "The last ping's time.",
-            None,
-            MetricType::Gauge,
-        )?;
+        let mut lag = gauge(out, "session_lag_seconds", "The last ping's time.")?;
         for (labels, session) in sessions() {
             if let Some(milliseconds) = session.link.as_ref().and_then(|link| link.lag_ms) {
                 lag.encode_family(&labels)?
@@ -180,4 +135,12 @@ impl Snapshot {
         }
         Ok(())
     }
+}
+
+fn gauge<'a>(
+    out: &'a mut DescriptorEncoder<'_>,
+    name: &'a str,
+    help: &str,
+) -> Result<MetricEncoder<'a>, fmt::Error> {
+    out.encode_descriptor(name, help, None, MetricType::Gauge)
 }

@@ -22,18 +22,15 @@ pub(crate) fn entry_of(record: &Record, conversations: Vec<String>) -> Entry {
 
 /// `None` for a kind that only a later release knows.
 pub(crate) fn record_of(entry: Entry) -> Option<Record> {
-    let record = Record::new(
-        entry.time,
-        Kind::from_u8(entry.kind)?,
-        entry.source,
-        entry.target,
-    );
-    Some(
-        record
-            .subject(entry.subject)
-            .text(entry.text)
-            .flags(Flags::from_bits_retain(entry.flags)),
-    )
+    Some(Record {
+        time: entry.time,
+        kind: Kind::from_u8(entry.kind)?,
+        source: entry.source,
+        target: entry.target,
+        subject: entry.subject,
+        text: entry.text,
+        flags: Flags::from_bits_retain(entry.flags),
+    })
 }
 
 /// What a query has found, with the sequence numbers.

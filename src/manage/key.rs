@@ -16,32 +16,21 @@ use crate::{console, private_file};
 const MAX_FILE: usize = 32 << 10;
 
 pub(super) async fn run(command: Key, config: &Config) -> Result<()> {
-    match command {
-        Key::Show(owner) => {
-            change(
-                config,
-                Operation::ShowKey {
-                    owner: owner.into(),
-                },
-            )
-            .await
-        }
-        Key::Import(paths) => import(config, paths).await,
-        Key::Export(paths) => export(config, paths).await,
-        Key::Rotate(owner) => {
-            change(
-                config,
-                Operation::RotateKey {
-                    owner: owner.into(),
-                },
-            )
-            .await
-        }
-        Key::Remove(network) => {
-            let (user, network) = (network.user, network.name);
-            change(config, Operation::RemoveKey { user, network }).await
-        }
-    }
+    let operation = match command {
+        Key::Import(paths) => return import(config, paths).await,
+        Key::Export(paths) => return export(config, paths).await,
+        Key::Show(owner) => Operation::ShowKey {
+            owner: owner.into(),
+        },
+        Key::Rotate(owner) => Operation::RotateKey {
+            owner: owner.into(),
+        },
+        Key::Remove(network) => Operation::RemoveKey {
+            user: network.user,
+            network: network.name,
+        },
+    };
+    change(config, operation).await
 }
 
 async fn import(config: &Config, paths: KeyPaths) -> Result<()> {

@@ -9,36 +9,28 @@ use crate::cli::{Network, NetworkSettings, UserNetwork};
 use crate::console;
 
 pub(super) async fn run(command: Network, config: &Config) -> Result<()> {
-    let control = |UserNetwork {
-                       user,
-                       name: network,
-                   },
-                   action| Operation::Control {
-        user,
-        network,
+    let control = |it: UserNetwork, action| Operation::Control {
+        user: it.user,
+        network: it.name,
         action,
     };
     let operation = match command {
         Network::Add {
-            network: UserNetwork { user, name },
+            network,
             servers,
             settings,
         } => Operation::AddNetwork {
-            user,
-            name,
+            user: network.user,
+            name: network.name,
             settings: read(servers, settings)?,
         },
         Network::Set {
-            network:
-                UserNetwork {
-                    user,
-                    name: network,
-                },
+            network,
             servers,
             settings,
         } => Operation::ChangeNetwork {
-            user,
-            network,
+            user: network.user,
+            network: network.name,
             change: read(servers, settings)?,
         },
         Network::List { user: Some(user) } => return list(&[show_user(config, user).await?]),

@@ -47,29 +47,23 @@ impl Record {
 
     /// Sets the subject.
     #[must_use]
-    pub fn subject(self, subject: impl Into<String>) -> Self {
-        Self {
-            subject: subject.into(),
-            ..self
-        }
+    pub fn subject(mut self, subject: impl Into<String>) -> Self {
+        self.subject = subject.into();
+        self
     }
 
     /// Sets the text.
     #[must_use]
-    pub fn text(self, text: impl Into<String>) -> Self {
-        Self {
-            text: text.into(),
-            ..self
-        }
+    pub fn text(mut self, text: impl Into<String>) -> Self {
+        self.text = text.into();
+        self
     }
 
     /// Adds flags.
     #[must_use]
-    pub fn flags(self, flags: Flags) -> Self {
-        Self {
-            flags: self.flags | flags,
-            ..self
-        }
+    pub fn flags(mut self, flags: Flags) -> Self {
+        self.flags |= flags;
+        self
     }
 
     /// Whether it moves a private conversation to another nick. Unlike other events, that is

@@ -40,25 +40,20 @@ async fn edit(
     verb: &str,
     words: &[String],
 ) -> Result<Message, Message> {
+    let fail = |code: &str, context: &[&str], text: &str| {
+        fail("BOUNCER", code, &[&[verb], context].concat(), text)
+    };
     let (id, attributes) = match (verb, words) {
         ("ADDNETWORK", [attributes]) => ("*", attributes.as_str()),
         ("CHANGENETWORK", [id, attributes]) => (id.as_str(), attributes.as_str()),
         ("DELNETWORK", [id]) => (id.as_str(), ""),
-        _ => {
-            return Err(fail(
-                "BOUNCER",
-                "INVALID_PARAMS",
-                &[verb],
-                "Wrong number of parameters",
-            ));
-        }
+        _ => return Err(fail("INVALID_PARAMS", &[], "Wrong number of parameters")),
     };
-    let refuse = |code: &str, key: &str, text: &str| fail("BOUNCER", code, &[verb, id, key], text);
     let failed = |error: OperationError| match &error {
         OperationError::Invalid { field, reason } => {
-            refuse("INVALID_ATTRIBUTE", attribute_of(field), reason)
+            fail("INVALID_ATTRIBUTE", &[id, attribute_of(field)], reason)
         }
-        _ => fail("BOUNCER", "INTERNAL_ERROR", &[verb], error.to_string()),
+        _ => fail("INTERNAL_ERROR", &[], &error.to_string()),
     };
     let (owner, user_name) = (user.id, user.name.clone());
     let networks = bouncer
@@ -68,8 +63,9 @@ async fn edit(
     let network = networks
         .iter()
         .find(|network| id.parse() == Ok(network.id.0));
-    let mut change = read_change(&Tags::parse(attributes), network)
-        .map_err(|(code, key)| refuse(code, &key, "Not accepted"))?;
+    let tags = Tags::parse(attributes);
+    let mut change = read_change(&tags, network)
+        .map_err(|(code, key)| fail(code, &[id, &key], "Not accepted"))?;
     let operation = match network.map(|network| network.settings.name.clone()) {
         Some(network) if verb == "DELNETWORK" => Operation::RemoveNetwork {
             user: user_name,
@@ -81,26 +77,12 @@ async fn edit(
             change,
         },
         None if verb != "ADDNETWORK" => {
-            return Err(fail(
-                "BOUNCER",
-                "INVALID_NETID",
-                &[verb, id],
-                "Network not found",
-            ));
+            return Err(fail("INVALID_NETID", &[id], "Network not found"));
         }
         None => {
-            let host = Tags::parse(attributes)
-                .remove("host")
-                .filter(|host| !host.is_empty());
-            let host = host.ok_or_else(|| {
-                fail(
-                    "BOUNCER",
-                    "NEED_ATTRIBUTE",
-                    &[verb, "host"],
-                    "A host is needed",
-                )
-            })?;
-            let name = change.name.take().unwrap_or_else(|| legal_name(&host));
+            let host = tags.get("host").filter(|host| !host.is_empty());
+            let host = host.ok_or_else(|| fail("NEED_ATTRIBUTE", &["host"], "A host is needed"))?;
+            let name = change.name.take().unwrap_or_else(|| legal_name(host));
             let add = Operation::AddNetwork {
                 user: user_name,
                 name: name.clone(),

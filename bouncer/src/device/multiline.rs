@@ -35,12 +35,7 @@ impl Assembler {
         match self.0.as_mut().filter(|batch| batch.reference == reference) {
             Some(batch) if batch.fault.is_none() => batch.fault = batch.add(&message).err(),
             Some(_) => {}
-            None => {
-                return Some(Input::Refused(
-                    message.tags,
-                    invalid("No such batch is open"),
-                ));
-            }
+            None => return Some(refuse(message.tags, "No such batch is open")),
         }
         None
     }
@@ -62,17 +57,11 @@ impl Assembler {
                     fault: None,
                 };
                 let unfinished = self.0.replace(Box::new(batch))?;
-                Some(Input::Refused(
-                    unfinished.tags,
-                    invalid("The batch was never closed"),
-                ))
+                Some(refuse(unfinished.tags, "The batch was never closed"))
             }
             (Some(("-", reference)), _) => match self.0.take_if(|b| b.reference == reference) {
                 Some(batch) => Some(batch.finish()),
-                None => Some(Input::Refused(
-                    message.tags,
-                    invalid("No such batch is open"),
-                )),
+                None => Some(refuse(message.tags, "No such batch is open")),
             },
             _ => {
                 let reason = "Only draft/multiline batches are accepted";
@@ -137,9 +126,13 @@ impl Batch {
                 message.tags = self.tags;
                 Input::Line(message)
             }
-            _ => Input::Refused(self.tags, invalid("The batch holds no text")),
+            _ => refuse(self.tags, "The batch holds no text"),
         }
     }
+}
+
+fn refuse(tags: irc::Tags, reason: &str) -> Input {
+    Input::Refused(tags, invalid(reason))
 }
 
 fn invalid(reason: &str) -> Message {

@@ -92,15 +92,9 @@ impl NetworkChange {
                 .filter(|p| !p.is_empty())
                 .map(Into::into);
         }
-        for (field, value) in [
-            (&mut settings.name, self.name),
-            (&mut settings.nick, self.nick),
-            (&mut settings.real_name, self.real_name),
-        ] {
-            if let Some(value) = value {
-                *field = value;
-            }
-        }
+        settings.name = self.name.unwrap_or_else(|| settings.name.clone());
+        settings.nick = self.nick.unwrap_or_else(|| settings.nick.clone());
+        settings.real_name = self.real_name.unwrap_or_else(|| settings.real_name.clone());
     }
 }
 

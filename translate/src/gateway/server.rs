@@ -149,21 +149,14 @@ impl Gateway {
             &[&channels.to_string()],
             "channels formed",
         );
-        self.reply(
-            RPL_LUSERME,
-            &[],
-            &format!("I have {local} clients and {} servers", servers - 1),
-        );
-        self.reply(
-            RPL_LOCALUSERS,
-            &[],
-            &format!("Current local users: {local}"),
-        );
-        self.reply(
-            RPL_GLOBALUSERS,
-            &[],
-            &format!("Current global users: {users}"),
-        );
+        let ours = format!("I have {local} clients and {} servers", servers - 1);
+        for (code, text) in [
+            (RPL_LUSERME, ours),
+            (RPL_LOCALUSERS, format!("Current local users: {local}")),
+            (RPL_GLOBALUSERS, format!("Current global users: {users}")),
+        ] {
+            self.reply(code, &[], &text);
+        }
     }
 
     fn stats(&mut self, stats: &Stats, uptime_only: bool) {

@@ -63,23 +63,7 @@ pub(super) fn status(call: &mut Invocation, words: Words) -> Answer {
     text(lines.join("\n"))
 }
 
-pub(super) fn connect(call: &mut Invocation, words: Words) -> Answer {
-    control(call, words, Control::Connect)
-}
-
-pub(super) fn reconnect(call: &mut Invocation, words: Words) -> Answer {
-    control(call, words, Control::Reconnect)
-}
-
-pub(super) fn detach(call: &mut Invocation, words: Words) -> Answer {
-    control(call, words, Control::Detach)
-}
-
-pub(super) fn disconnect(call: &mut Invocation, words: Words) -> Answer {
-    control(call, words, Control::Disconnect)
-}
-
-fn control(call: &mut Invocation, mut words: Words, action: Control) -> Answer {
+pub(super) fn control(call: &mut Invocation, mut words: Words, action: Control) -> Answer {
     let saved = &call.cx().saved;
     let own = saved.network().map(|_| saved.settings().name.as_str());
     let network = words.next().or(own).ok_or(Refusal::Usage)?.to_owned();

@@ -2,7 +2,7 @@
 
 use translate::Service;
 
-use super::{Answer, Invocation, Refusal, Reply, Words};
+use super::{Answer, Invocation, Reply, Words};
 
 pub(super) fn watch(call: &mut Invocation, mut words: Words) -> Answer {
     let nick = words.next().map(str::to_owned);
@@ -18,22 +18,27 @@ pub(super) fn founder(call: &mut Invocation, words: Words) -> Answer {
     request(call, Service::Founder(words.only()?.to_owned()))
 }
 
-pub(super) fn oper(call: &mut Invocation, words: Words) -> Answer {
-    request(call, operator(words, false)?)
+pub(super) fn oper(call: &mut Invocation, mut words: Words, router: bool) -> Answer {
+    let (name, passphrase) = (words.word()?.to_owned(), words.rest().map(Into::into));
+    let oper = Service::Oper {
+        name,
+        passphrase,
+        router,
+    };
+    request(call, oper)
 }
 
-pub(super) fn silcoper(call: &mut Invocation, words: Words) -> Answer {
-    request(call, operator(words, true)?)
-}
-
-pub(super) fn connect(call: &mut Invocation, words: Words) -> Answer {
-    let (host, port) = host_and_port(words)?;
-    request(call, Service::Connect(host, port))
-}
-
-pub(super) fn close(call: &mut Invocation, words: Words) -> Answer {
-    let (host, port) = host_and_port(words)?;
-    request(call, Service::Close(host, port))
+/// Has the server connect to another, or close such a connection.
+pub(super) fn link(
+    call: &mut Invocation,
+    mut words: Words,
+    act: fn(String, Option<u16>) -> Service,
+) -> Answer {
+    let host = words.word()?.to_owned();
+    let port = words.next().map(str::parse).transpose();
+    let port = port.or(Err("The port must be from 1 to 65535."))?;
+    words.end()?;
+    request(call, act(host, port))
 }
 
 pub(super) fn shutdown(call: &mut Invocation, words: Words) -> Answer {
@@ -44,25 +49,6 @@ pub(super) fn shutdown(call: &mut Invocation, words: Words) -> Answer {
 pub(super) fn ping(call: &mut Invocation, words: Words) -> Answer {
     words.end()?;
     request(call, Service::Ping)
-}
-
-fn operator(mut words: Words, router: bool) -> Result<Service, Refusal> {
-    let name = words.word()?.to_owned();
-    Ok(Service::Oper {
-        name,
-        passphrase: words.rest().map(Into::into),
-        router,
-    })
-}
-
-fn host_and_port(mut words: Words) -> Result<(String, Option<u16>), Refusal> {
-    let host = words.word()?.to_owned();
-    let port = words
-        .next()
-        .map(str::parse)
-        .transpose()
-        .or(Err("The port must be from 1 to 65535."))?;
-    words.end().map(|()| (host, port))
 }
 
 fn request(call: &mut Invocation, request: Service) -> Answer {

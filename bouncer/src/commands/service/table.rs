@@ -1,6 +1,9 @@
 //! Every service command. The rows drive both parsing and `help`.
 
+use translate::Service;
+
 use super::{Command, account, files, help, history, identity, keys, network, presence, protocol};
+use crate::Control;
 
 /// A row is: name, arguments, what it does, and its function. `scoped` needs a network.
 macro_rules! commands {
@@ -20,10 +23,10 @@ macro_rules! commands {
 pub(super) const COMMANDS: &[Command] = commands! {
     anywhere "help" "[COMMAND]" "list the commands" => help;
     scoped "status" "" "show this session's connection and devices" => network::status;
-    anywhere "connect" "[NETWORK]" "go on the network, resuming a detached session" => network::connect;
-    anywhere "reconnect" "[NETWORK]" "quit and log in afresh" => network::reconnect;
-    anywhere "detach" "[NETWORK]" "go off the network and keep your place on its channels" => network::detach;
-    anywhere "disconnect" "[NETWORK]" "quit the network and stay off it" => network::disconnect;
+    anywhere "connect" "[NETWORK]" "go on the network, resuming a detached session" => |call, words| network::control(call, words, Control::Connect);
+    anywhere "reconnect" "[NETWORK]" "quit and log in afresh" => |call, words| network::control(call, words, Control::Reconnect);
+    anywhere "detach" "[NETWORK]" "go off the network and keep your place on its channels" => |call, words| network::control(call, words, Control::Detach);
+    anywhere "disconnect" "[NETWORK]" "quit the network and stay off it" => |call, words| network::control(call, words, Control::Disconnect);
     scoped "accept" "[FINGERPRINT]" "trust the changed key that the server showed" => network::accept;
 
     anywhere "network list" "" "list your networks" => network::list;
@@ -77,10 +80,10 @@ pub(super) const COMMANDS: &[Command] = commands! {
     scoped "watch" "[NICK]" "be told when someone comes and goes, or list who is watched" => protocol::watch;
     scoped "unwatch" "NICK" "end a watch" => protocol::unwatch;
     scoped "founder" "#CHANNEL" "claim founder rights with your key" => protocol::founder;
-    scoped "oper" "NAME [PASSPHRASE]" "become a server operator, by your key if no passphrase is given" => protocol::oper;
-    scoped "silcoper" "NAME [PASSPHRASE]" "become a router operator" => protocol::silcoper;
-    scoped "server connect" "HOST [PORT]" "as an operator, link the server to another" => protocol::connect;
-    scoped "server close" "HOST [PORT]" "as an operator, close such a link" => protocol::close;
+    scoped "oper" "NAME [PASSPHRASE]" "become a server operator, by your key if no passphrase is given" => |call, words| protocol::oper(call, words, false);
+    scoped "silcoper" "NAME [PASSPHRASE]" "become a router operator" => |call, words| protocol::oper(call, words, true);
+    scoped "server connect" "HOST [PORT]" "as an operator, link the server to another" => |call, words| protocol::link(call, words, Service::Connect);
+    scoped "server close" "HOST [PORT]" "as an operator, close such a link" => |call, words| protocol::link(call, words, Service::Close);
     scoped "server shutdown" "" "as an operator, stop the SILC server" => protocol::shutdown;
     scoped "ping" "" "time the SILC server" => protocol::ping;
 };
