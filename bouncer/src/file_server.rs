@@ -106,10 +106,9 @@ async fn download(
 
 /// Only what cannot hold a script is shown in the browser. The rest is bytes to save.
 fn describe(file: &File) -> axum::http::response::Builder {
-    let (kind, disposition) = match &*file.label.media_type {
-        "text/plain" => ("text/plain; charset=utf-8", "inline"),
-        kind if file.label.is_passive() => (kind, "inline"),
-        _ => ("application/octet-stream", "attachment"),
+    let (kind, disposition) = match file.label.shown_as() {
+        Some(kind) => (kind, "inline"),
+        None => ("application/octet-stream".to_owned(), "attachment"),
     };
     let name =
         percent_encoding::utf8_percent_encode(&file.label.name, percent_encoding::NON_ALPHANUMERIC);

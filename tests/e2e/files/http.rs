@@ -72,6 +72,7 @@ fn browser_is_given_nothing_to_run() {
     for (told, served, disposition) in [
         ("text/html", "application/octet-stream", "attachment"),
         ("image/svg+xml", "application/octet-stream", "attachment"),
+        ("audio/mp4", "audio/mp4", "inline"),
         (
             "text/plain; charset=utf-7",
             "text/plain; charset=utf-8",
