@@ -149,12 +149,16 @@ pub enum SendError {
     /// The message does not fit in a packet.
     #[error(transparent)]
     TooLong(#[from] TooLong),
+    /// The agreed key is an [old copy](crate::PrivateKey::note_set_back).
+    #[error("the agreed key is from a backup and only reads; agree on a new one")]
+    KeySetBack,
 }
 
 impl From<SealError> for SendError {
     fn from(error: SealError) -> Self {
         match error {
             SealError::TooLong(error) => Self::TooLong(error),
+            SealError::SetBack => Self::KeySetBack,
             _ => Self::Signing,
         }
     }

@@ -85,6 +85,9 @@ pub enum SealError {
     /// It could not be signed.
     #[error(transparent)]
     Sign(#[from] KeyError),
+    /// The key is an [old copy](PrivateKey::note_set_back).
+    #[error("the agreed key is an old copy")]
+    SetBack,
 }
 
 /// Why a payload could not be read.

@@ -25,6 +25,7 @@ pub struct PrivateKey {
     responder: bool,
     /// Where the sending and the receiving cipher stand. Without them, each message has an IV.
     positions: Option<[Block; 2]>,
+    set_back: bool,
 }
 
 impl PrivateKey {
@@ -43,6 +44,7 @@ impl PrivateKey {
             keys: KeyMaterial::pre_shared(secret),
             responder,
             positions: None,
+            set_back: false,
         }
     }
 
@@ -53,6 +55,7 @@ impl PrivateKey {
             keys,
             responder,
             positions: None,
+            set_back: false,
         };
         key.positions = Some(key.directions().map(|keys| keys.iv));
         key
@@ -78,10 +81,24 @@ impl PrivateKey {
         self.responder
     }
 
+    /// Notes that this may be an old copy of the key, as from a backup. An agreed key then only
+    /// reads: sealing would use a counter or IV that it has used before.
+    pub fn note_set_back(&mut self) {
+        self.set_back = self.is_agreed();
+    }
+
+    /// Whether it [only reads](Self::note_set_back).
+    pub fn is_set_back(&self) -> bool {
+        self.set_back
+    }
+
     /// The form to store, unencrypted.
     pub fn to_bytes(&self) -> Secret {
         let mut out = Vec::with_capacity(512);
-        out.extend_from_slice(&[VERSION, self.responder.into()]);
+        out.extend_from_slice(&[
+            VERSION,
+            u8::from(self.responder) | u8::from(self.set_back) << 1,
+        ]);
         let mut put = |field: &[u8]| {
             out.put_u16(field.len() as u16);
             out.extend_from_slice(field);
@@ -103,7 +120,7 @@ impl PrivateKey {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, DecodeError> {
         const INVALID: DecodeError = DecodeError::Invalid("private message key");
         let mut reader = Reader::new(bytes, "private message key");
-        let [VERSION, responder @ (0 | 1)] = reader.array()? else {
+        let [VERSION, flags @ 0..4] = reader.array()? else {
             return Err(INVALID);
         };
         let cipher = Cipher::from_name(reader.str16()?).ok_or(INVALID)?;
@@ -131,7 +148,8 @@ impl PrivateKey {
             cipher,
             hmac,
             keys,
-            responder: responder == 1,
+            responder: flags & 1 != 0,
+            set_back: flags & 2 != 0,
             positions,
         })
     }
@@ -152,6 +170,9 @@ impl PrivateKey {
         recipient: &Id,
         rng: &mut impl CryptoRng,
     ) -> Result<Vec<u8>, SealError> {
+        if self.set_back {
+            return Err(SealError::SetBack);
+        }
         let key = MessageKey::direction(self.cipher, self.hmac, self.directions()[0]);
         match &mut self.positions {
             Some([iv, _]) => RunningKey { key, iv }.seal(plaintext, sender, recipient),
