@@ -66,7 +66,7 @@ pub struct History {
     pub enabled: bool,
     /// The age at which an entry is deleted.
     pub max_age: Option<Duration>,
-    /// The size of the store in bytes, above which the oldest entries are deleted.
+    /// The size of the store in bytes, within which it is kept by deleting old entries.
     pub max_size: Option<u64>,
     /// How many recent messages a device gets when it first attaches.
     pub new_device_tail: usize,

@@ -10,6 +10,11 @@ pub fn create_dir(path: &Path) -> io::Result<()> {
     DirBuilder::new().recursive(true).mode(0o700).create(path)
 }
 
+/// Returns once the names in a directory are on disk.
+pub fn sync_dir(path: &Path) -> io::Result<()> {
+    File::open(path)?.sync_all()
+}
+
 /// Opens a file for writing, and creates it if it is missing.
 pub fn open(path: &Path) -> io::Result<File> {
     let mut options = File::options();
@@ -64,7 +69,7 @@ impl Draft {
             fs::rename(&self.path, target)?;
             self.target = None;
         }
-        File::open(self.path.parent().unwrap_or(&self.path))?.sync_all()
+        sync_dir(self.path.parent().unwrap_or(&self.path))
     }
 }
 

@@ -2,24 +2,24 @@
 
 use std::path::Path;
 
-use rusqlite::Connection;
 use rusqlite::types::{ToSqlOutput, ValueRef};
 
-use crate::sql::select;
-use crate::{Error, Result, Store, files, lock, schema};
+use crate::connection::connect;
+use crate::sql::check_structure;
+use crate::{Error, Result, Store, files};
 
 impl Store {
     /// Writes a consistent copy to a new file. It holds everything but the master key.
     ///
-    /// To restore it, put it in an empty data directory as `silcbnc.db`.
+    /// To restore it, put it in an empty data directory as `silcbnc.db`. Its networks then have the
+    /// preference [`RESTORED`](crate::RESTORED).
     pub fn backup(&self, to: &Path) -> Result<()> {
         // A failing disk is a reason to make a backup, not to refuse one.
-        let _ = self.db.writer.flush().and(self.db.save_marks());
+        let _ = self.db.save_pending();
         files::create_whole(to, |partial| {
             let name = ValueRef::Text(partial.as_os_str().as_encoded_bytes());
-            let source = schema::connect(&self.db.files.main)?;
+            let source = connect(&self.db.files.main)?;
             source.execute("VACUUM INTO ?", [ToSqlOutput::Borrowed(name)])?;
-            schema::connect(partial)?.execute("UPDATE meta SET epoch = random()", [])?;
             Ok(())
         })
     }
@@ -32,19 +32,11 @@ impl Store {
                     "a row has lost its user or network".to_owned(),
                 ));
             }
-            check(main)
+            check_structure(main)
         })?;
-        check(&lock(&self.db.index)).map_err(|error| Error::Io {
+        self.db.index.verify().map_err(|error| Error::Io {
             path: self.db.files.index.clone(),
-            reason: format!("{error}; this file can be deleted instead, and is then rebuilt"),
+            reason: format!("{error}; no backup is needed for this file, which is being rebuilt"),
         })
-    }
-}
-
-fn check(connection: &Connection) -> Result<()> {
-    let sql = "PRAGMA integrity_check(1)";
-    match select(connection, sql, [], |row| Ok(row.get::<_, String>(0)?))?.concat() {
-        report if report == "ok" => Ok(()),
-        report => Err(Error::Damaged(report)),
     }
 }

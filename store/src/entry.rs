@@ -14,6 +14,10 @@ use crate::{Error, NetworkId, Result};
 pub(crate) const COLUMNS: &str =
     "seq, time, is_message, conversations, kind, flags, source, target, subject, text";
 
+/// [`Entry::size`], in SQL.
+pub(crate) const SIZE: &str =
+    "32 + octet_length(source) + octet_length(target) + octet_length(subject) + octet_length(text)";
+
 const SEALED_TEXT: &str = "scrollback.text";
 
 /// Stands in for a sealed text that does not open, so that one bad row does not end a replay.
@@ -45,6 +49,11 @@ pub struct Entry {
 }
 
 impl Entry {
+    /// Roughly the room that it takes on disk.
+    pub(crate) fn size(&self) -> usize {
+        32 + self.source.len() + self.target.len() + self.subject.len() + self.text.len()
+    }
+
     /// Roughly the memory that it takes.
     pub(crate) fn footprint(&self) -> usize {
         let fields = [&self.source, &self.target, &self.subject, &self.text];
@@ -75,6 +84,7 @@ pub struct Stored {
 }
 
 /// An entry that waits for a commit.
+#[derive(Clone)]
 pub(crate) struct Queued {
     pub(crate) seq: i64,
     pub(crate) network: NetworkId,

@@ -69,6 +69,9 @@ pub enum Error {
     /// Any other failure of SQLite.
     #[error("the database failed: {0}")]
     Database(String),
+    /// The files of the data directory disagree with each other. The text says what to do.
+    #[error("{0}; nothing was changed")]
+    Mismatch(String),
 }
 
 impl Error {

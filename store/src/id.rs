@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-/// Names a user for good: it is never given to another.
+/// Names a user for good: it is never given to another, even after a restore.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct UserId(pub i64);
 

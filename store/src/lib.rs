@@ -5,14 +5,18 @@
 
 mod backlog;
 mod backup;
+mod connection;
 mod database;
 mod entry;
 mod error;
 mod files;
 mod id;
+mod index_file;
 mod maintenance;
 mod marks;
 mod networks;
+mod positions;
+mod queue;
 mod readers;
 mod retention;
 mod schema;
@@ -20,6 +24,7 @@ mod scrollback;
 mod secret;
 mod session;
 mod sql;
+mod stamp;
 mod users;
 mod writer;
 
@@ -31,14 +36,17 @@ use std::time::{SystemTime, UNIX_EPOCH};
 pub use entry::{Entry, Stored};
 pub use error::{Error, Result};
 pub use id::{NetworkId, UserId};
+pub use marks::{MAX_DEVICES, MAX_READ_MARKERS};
 pub use networks::{Network, NetworkSettings, Server};
 pub use retention::Retention;
 pub use scrollback::{Bound, End, History, Search, Target};
 pub use secret::Secret;
 pub use session::{Channel, KnownPeer, NamedSecret, SavedSession};
+pub use stamp::RESTORED;
 pub use users::User;
 
 use database::Database;
+use files::Files;
 use maintenance::Maintenance;
 
 /// An open data directory. Clones are cheap; dropping the last one writes what is pending.
@@ -53,11 +61,17 @@ impl Store {
     ///
     /// Without `master_key`, the key is `master.key` in the directory, made on first use.
     pub fn open(data_dir: &Path, master_key: Option<&Path>) -> Result<Self> {
-        let db = Arc::new(Database::open(data_dir, master_key)?);
+        let db = Arc::new(Database::open(Files::new(data_dir, master_key)?)?);
         Ok(Self {
             _maintenance: Arc::new(Maintenance::start(&db)?),
             db,
         })
+    }
+
+    /// Fails where [`open`](Self::open) would refuse the directory or the key, but creates and
+    /// changes nothing. Another process may have the store open, but not this one.
+    pub fn check(data_dir: &Path, master_key: Option<&Path>) -> Result<()> {
+        schema::check(&Files::new(data_dir, master_key)?)
     }
 
     /// The file whose key seals this store's secrets. A backup is useless without it.
@@ -70,15 +84,15 @@ impl Store {
         self.db.files.size()
     }
 
-    /// Why the scrollback is not being saved at present, if it is not. Does not block.
+    /// Why the scrollback is not safe at present, if it is not: writing fails, or the main database
+    /// was found damaged. Does not block.
     pub fn failure(&self) -> Option<Error> {
-        self.db.writer.failure()
+        self.db.failure()
     }
 
     /// Writes all that is pending, and has it reach the disk.
     pub fn flush(&self) -> Result<()> {
-        self.db.writer.flush()?;
-        self.db.save_marks()?;
+        self.db.save_pending()?;
         self.db.checkpoint()
     }
 }

@@ -6,19 +6,22 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use crate::backlog::{CHECKPOINT_AT_PAGES, INDEX_AT_ENTRIES};
 use crate::database::Database;
 use crate::{Error, Result, lock, now_millis};
 
 const TICK: Duration = Duration::from_millis(500);
 
-/// A power cut can lose what was written this long before it.
-const CHECKPOINT_EVERY: Duration = Duration::from_secs(5);
+/// How many marks of one user are written at each tick.
+const MARKS_SHARE: usize = 1024;
+
+/// With a tick before it and the `fsync` itself, this is the 5 s that a power cut can lose.
+const CHECKPOINT_EVERY: Duration = Duration::from_secs(4);
 
 /// Every read of the scrollback scans what is not yet indexed, so that is kept short.
 const INDEX_EVERY: Duration = Duration::from_secs(5);
 
 const RETENTION_EVERY: Duration = Duration::from_secs(60);
+const VERIFY_EVERY: Duration = Duration::from_secs(24 * 3600);
 
 /// Stops the threads when dropped.
 pub(crate) struct Maintenance {
@@ -33,16 +36,24 @@ impl Maintenance {
             threads: Vec::new(),
         };
         let backlog = &db.writer.backlog;
-        for (name, pile, work) in [
-            ("store-sync", &backlog.pages, keep_synced as fn(&Database)),
-            ("store-index", &backlog.entries, keep_indexed),
+        for (name, piles, work) in [
+            (
+                "store-sync",
+                &[&backlog.log][..],
+                keep_synced as fn(&Database),
+            ),
+            (
+                "store-index",
+                &[&backlog.entries, &backlog.growth],
+                keep_indexed,
+            ),
         ] {
             let shared = db.clone();
             let thread = thread::Builder::new()
                 .name(name.to_owned())
                 .spawn(move || work(&shared));
             let thread = thread.map_err(Error::io(&db.files.dir))?;
-            pile.worker.get_or_init(|| thread.thread().clone());
+            piles.iter().for_each(|pile| pile.assign(thread.thread()));
             maintenance.threads.push(thread);
         }
         Ok(maintenance)
@@ -52,11 +63,12 @@ impl Maintenance {
 impl Drop for Maintenance {
     fn drop(&mut self) {
         self.db.stop.store(true, Relaxed);
+        self.db.index.interrupt();
         for thread in self.threads.drain(..) {
             thread.thread().unpark();
             let _ = thread.join();
         }
-        if let Err(error) = self.db.writer.flush().and(self.db.save_marks()) {
+        if let Err(error) = self.db.save_pending() {
             tracing::error!(%error, "cannot save the last changes to the store");
         }
     }
@@ -65,66 +77,104 @@ impl Drop for Maintenance {
 /// A recurring task, whose failure is logged once and not at each attempt.
 struct Chore {
     name: &'static str,
+    every: Duration,
     last: Instant,
     failing: bool,
 }
 
 impl Chore {
-    fn new(name: &'static str) -> Self {
+    fn new(name: &'static str, every: Duration) -> Self {
         Self {
             name,
+            every,
             last: Instant::now(),
             failing: false,
         }
     }
 
-    fn done<T>(&mut self, result: Result<T>) {
-        if let (Err(error), false) = (&result, self.failing) {
-            tracing::warn!(%error, "the store cannot {}, and will try again", self.name);
-        }
-        self.failing = result.is_err();
+    fn has_waited(&self) -> bool {
+        self.last.elapsed() >= self.every
+    }
+
+    fn must_retry(&self) -> bool {
+        self.failing && self.has_waited()
+    }
+
+    /// Returns the error if it is the first in a row.
+    fn run<T>(&mut self, task: impl FnOnce() -> Result<T>) -> Option<Error> {
         self.last = Instant::now();
+        let error = task().err();
+        let was_failing = std::mem::replace(&mut self.failing, error.is_some());
+        let news = error.filter(|_| !was_failing)?;
+        tracing::warn!(error = %news, "the store cannot {}, and will try again", self.name);
+        Some(news)
     }
 }
 
 fn keep_synced(db: &Database) {
-    let (mut marks, mut checkpoint) = (Chore::new("save positions"), Chore::new("checkpoint"));
+    let mut marks = Chore::new("save positions", TICK);
+    let mut checkpoint = Chore::new("checkpoint", CHECKPOINT_EVERY);
+    let mut round = Instant::now();
     while !db.is_stopping() {
-        thread::park_timeout(TICK);
-        if db.writer.is_behind() {
-            // The writer logs and reports its own failures.
-            let _ = db.writer.flush();
+        thread::park_timeout(TICK.saturating_sub(marks.last.elapsed()));
+        let is_tick = marks.has_waited();
+        if is_tick {
+            if db.writer.queue().is_behind() {
+                // The writer logs and reports its own failures.
+                let _ = db.writer.flush();
+            }
+            let save = || db.marks.save(&db.writer, &db.readers, MARKS_SHARE);
+            marks.run(|| db.writer.renew_lease().and(save()));
         }
-        marks.done(db.writer.renew_lease().and(db.save_marks()));
-        let (pages, waited) = (
-            &db.writer.backlog.pages,
-            checkpoint.last.elapsed() >= CHECKPOINT_EVERY,
-        );
-        if pages.take(CHECKPOINT_AT_PAGES, waited, checkpoint.failing) {
-            checkpoint.done(db.checkpoint());
+        let is_due = db.writer.backlog.log.take(checkpoint.has_waited()) || checkpoint.must_retry();
+        if is_due || is_tick && db.is_crowded_by_logs() {
+            checkpoint.run(|| db.checkpoint());
         }
+        let size = db.budget().map(|budget| (db.files.reach(), budget));
+        let is_new_round = size.is_none_or(|(size, budget)| round.elapsed() >= budget.round(size));
+        if is_new_round {
+            round = Instant::now();
+        }
+        db.writer.set_size(size, is_new_round);
     }
 }
 
 fn keep_indexed(db: &Database) {
-    let (mut index, mut delete) = (Chore::new("index"), Chore::new("delete old scrollback"));
-    index.done(db.catch_up());
-    delete.done(db.finish_purges());
+    let mut index = Chore::new("index", INDEX_EVERY);
+    let mut delete = Chore::new("delete old scrollback", RETENTION_EVERY);
+    let (backlog, mut verified) = (&db.writer.backlog, Instant::now());
+    blame(db, index.run(|| db.catch_up()));
+    blame(db, delete.run(|| db.finish_purges()));
     let mut enforced = Default::default();
     while !db.is_stopping() {
-        thread::park_timeout(2 * TICK);
-        let (entries, waited) = (
-            &db.writer.backlog.entries,
-            index.last.elapsed() >= INDEX_EVERY,
-        );
-        if entries.take(INDEX_AT_ENTRIES, waited, index.failing) {
-            index.done(db.catch_up());
+        if db.index.take_doubt() || verified.elapsed() >= VERIFY_EVERY {
+            verified = Instant::now();
+            // It logs what it finds.
+            let _ = db.index.verify();
+        }
+        let is_discarded = !db.index.is_sound() && !index.failing;
+        if backlog.entries.take(index.has_waited()) || index.must_retry() || is_discarded {
+            blame(db, index.run(|| db.catch_up()));
         }
         let retention = *lock(&db.retention);
-        if retention != enforced || delete.last.elapsed() >= RETENTION_EVERY {
+        if backlog.growth.take(false) || retention != enforced || delete.has_waited() {
             enforced = retention;
-            delete.done(db.finish_purges().and(db.enforce_retention(now_millis())));
-            db.readers.shrink();
+            let enforce = || db.finish_purges().and(db.enforce_retention(now_millis()));
+            blame(db, delete.run(enforce));
+            backlog.log.wake();
+            db.readers.keep(1);
+            db.index.readers.keep(1);
         }
+        thread::park_timeout(2 * TICK);
+    }
+}
+
+/// Finds which of the two databases is at fault, after a task that uses both has failed.
+fn blame(db: &Database, error: Option<Error>) {
+    let Some(error) = error.filter(|error| *error != Error::Full && db.index.is_sound()) else {
+        return;
+    };
+    if !db.is_stopping() && db.index.verify().is_ok() {
+        db.note_damage(&error);
     }
 }

@@ -1,19 +1,26 @@
 //! Positions that move often and only forward. They gather in memory and are written in batches.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Mutex;
 
 use rusqlite::Connection;
 
-use crate::sql::{execute, select, signed};
+use crate::backlog::PAGE;
+use crate::readers::Readers;
+use crate::sql::{execute, number, select};
 use crate::writer::Writer;
-use crate::{NetworkId, Result, Store, lock};
+use crate::{NetworkId, Result, lock};
 
-/// Reached only while the disk fails. Past it, marks with new names are dropped.
-const MAX_PENDING: usize = 65_536;
+/// The devices whose cursors a network keeps. Past it, the one furthest behind is forgotten.
+pub const MAX_DEVICES: usize = 256;
+
+/// The read markers that a network keeps. Past it, the earliest is forgotten.
+pub const MAX_READ_MARKERS: usize = 10_000;
 
 /// How many marks one hold of the writer saves.
-const SLICE: usize = 256;
+const SLICE: usize = 32;
+
+const DELETE: &str = "DELETE FROM marks WHERE network = ? AND kind = ? AND name = ?";
 
 /// The numbers are stored.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -24,129 +31,136 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
-    /// How many a network keeps. The least advanced go first.
-    fn capacity(self) -> i64 {
+    fn capacity(self) -> usize {
         match self {
-            Self::Cursor => 64,
-            Self::ReadMarker => 4096,
+            Self::Cursor => MAX_DEVICES,
+            Self::ReadMarker => MAX_READ_MARKERS,
             Self::LastSeen => 1,
         }
     }
 }
 
-type Key = (NetworkId, Kind, String);
+/// One network's marks of one kind.
+pub(crate) type Set = (NetworkId, Kind);
+type Values = BTreeMap<String, i64>;
 
 /// Marks that are not yet written.
 #[derive(Default)]
-pub(crate) struct Marks(BTreeMap<Key, i64>);
-
-impl Store {
-    /// Moves a device's cursor forward. Does not block; it is written within a second.
-    pub fn set_cursor(&self, network: NetworkId, device: &str, seq: u64) {
-        self.advance((network, Kind::Cursor, device.to_owned()), signed(seq));
-    }
-
-    /// Moves a conversation's read marker forward. Does not block; it is written within a second.
-    pub fn set_read_marker(&self, network: NetworkId, conversation: &str, time: i64) {
-        self.advance((network, Kind::ReadMarker, conversation.to_owned()), time);
-    }
-
-    /// Notes that the session is on its network. Does not block; it is written within a second.
-    pub fn set_last_seen(&self, network: NetworkId, time: i64) {
-        self.advance((network, Kind::LastSeen, String::new()), time);
-    }
-
-    /// Forgets a device. Returns whether it was known.
-    pub fn delete_cursor(&self, network: NetworkId, device: &str) -> Result<bool> {
-        self.db.writer.write(|main| {
-            let key = (network, Kind::Cursor, device.to_owned());
-            let pending = lock(&self.db.marks).0.remove(&key).is_some();
-            let sql = "DELETE FROM marks WHERE network = ? AND kind = ? AND name = ?";
-            Ok(execute(main, sql, (network.0, Kind::Cursor as u8, device))? > 0 || pending)
-        })
-    }
-
-    fn advance(&self, key: Key, value: i64) {
-        let pending = &mut lock(&self.db.marks).0;
-        if pending.len() < MAX_PENDING || pending.contains_key(&key) {
-            pending
-                .entry(key)
-                .and_modify(|old| *old = value.max(*old))
-                .or_insert(value);
-        }
-    }
-}
+pub(crate) struct Marks(Mutex<BTreeMap<Set, Values>>);
 
 impl Marks {
-    pub(crate) fn save(marks: &Mutex<Self>, writer: &Writer) -> Result<()> {
-        let keys: Vec<Key> = lock(marks).0.keys().cloned().collect();
-        for slice in keys.chunks(SLICE) {
+    pub(crate) fn advance(&self, set: Set, name: &str, value: i64) {
+        let mut pending = lock(&self.0);
+        let values = pending.entry(set).or_default();
+        if let Some(old) = values.get_mut(name) {
+            *old = value.max(*old);
+        } else if values.len() < 2 * set.1.capacity() {
+            values.insert(name.to_owned(), value);
+        }
+    }
+
+    /// Returns whether the mark was there. `main` is the writer.
+    pub(crate) fn delete(&self, main: &Connection, set: Set, name: &str) -> Result<bool> {
+        let pending = lock(&self.0)
+            .get_mut(&set)
+            .and_then(|values| values.remove(name));
+        Ok(execute(main, DELETE, (set.0.0, set.1 as u8, name))? > 0 || pending.is_some())
+    }
+
+    /// Take this before the snapshot for [`load`]: a mark stays here until it has been written.
+    pub(crate) fn pending(&self, set: Set) -> Values {
+        lock(&self.0).get(&set).cloned().unwrap_or_default()
+    }
+
+    /// Writes up to `share` marks of each user.
+    pub(crate) fn save(&self, writer: &Writer, readers: &Readers, share: usize) -> Result<()> {
+        let mut grown = BTreeSet::new();
+        for slice in self.due(writer, share).chunks(SLICE) {
             let saved = writer.write(|main| {
                 let mut saved = Vec::new();
-                for key in slice {
-                    let Some(value) = lock(marks).0.get(key).copied() else {
+                for (set, name) in slice {
+                    let Some(value) = lock(&self.0).get(set).and_then(|it| it.get(name).copied())
+                    else {
                         continue;
                     };
-                    save(main, key, value)?;
-                    saved.push((key, value));
+                    if save(main, *set, name, value)? {
+                        grown.insert(*set);
+                    }
+                    saved.push((set, name, value));
                 }
                 Ok(saved)
             })?;
-            let pending = &mut lock(marks).0;
-            for (key, value) in saved {
-                if pending.get(key) == Some(&value) {
-                    pending.remove(key);
+            writer.backlog.log.add(saved.len() * PAGE / 4);
+            let mut pending = lock(&self.0);
+            for (set, name, value) in saved {
+                if let Some(values) = pending
+                    .get_mut(set)
+                    .filter(|it| it.get(name) == Some(&value))
+                {
+                    values.remove(name);
                 }
             }
         }
-        Ok(())
+        lock(&self.0).retain(|_, values| !values.is_empty());
+        grown
+            .into_iter()
+            .try_for_each(|set| trim(writer, readers, set))
     }
 
-    pub(crate) fn of(&self, network: NetworkId) -> Marks {
-        let own = self.0.range((network, Kind::Cursor, String::new())..);
-        Marks(
-            own.take_while(|(key, _)| key.0 == network)
-                .map(|(k, v)| (k.clone(), *v))
-                .collect(),
-        )
-    }
-
-    /// A network's stored marks of one kind, with these laid over them.
-    pub(crate) fn load(
-        &self,
-        main: &Connection,
-        network: NetworkId,
-        kind: Kind,
-    ) -> Result<BTreeMap<String, i64>> {
-        let sql = "SELECT name, value FROM marks WHERE network = ? AND kind = ?";
-        let stored = select(
-            main,
-            sql,
-            (network.0, kind as u8),
-            |row| Ok(row.try_into()?),
-        )?;
-        let mut marks: BTreeMap<String, i64> = stored.into_iter().collect();
-        for ((_, _, name), &value) in self.0.iter().filter(|(key, _)| key.1 == kind) {
-            marks
-                .entry(name.clone())
-                .and_modify(|old| *old = value.max(*old))
-                .or_insert(value);
+    /// Read markers come last, so that many of them never keep a cursor waiting.
+    fn due(&self, writer: &Writer, share: usize) -> Vec<(Set, String)> {
+        let mut sets: Vec<_> = lock(&self.0).keys().copied().collect();
+        sets.sort_by_key(|(_, kind)| *kind == Kind::ReadMarker);
+        let (mut due, mut left) = (Vec::new(), HashMap::new());
+        for set in sets {
+            let left = left.entry(writer.queue().owner(set.0)).or_insert(share);
+            if let Some(values) = lock(&self.0).get(&set) {
+                due.extend(values.keys().take(*left).map(|name| (set, name.clone())));
+                *left = left.saturating_sub(values.len());
+            }
         }
-        Ok(marks)
+        due
     }
 }
 
-fn save(main: &Connection, (network, kind, name): &Key, value: i64) -> Result<()> {
-    let row = (network.0, *kind as u8, name, value);
-    let sql =
-        "UPDATE marks SET value = max(value, ?4) WHERE network = ?1 AND kind = ?2 AND name = ?3";
-    if execute(main, sql, row)? == 0 {
-        let make_room = "DELETE FROM marks WHERE network = ?1 AND kind = ?2 AND name IN (
-                             SELECT name FROM marks WHERE network = ?1 AND kind = ?2
-                             ORDER BY value DESC LIMIT -1 OFFSET ?3 - 1)";
-        execute(main, make_room, (network.0, *kind as u8, kind.capacity()))?;
-        let sql = "INSERT INTO marks SELECT id, ?2, ?3, ?4 FROM networks WHERE id = ?1";
-        execute(main, sql, row)?;
+/// The stored marks, with the pending ones laid over them.
+pub(crate) fn load(main: &Connection, (network, kind): Set, mut marks: Values) -> Result<Values> {
+    let sql = "SELECT name, value FROM marks WHERE network = ? AND kind = ?";
+    for (name, stored) in select(
+        main,
+        sql,
+        (network.0, kind as u8),
+        |row| Ok(row.try_into()?),
+    )? {
+        let value = marks.entry(name).or_insert(stored);
+        *value = stored.max(*value);
     }
-    Ok(())
+    Ok(marks)
+}
+
+/// Returns whether the mark is new.
+fn save(main: &Connection, (network, kind): Set, name: &str, value: i64) -> Result<bool> {
+    let row = (network.0, kind as u8, name, value);
+    let update =
+        "UPDATE marks SET value = max(value, ?4) WHERE network = ?1 AND kind = ?2 AND name = ?3";
+    let insert = "INSERT INTO marks SELECT id, ?2, ?3, ?4 FROM networks WHERE id = ?1";
+    Ok(execute(main, update, row)? == 0 && execute(main, insert, row)? > 0)
+}
+
+/// Deletes the least advanced marks past the limit. They are found without holding the writer.
+fn trim(writer: &Writer, readers: &Readers, (network, kind): Set) -> Result<()> {
+    let excess: Vec<String> = readers.read(|main| {
+        let sql = "SELECT count(*) FROM marks WHERE network = ? AND kind = ?";
+        let excess = number(main, sql, (network.0, kind as u8))? - kind.capacity() as i64;
+        let sql = "SELECT name FROM marks WHERE network = ? AND kind = ? ORDER BY value LIMIT ?";
+        select(main, sql, (network.0, kind as u8, excess.max(0)), |row| {
+            Ok(row.get(0)?)
+        })
+    })?;
+    excess.chunks(SLICE).try_for_each(|slice| {
+        writer.write(|main| {
+            let delete = |name| execute(main, DELETE, (network.0, kind as u8, name)).map(drop);
+            slice.iter().try_for_each(delete)
+        })
+    })
 }

@@ -77,7 +77,7 @@ impl Store {
             save(main, &self.db.key, id, &settings)?;
             Ok(Network { id, user, settings })
         })?;
-        self.db.writer.set_exists(network.id, true);
+        self.db.writer.queue().set_owner(network.id, Some(user));
         Ok(network)
     }
 
@@ -129,13 +129,13 @@ impl Store {
         delete: impl FnOnce(&Connection) -> Result<Vec<NetworkId>>,
     ) -> Result<()> {
         // The index is held so that no purge starts while these networks can still be appended to.
-        let index = crate::lock(&self.db.index);
+        let mut index = self.db.index.lock();
         for id in self.db.writer.write(delete)? {
-            self.db.writer.set_exists(id, false);
+            self.db.writer.queue().set_owner(id, None);
         }
         // Wait for a commit that may be under way. The removal stands even if the rest fails.
         self.db.writer.hold(|_| ());
-        if let Err(error) = self.db.run_purges(&index) {
+        if let Err(error) = self.db.run_purges(&mut index) {
             tracing::warn!(%error, "a removed network's scrollback will be deleted later");
         }
         Ok(())

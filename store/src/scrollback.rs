@@ -4,10 +4,12 @@
 //! own, is built from that table in batches. It only says where to look: every entry that it
 //! points to is read and checked, and the entries that it has yet to reach are scanned.
 
+mod append;
+mod eviction;
+mod expiry;
 mod history;
 mod index;
 mod purge;
-mod retention;
 mod run;
 mod search;
 mod segment;

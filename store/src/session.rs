@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rusqlite::{Connection, Params};
 
-use crate::marks::Kind;
+use crate::marks::{self, Kind};
 use crate::secret::{Cell, MasterKey};
 use crate::sql::{execute, number, select};
 use crate::{Error, Network, NetworkId, Result, Secret, Store, User, networks, users};
@@ -86,13 +86,19 @@ impl Store {
     /// Reads all that a session needs to start.
     pub fn load_session(&self, id: NetworkId) -> Result<SavedSession> {
         let key = &self.db.key;
-        // Taken before the snapshot: a mark stays pending until it has been written.
-        let pending = crate::lock(&self.db.marks).of(id);
+        let [cursors, read_markers, last_seen] = [Kind::Cursor, Kind::ReadMarker, Kind::LastSeen]
+            .map(|kind| {
+                let pending = self.db.marks.pending((id, kind));
+                move |main: &Connection| marks::load(main, (id, kind), pending)
+            });
         self.db.read(|main| {
             let network = networks::load(main, key, id)?;
             let sql = "SELECT name, value FROM preferences WHERE network = ?";
-            let preferences = select(main, sql, [id.0], |row| Ok(row.try_into()?))?;
-            let cursors = pending.load(main, id, Kind::Cursor)?.into_iter();
+            let mut preferences = select(main, sql, [id.0], |row| Ok(row.try_into()?))?;
+            if self.db.is_unnoted_copy || crate::lock(&self.db.secrets_behind).contains(&id) {
+                preferences.push((crate::RESTORED.to_owned(), String::new()));
+            }
+            let cursors = cursors(main)?.into_iter();
             Ok(SavedSession {
                 user: users::load(main, network.user)?,
                 key_pair: match &network.settings.key_pair {
@@ -106,8 +112,8 @@ impl Store {
                 peers: load_peers(main, id)?,
                 resume: load_resume(main, key, id)?,
                 cursors: cursors.map(|(device, seq)| (device, seq as u64)).collect(),
-                read_markers: pending.load(main, id, Kind::ReadMarker)?,
-                last_seen: pending.load(main, id, Kind::LastSeen)?.into_values().next(),
+                read_markers: read_markers(main)?,
+                last_seen: last_seen(main)?.into_values().next(),
             })
         })
     }
@@ -151,7 +157,8 @@ impl Store {
         self.put(network, "preferences", sql, (network.0, key, value))
     }
 
-    /// Saves a secret, replacing the one of that kind and name.
+    /// Saves a secret, replacing the one of that kind and name, and has it reach the disk: a key that
+    /// counts its messages must not be set back by a power cut.
     pub fn put_secret(
         &self,
         network: NetworkId,
@@ -166,7 +173,8 @@ impl Store {
             "secrets",
             "REPLACE INTO secrets VALUES (?, ?, ?, ?)",
             row,
-        )
+        )?;
+        self.db.sync()
     }
 
     /// The secrets of one kind or of all, sorted by kind and name.

@@ -2,7 +2,7 @@
 
 use rusqlite::{Connection, Params, Row};
 
-use crate::Result;
+use crate::{Error, Result};
 
 /// Runs a query and maps each of its rows.
 pub(crate) fn select<T>(
@@ -61,4 +61,20 @@ pub(crate) fn checkpoint(connection: &Connection, mode: &str) -> Result<(bool, i
 /// A caller's sequence number as SQLite holds it.
 pub(crate) fn signed(seq: u64) -> i64 {
     i64::try_from(seq).unwrap_or(i64::MAX)
+}
+
+/// The size of a database without its free pages.
+pub(crate) fn used_bytes(connection: &Connection) -> Result<u64> {
+    let sql = "SELECT (page_count - freelist_count) * page_size
+               FROM pragma_page_count, pragma_freelist_count, pragma_page_size";
+    Ok(number(connection, sql, [])? as u64)
+}
+
+/// Reads a database in full, and reports the first fault in it.
+pub(crate) fn check_structure(connection: &Connection) -> Result<()> {
+    let sql = "PRAGMA integrity_check(1)";
+    match select(connection, sql, [], |row| Ok(row.get::<_, String>(0)?))?.concat() {
+        report if report == "ok" => Ok(()),
+        report => Err(Error::Damaged(report)),
+    }
 }

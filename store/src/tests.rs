@@ -2,10 +2,12 @@
 //! when indexing happens.
 
 mod accounts;
+mod damage;
 mod deletion;
 mod durability;
 mod model;
 mod opening;
+mod sharing;
 
 use std::path::Path;
 use std::pin::pin;

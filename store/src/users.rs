@@ -6,7 +6,7 @@ use rusqlite::{Connection, ToSql};
 
 use crate::secret::{Cell, MasterKey};
 use crate::sql::{execute, select};
-use crate::{Error, NetworkId, Result, Secret, Store, UserId};
+use crate::{Error, NetworkId, Result, Secret, Store, UserId, now_millis};
 
 const MAX_CERTIFICATES: usize = 64;
 
@@ -48,8 +48,13 @@ impl Store {
         key_pair: &Secret,
     ) -> Result<User> {
         self.db.writer.write(|main| {
-            let sql = "INSERT INTO users (name, password_hash, admin) VALUES (?, ?, ?)";
-            main.execute(sql, (name, password_hash, admin))
+            // Files are kept under this id. A counter would give it out again after a restore.
+            let sql = "INSERT INTO users (id, name, password_hash, admin)
+                       SELECT max(?, ifnull(max(seq), 0) + 1), ?, ?, ?
+                       FROM sqlite_sequence WHERE name = 'users'";
+            // The random part keeps it apart from earlier ones even if the clock was set back.
+            let least = now_millis() * 1000 + rand::random_range(0..1000);
+            main.execute(sql, (least, name, password_hash, admin))
                 .map_err(Error::taken(format!("user {name}")))?;
             let id = UserId(main.last_insert_rowid());
             save_key_pair(main, &self.db.key, id, key_pair)?;
@@ -126,6 +131,14 @@ impl Store {
                 _ => Ok(networks),
             }
         })
+    }
+
+    /// The users who have been removed. An id that is neither here nor a user's belongs to another
+    /// database, or to someone who was added after the backup that this one was restored from.
+    pub fn removed_users(&self) -> Result<Vec<UserId>> {
+        let sql = "SELECT id FROM removed_users";
+        self.db
+            .read(|main| select(main, sql, [], |row| Ok(UserId(row.get(0)?))))
     }
 
     /// The user's SILC key pair.

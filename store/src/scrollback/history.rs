@@ -109,9 +109,9 @@ impl Store {
         from: End,
         limit: usize,
     ) -> Result<Vec<Target>> {
-        let mut latest = HashMap::new();
         let span = Span::all(End::Newest, false);
-        self.db.view(network, |view| {
+        let latest = self.db.view(network, |view| {
+            let mut latest = HashMap::new();
             let _ = view.walk_tail(WHOLE_NETWORK, &span, &mut |mut stored| {
                 stored.entry.text = String::new();
                 for name in &stored.entry.conversations {
@@ -133,7 +133,7 @@ impl Store {
                     })?;
                 }
             }
-            Ok(())
+            Ok(latest)
         })?;
 
         let between = |time| after.is_none_or(|t| t < time) && before.is_none_or(|t| time < t);

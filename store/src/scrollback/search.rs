@@ -14,6 +14,7 @@ const MAX_TERMS: usize = 16;
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Search {
     /// Whole words, in any order. Case, accents and punctuation are ignored; there are no operators.
+    /// In a script without spaces, the characters that are typed together must stand together.
     pub text: String,
     /// The sender's nick, in any case.
     pub sender: Option<String>,
@@ -33,7 +34,7 @@ impl Store {
     /// The messages that match, oldest first. Sealed ones are opened and read one by one.
     pub fn search(&self, network: NetworkId, query: &Search) -> Result<Vec<Stored>> {
         let mut wanted = BTreeSet::new();
-        words::split(&query.text, |word| {
+        words::split(&query.text, |word, _| {
             wanted.insert(word.to_vec());
         });
         let only_punctuation = wanted.is_empty() && !query.text.trim().is_empty();
@@ -58,20 +59,10 @@ impl Store {
             words: words.map(|word| term(Term::Word(word))).collect(),
         };
 
-        // With each word goes the number of the last message that had it.
-        let mut wanted: Vec<_> = wanted.into_iter().map(|word| (word, 0_usize)).collect();
-        let mut number = 0;
+        let mut phrases = words::Phrases::of(&query.text);
         let mut matches = |entry: &Entry| {
             let is_sender = |nick: &str| words::nick(nick).eq(words::nick(&entry.source));
-            query.sender.as_deref().is_none_or(is_sender) && {
-                number += 1;
-                words::split(&entry.text, |word| {
-                    if let Ok(at) = wanted.binary_search_by(|(other, _)| other[..].cmp(word)) {
-                        wanted[at].1 = number;
-                    }
-                });
-                wanted.iter().all(|(_, last)| *last == number)
-            }
+            query.sender.as_deref().is_none_or(is_sender) && phrases.are_in(&entry.text)
         };
         self.db.view(network, |view| {
             gather(query.from, query.limit, |keep| {

@@ -82,10 +82,16 @@ pub(super) fn add_due(main: &Connection, index: &Connection) -> Result<()> {
     Ok(())
 }
 
-/// Notes that entries, given in ascending order, are about to be deleted.
+/// Notes that entries, given in ascending order, have been deleted.
 pub(super) fn mark_stale(index: &Connection, seqs: &[i64]) -> Result<()> {
-    let sql = "UPDATE segments SET stale = 1 WHERE NOT stale AND last >= ? AND first <= ?";
-    execute(index, sql, (seqs.first(), seqs.last())).map(drop)
+    let sql = "SELECT id, first, last FROM segments WHERE NOT stale AND last >= ? AND first <= ?";
+    let range = (seqs.first(), seqs.last());
+    for (id, first, last) in select(index, sql, range, |row| Ok(<(i64, _, _)>::try_from(row)?))? {
+        if super::index::overlaps(seqs, first, last) {
+            execute(index, "UPDATE segments SET stale = 1 WHERE id = ?", [id])?;
+        }
+    }
+    Ok(())
 }
 
 impl Database {
@@ -103,6 +109,7 @@ impl Database {
                 execute(index, "DELETE FROM segments WHERE id = ?", [id])?;
                 self.read(|main| build(main, index, id, [first, last]))
             })?;
+            self.trim_logs(index)?;
         }
         Ok(())
     }
@@ -138,7 +145,7 @@ fn build(main: &Connection, index: &Connection, id: i64, range: [i64; 2]) -> Res
         add(Term::Sender(text_of(row, 5)?));
         match text {
             ValueRef::Blob(_) => add(Term::Sealed),
-            _ => words::split(text_of(row, 6)?, |word| add(Term::Word(word))),
+            _ => words::split(text_of(row, 6)?, |word, _| add(Term::Word(word))),
         }
         place += 1;
     }

@@ -4,12 +4,14 @@ use std::ops::ControlFlow;
 
 use rusqlite::{CachedStatement, Connection};
 
+use super::index::ITEMS;
 use super::run::{self, Item};
 use super::{End, WHOLE_NETWORK, index};
 use crate::database::Database;
 use crate::entry::{self, COLUMNS};
 use crate::secret::MasterKey;
-use crate::{NetworkId, Result, Stored};
+use crate::sql::{number, signed};
+use crate::{NetworkId, Result, Stored, index_file};
 
 /// The bytes of text in one result, so that a flood of long messages is read a little at a time.
 const MAX_WEIGHT: usize = 2 << 20;
@@ -67,28 +69,51 @@ pub(super) struct View<'a> {
     key: &'a MasterKey,
     pub(super) network: NetworkId,
     indexed: i64,
+    /// The entries that follow those in `main`, while they cannot be written.
+    unwritten: &'a [Stored],
 }
 
 /// Reads one network's entries by sequence number.
 pub(super) struct Fetcher<'a>(CachedStatement<'a>, &'a View<'a>);
 
 impl Database {
+    /// If `body` fails, it is run once more without the index.
     pub(super) fn view<T>(
         &self,
         network: NetworkId,
-        body: impl FnOnce(&View<'_>) -> Result<T>,
+        mut body: impl FnMut(&View<'_>) -> Result<T>,
     ) -> Result<T> {
-        self.read_indexed(|main, index| {
-            // The index's snapshot is taken first, so that the other has all that it points to.
+        // An entry goes from the queue to the main database and then to the index. Looked at in
+        // this order, it is not missed, and `main` has all that the index points to.
+        let unwritten = self.writer.queue().unwritten(network);
+        let mut with = |index: &Connection| {
             let indexed = index::indexed(index)?;
-            body(&View {
-                main,
-                index,
-                key: &self.key,
-                network,
-                indexed,
+            self.read(|main| {
+                let mut unwritten = &unwritten[..];
+                if !unwritten.is_empty() {
+                    let last = number(main, "SELECT ifnull(max(seq), 0) FROM scrollback", [])?;
+                    unwritten =
+                        &unwritten[unwritten.partition_point(|it| signed(it.seq) <= last)..];
+                }
+                body(&View {
+                    main,
+                    index,
+                    key: &self.key,
+                    network,
+                    indexed,
+                    unwritten,
+                })
             })
-        })
+        };
+        let tried = self.index.read(&mut with);
+        if let Some(Ok(value)) = tried {
+            return Ok(value);
+        }
+        let value = with(&index_file::blank()?).inspect_err(|error| self.note_damage(error))?;
+        if tried.is_some() {
+            self.index.doubt();
+        }
+        Ok(value)
     }
 }
 
@@ -126,6 +151,33 @@ impl View<'_> {
     }
 
     fn scan(&self, stream: &str, span: &Span, after: i64, visit: Visitor<'_>) -> Result<Flow> {
+        let unwritten = self.unwritten.iter().filter(|stored| {
+            let item = Item {
+                seq: signed(stored.seq),
+                time: stored.entry.time,
+                is_message: stored.entry.is_message,
+            };
+            span.holds(&item) && belongs(stored, stream)
+        });
+        Ok(match span.from {
+            End::Oldest => match self.scan_table(stream, span, after, visit)? {
+                Flow::Continue(()) => unwritten.cloned().try_for_each(visit),
+                ended => ended,
+            },
+            End::Newest => match unwritten.rev().cloned().try_for_each(&mut *visit) {
+                Flow::Continue(()) => self.scan_table(stream, span, after, visit)?,
+                ended => ended,
+            },
+        })
+    }
+
+    fn scan_table(
+        &self,
+        stream: &str,
+        span: &Span,
+        after: i64,
+        visit: Visitor<'_>,
+    ) -> Result<Flow> {
         let mut statement = self.main.prepare_cached(&format!(
             "SELECT {COLUMNS} FROM scrollback
              WHERE seq > ? AND seq < ? AND network = ? AND time > ? AND time < ?
@@ -161,7 +213,7 @@ impl View<'_> {
             return Ok(Flow::Continue(()));
         };
         let mut statement = self.index.prepare_cached(&format!(
-            "SELECT items FROM runs
+            "SELECT {ITEMS} FROM runs
              WHERE stream = ?1 AND first < ?3 AND latest > ?4 AND earliest < ?5
                AND first >= (SELECT ifnull(max(first), 0) FROM runs WHERE stream = ?1 AND first <= ?2)
              ORDER BY first {}",

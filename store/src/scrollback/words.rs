@@ -5,16 +5,37 @@
 use std::iter::Peekable;
 use std::str::Chars;
 
-use unicode_normalization::char::decompose_compatible;
+use unicode_normalization::char::{decompose_canonical, is_combining_mark};
+use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfkc_quick};
 
 /// Longer words are cut, in bytes.
 const MAX_WORD: usize = 64;
 
+/// How a word stands to the one before it.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Spacing {
+    /// It is of a script that puts spaces between words.
+    Word,
+    /// It is a single character of a script that does not, and the first in a row of such.
+    First,
+    /// It follows another such character directly.
+    Next,
+}
+
 /// Calls `each` with the words of `text`, in lower case and without accents.
-pub(super) fn split(text: &str, each: impl FnMut(&[u8])) {
+pub(super) fn split(text: &str, each: impl FnMut(&[u8], Spacing)) {
+    let composed;
+    let text = match text.is_ascii() || is_nfkc_quick(text.chars()) == IsNormalized::Yes {
+        true => text,
+        false => {
+            composed = String::from_iter(text.nfkc());
+            &composed
+        }
+    };
     let mut words = Words {
         word: [0; MAX_WORD + 3],
         len: 0,
+        is_in_row: false,
         each,
     };
     let mut chars = text.chars().peekable();
@@ -26,57 +47,181 @@ pub(super) fn split(text: &str, each: impl FnMut(&[u8])) {
             '\x03' => skip_colour(&mut chars, 10, 2),
             '\x04' => skip_colour(&mut chars, 16, 6),
             _ if c.is_ascii() => words.end(),
-            // Hangul would decompose into letters that many syllables share.
-            '\u{ac00}'..='\u{d7a3}' => words.push_alone(c),
-            _ => decompose_compatible(c, |part| words.push_folded(part)),
+            _ if is_unspaced(c) => words.push_alone(c),
+            _ => c
+                .to_lowercase()
+                .for_each(|c| decompose_canonical(c, |part| words.push_folded(part))),
         }
     }
     words.end();
+}
+
+/// What a message must hold to be found: whole words, and rows of unspaced characters.
+pub(super) struct Phrases {
+    wanted: Vec<String>,
+    text: String,
+}
+
+impl Phrases {
+    pub(super) fn of(query: &str) -> Self {
+        let mut text = String::new();
+        spell(query, &mut text);
+        let phrase = |part: &str| match part.starts_with(is_unspaced) {
+            true => part.to_owned(),
+            false => format!(" {part} "),
+        };
+        let mut wanted: Vec<_> = text.split_ascii_whitespace().map(phrase).collect();
+        wanted.sort_unstable();
+        wanted.dedup();
+        Self { wanted, text }
+    }
+
+    pub(super) fn are_in(&mut self, text: &str) -> bool {
+        spell(text, &mut self.text);
+        self.wanted.iter().all(|phrase| self.text.contains(phrase))
+    }
+}
+
+/// Writes the words with a space on each side of every word or row.
+fn spell(text: &str, out: &mut String) {
+    out.clear();
+    split(text, |word, spacing| {
+        if spacing != Spacing::Next {
+            out.push(' ');
+        }
+        out.push_str(str::from_utf8(word).unwrap_or_default());
+    });
+    out.push(' ');
+}
+
+/// Whether a character is of a script that is written without spaces, or with endings that hide
+/// the word, as Korean is; or is an emoji. Each is looked up by itself.
+fn is_unspaced(c: char) -> bool {
+    match c {
+        // Thai, Lao, Tibetan, Myanmar and Khmer; then Chinese, Japanese and Korean.
+        '\u{e00}'..='\u{109f}'
+        | '\u{1780}'..='\u{17dd}'
+        | '\u{3005}'..='\u{3007}'
+        | '\u{3040}'..='\u{9fff}'
+        | '\u{ac00}'..='\u{d7a3}'
+        | '\u{f900}'..='\u{faff}' => c.is_alphabetic() || is_combining_mark(c),
+        '\u{2300}'..='\u{23ff}' | '\u{2600}'..='\u{27bf}' | '\u{2b00}'..='\u{2bff}' => true,
+        _ => ('\u{1f000}'..='\u{3ffff}').contains(&c),
+    }
+}
+
+/// What readers type for a lower-case letter, without its accents, if that is not the letter.
+/// Nothing stands for the marks that they leave out.
+fn as_typed(c: char) -> Option<&'static str> {
+    Some(match c {
+        // Accents of Latin, Greek and Cyrillic.
+        '\u{300}'..='\u{36f}'
+        | '\u{483}'..='\u{489}'
+        | '\u{1ab0}'..='\u{1aff}'
+        | '\u{1dc0}'..='\u{1dff}'
+        | '\u{20d0}'..='\u{20ff}'
+        | '\u{fe20}'..='\u{fe2f}' => "",
+        // The vowel points of Hebrew, Arabic and Syriac; the Arabic stretch; the Indic nukta.
+        '\u{591}'..='\u{74a}' if is_combining_mark(c) => "",
+        '\u{640}' | '\u{93c}' | '\u{9bc}' | '\u{a3c}' | '\u{abc}' | '\u{b3c}' => "",
+        // What only steers the display.
+        '\u{ad}'
+        | '\u{61c}'
+        | '\u{200c}'..='\u{200f}'
+        | '\u{202a}'..='\u{202e}'
+        | '\u{2060}'..='\u{2069}'
+        | '\u{fe00}'..='\u{fe0f}'
+        | '\u{feff}'
+        | '\u{e0000}'..='\u{e01ef}' => "",
+        'æ' => "ae",
+        'ɓ' | 'ƀ' => "b",
+        'đ' | 'ð' | 'ɖ' | 'ɗ' => "d",
+        'ə' | 'ǝ' | 'ɛ' => "e",
+        'ƒ' => "f",
+        'ǥ' | 'ɣ' => "g",
+        'ħ' => "h",
+        'ı' | 'ɨ' => "i",
+        'ĸ' | 'ƙ' => "k",
+        'ł' => "l",
+        'ŋ' | 'ɲ' => "n",
+        'ø' | 'ɔ' => "o",
+        'œ' => "oe",
+        'ß' => "ss",
+        'ŧ' => "t",
+        'þ' => "th",
+        'ʉ' => "u",
+        'ƴ' => "y",
+        'ƶ' | 'ʒ' => "z",
+        'ς' => "σ",
+        'ґ' => "г",
+        // Arabic, Persian and Urdu keyboards have different forms of these: alef, kaf, heh and yeh.
+        '\u{671}' => "\u{627}",
+        '\u{6a9}' => "\u{643}",
+        '\u{629}' | '\u{6c1}' | '\u{6d5}' => "\u{647}",
+        '\u{649}' | '\u{6cc}' => "\u{64a}",
+        _ => return None,
+    })
+}
+
+/// The ASCII form of an Arabic, Persian or Indic digit.
+fn as_digit(c: char) -> Option<char> {
+    match (c, c as u32) {
+        ('\u{660}'..='\u{669}' | '\u{6f0}'..='\u{6f9}', code) => char::from_digit(code % 16, 10),
+        ('\u{966}'..='\u{def}', code) => char::from_digit((code % 0x80).checked_sub(0x66)?, 10),
+        _ => None,
+    }
 }
 
 struct Words<F> {
     /// Has room for a character that begins just below the limit.
     word: [u8; MAX_WORD + 3],
     len: usize,
+    is_in_row: bool,
     each: F,
 }
 
-impl<F: FnMut(&[u8])> Words<F> {
+impl<F: FnMut(&[u8], Spacing)> Words<F> {
     fn push_folded(&mut self, c: char) {
-        match c {
-            // Accents, and what only steers the display.
-            '\u{300}'..='\u{36f}'
-            | '\u{ad}'
-            | '\u{200c}'
-            | '\u{200d}'
-            | '\u{fe00}'..='\u{fe0f}' => {}
-            'ς' => self.push('σ'),
-            'ß' | 'ẞ' => "ss".chars().for_each(|c| self.push(c)),
-            // Scripts that are written without spaces, and emoji: each character is a word.
-            '\u{e00}'..='\u{eff}'
-            | '\u{2600}'..='\u{27bf}'
-            | '\u{3040}'..='\u{9fff}'
-            | '\u{1f000}'..='\u{3ffff}' => self.push_alone(c),
-            _ if c.is_alphanumeric() => c.to_lowercase().for_each(|c| self.push(c)),
-            _ => self.end(),
+        match as_typed(c) {
+            Some(typed) => typed.chars().for_each(|c| self.push(c)),
+            // These count as letters, but are typed as apostrophes.
+            None if ('\u{2b9}'..='\u{2bf}').contains(&c) => self.end(),
+            None if c.is_alphanumeric() || is_combining_mark(c) => {
+                self.push(as_digit(c).unwrap_or(c))
+            }
+            // Thai and Khmer hide this between words, where a reader sees nothing.
+            None if c == '\u{200b}' && self.is_in_row => {}
+            None => self.end(),
         }
     }
 
     fn push(&mut self, c: char) {
+        self.is_in_row = false;
         if self.len < MAX_WORD {
             self.len += c.encode_utf8(&mut self.word[self.len..]).len();
         }
     }
 
     fn push_alone(&mut self, c: char) {
+        let spacing = if self.is_in_row {
+            Spacing::Next
+        } else {
+            Spacing::First
+        };
         self.end();
-        self.push(c);
-        self.end();
+        let c = match c {
+            // Katakana is found by its hiragana.
+            '\u{30a1}'..='\u{30f6}' => char::from_u32(c as u32 - 0x60).unwrap_or(c),
+            _ => c,
+        };
+        (self.each)(c.encode_utf8(&mut [0; 4]).as_bytes(), spacing);
+        self.is_in_row = true;
     }
 
     fn end(&mut self) {
+        self.is_in_row = false;
         if self.len > 0 {
-            (self.each)(&self.word[..self.len]);
+            (self.each)(&self.word[..self.len], Spacing::Word);
             self.len = 0;
         }
     }
@@ -126,10 +271,45 @@ mod tests {
             (":-)", ""),
         ] {
             let mut words = String::new();
-            split(text, |word| {
+            split(text, |word, _| {
                 words.extend([str::from_utf8(word).unwrap(), " "])
             });
             assert_eq!(words, expected);
+        }
+    }
+
+    #[test]
+    fn word_is_found_as_its_readers_type_it() {
+        for (query, found, other) in [
+            ("京都", "京都へ行く", "都と京"),
+            ("京都", "明日は\x02京\x02都", "東京、都庁"),
+            ("京都 行く", "行く、京都へ", "京都へ行こう。早く"),
+            ("tokyo塔", "Tokyo塔", "tokyos塔"),
+            ("たか", "タカ", "たが"),
+            ("ｶﾞｽ", "カ\u{3099}ス", "カス"),
+            (
+                "서울",
+                "\u{1109}\u{1165}\u{110b}\u{116e}\u{11af}에서",
+                "울서",
+            ),
+            ("ไปไหน", "จะไป\u{200b}ไหน", "ไหนไป"),
+            ("ខ្មែរ", "ភាសាខ្មែរ", "រខ្មែ"),
+            ("lodz", "ŁÓDŹ", "lodzia"),
+            ("ILIK", "ılık", "ilk"),
+            ("istanbul", "İSTANBUL", "stanbul"),
+            ("oresund aero", "Øresund Ærø", "øresund"),
+            ("dong thor", "Đồng Þór", "ong or"),
+            ("hawai'i", "Hawaiʻi", "hawai"),
+            ("еще", "ЕЩЁ", "ещо"),
+            ("שלום", "שָׁלוֹם", "של ום"),
+            ("احمد", "أَحْمَـد", "حمد"),
+            ("کتاب 12", "كتاب ١٢", "كتاب ٢١"),
+            ("नमस्ते", "नमस्ते जी", "ते नमस"),
+            ("जरूर 5", "ज़रूर ५", "जरर ५"),
+            ("👍", "ok👍🏽", "👎"),
+        ] {
+            let mut phrases = Phrases::of(query);
+            assert!(phrases.are_in(found) && !phrases.are_in(other), "{query}");
         }
     }
 }

@@ -1,4 +1,5 @@
 use super::*;
+use crate::marks::Kind;
 
 /// Gives a session one of everything, with `tag` in each secret and "visible" in the rest.
 fn furnish(store: &Store, network: &Network, tag: &str) {
@@ -231,12 +232,46 @@ fn names_and_certificates_are_unique_and_a_refusal_changes_nothing() {
 fn cursors_are_written_unasked_and_bounded() {
     let (_dir, store) = open();
     let id = add_session(&store, "alice").id;
-    for n in 100..200 {
+    for n in 100..400 {
         store.set_cursor(id, &format!("device{n}"), n);
     }
-    wait_until(|| store.load_session(id).unwrap().cursors.len() == 64);
+    let cursors = || store.load_session(id).unwrap().cursors;
+    wait_until(|| cursors().len() == MAX_DEVICES);
+    assert_eq!(cursors().into_values().min(), Some(144));
+}
+
+#[test]
+fn all_the_marks_that_a_session_may_have_outlast_a_restart() {
+    let (dir, store) = open();
+    let id = add_session(&store, "alice").id;
+    (0..MAX_DEVICES).for_each(|n| store.set_cursor(id, &n.to_string(), 7));
+    (0..MAX_READ_MARKERS).for_each(|n| store.set_read_marker(id, &format!("{n:150}"), 7));
+    drop(store);
+    let saved = Store::open(dir.path(), None)
+        .unwrap()
+        .load_session(id)
+        .unwrap();
     assert_eq!(
-        store.load_session(id).unwrap().cursors.into_values().min(),
-        Some(136)
+        (saved.cursors.len(), saved.read_markers.len()),
+        (256, 10_000)
     );
+}
+
+#[test]
+fn many_read_markers_keep_neither_a_cursor_nor_another_user_waiting() {
+    let (_dir, store) = open();
+    let (loud, quiet) = (
+        add_session(&store, "eve").id,
+        add_session(&store, "alice").id,
+    );
+    let (marks, db) = (marks::Marks::default(), &store.db);
+    let sets = [
+        (loud, Kind::ReadMarker),
+        (loud, Kind::LastSeen),
+        (quiet, Kind::ReadMarker),
+    ];
+    (0..500).for_each(|n| marks.advance(sets[0], &n.to_string(), 1));
+    sets[1..].iter().for_each(|set| marks.advance(*set, "", 1));
+    marks.save(&db.writer, &db.readers, 100).unwrap();
+    assert_eq!(sets.map(|set| marks.pending(set).len()), [401, 0, 0]);
 }

@@ -90,7 +90,7 @@ fn deleted_messages_leave_nothing_in_the_word_index() {
     let network = add_session(&store, "alice").id;
     let rows = || {
         let sql = "SELECT (SELECT count(*) FROM postings) + (SELECT count(*) FROM members)";
-        sql::number(&lock(&store.db.index), sql, []).unwrap()
+        sql::number(&store.db.index.lock(), sql, []).unwrap()
     };
     fill(&store, network, 1, "xylophone", 1000);
     assert!(rows() > 0);
@@ -105,7 +105,7 @@ fn deletion_that_was_cut_short_is_finished_at_the_next_start() {
     let (dir, store) = open();
     let network = add_session(&store, "alice").id;
     fill(&store, network, 1, "xylophone", 10);
-    let index = lock(&store.db.index);
+    let index = store.db.index.lock();
     store
         .db
         .writer

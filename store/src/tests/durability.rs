@@ -97,7 +97,17 @@ fn full_disk_is_reported_and_what_was_held_is_saved_when_space_returns() {
         store.put_secret(network, "k", "n", &big.as_str().into()),
         Err(Error::Full)
     );
-    assert_eq!(texts(&store, network), ["before"]);
+    // What waits is read like the rest, so that a device which attaches now does not skip it.
+    let waiting = texts(&store, network);
+    assert_eq!((waiting.len(), waiting[0].as_str()), (71, "before"));
+    assert_eq!(store.tail(network, false, 1).unwrap()[0].entry.time, 69);
+    let query = History {
+        conversation: "#c".into(),
+        before: Some(Bound::Time(2)),
+        limit: 9,
+        ..History::default()
+    };
+    assert_eq!(store.history(network, &query).unwrap().len(), 3);
     store.load_session(network).unwrap();
 
     limit(1 << 30);

@@ -31,6 +31,9 @@ fn first_start_that_died_after_its_migrations_is_completed() {
         .hold(|main| main.execute("DELETE FROM meta", []))
         .unwrap();
     drop(store);
+    for later in ["installed", "index.db"] {
+        fs::remove_file(dir.path().join(later)).unwrap();
+    }
     let store = Store::open(dir.path(), None).unwrap();
     let user = add_session(&store, "alice").user;
     assert_eq!(store.user_key_pair(user).unwrap(), "pair".into());
@@ -103,7 +106,7 @@ fn files_are_private() {
         .unwrap()
         .map(|file| mode(&file.unwrap().path()))
         .collect();
-    assert_eq!(modes, [0o600; 7]);
+    assert_eq!(modes, [0o600; 8]);
 }
 
 #[test]
