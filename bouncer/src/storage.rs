@@ -13,7 +13,9 @@ use crate::work::{Lane, Workers};
 pub(crate) struct Storage {
     pub(crate) store: Store,
     short: Lane,
+    history: Lane,
     bulk: Lane,
+    upkeep: Lane,
 }
 
 /// One session's part of the store. A lobby has no scrollback, and nothing of it is written.
@@ -45,8 +47,13 @@ pub(crate) struct Written {
 
 impl Storage {
     pub(crate) fn new(store: Store, work: &Workers) -> Self {
-        let (short, bulk) = (work.store.clone(), work.bulk.clone());
-        Self { store, short, bulk }
+        Self {
+            store,
+            short: work.store.clone(),
+            history: work.history.clone(),
+            bulk: work.bulk.clone(),
+            upkeep: work.upkeep.clone(),
+        }
     }
 
     /// Runs a short job on the store.
@@ -58,13 +65,13 @@ impl Storage {
         self.short.run(move || job(&store)).await
     }
 
-    /// Runs a job on the store that may be long.
+    /// Runs a deletion or a backup.
     pub(crate) async fn run_bulk<T: Send + 'static>(
         &self,
         job: impl FnOnce(&Store) -> T + Send + 'static,
     ) -> T {
         let store = self.store.clone();
-        self.bulk.run(move || job(&store)).await
+        self.upkeep.run(move || job(&store)).await
     }
 }
 
@@ -80,7 +87,10 @@ impl SessionStore {
     /// `None` if the user or network is gone, or the user is disabled.
     pub(crate) async fn load(&self) -> Result<Option<Box<Loaded>>> {
         let (user, network) = (self.user, self.network);
-        match self.storage.run(move |it| load(it, user, network)).await {
+        match self
+            .run(&self.storage.short, move |it| load(it, user, network))
+            .await
+        {
             Err(Error::NotFound(_)) => Ok(None),
             other => {
                 other.map(|it| it.filter(|it| it.saved.user.id == user && !it.saved.user.disabled))
@@ -91,7 +101,8 @@ impl SessionStore {
     /// All networks of the session's user.
     pub(crate) async fn networks(&self) -> Result<Vec<Network>> {
         let user = self.user;
-        self.storage.run(move |store| store.networks(user)).await
+        self.run(&self.storage.short, move |store| store.networks(user))
+            .await
     }
 
     /// Makes the writes in order, until the store fails.
@@ -118,9 +129,11 @@ impl SessionStore {
                     }
                 }
             }
+            let is_secret = |write: &Write| matches!(write, Write::Secret { .. });
+            store.set_secrets_behind(network, written.unsaved.iter().any(is_secret));
             written
         };
-        self.storage.run(write_all).await
+        self.run(&self.storage.short, write_all).await
     }
 
     /// Returns at once. The mark is written within a second.
@@ -154,25 +167,29 @@ impl SessionStore {
         self.storage.store.last_seq()
     }
 
+    /// It holds back a user who floods a store that is at its limit.
     pub(crate) async fn commit(&self) -> Result<()> {
-        self.storage.store.commit().await
+        match self.network {
+            Some(network) => self.storage.store.commit_for(network).await,
+            None => Ok(()),
+        }
     }
 
     /// The first messages after a sequence number.
     pub(crate) async fn replay(&self, after: u64, limit: usize) -> Result<Vec<Stored>> {
         let read = move |store: &Store, id| store.replay(id, after, false, limit);
-        self.storage.run(self.on_network(read)).await
+        self.on_network(&self.storage.history, read).await
     }
 
     /// The last messages.
     pub(crate) async fn tail(&self, limit: usize) -> Result<Vec<Stored>> {
         let read = move |store: &Store, id| store.tail(id, false, limit);
-        self.storage.run(self.on_network(read)).await
+        self.on_network(&self.storage.history, read).await
     }
 
     pub(crate) async fn history(&self, query: History) -> Result<Vec<Stored>> {
         let read = move |store: &Store, id| store.history(id, &query);
-        self.storage.run(self.on_network(read)).await
+        self.on_network(&self.storage.history, read).await
     }
 
     /// The conversations whose latest message lies between two times.
@@ -183,26 +200,42 @@ impl SessionStore {
         limit: usize,
     ) -> Result<Vec<Target>> {
         let read = move |it: &Store, id| it.targets(id, Some(after), Some(before), from, limit);
-        self.storage.run(self.on_network(read)).await
+        self.on_network(&self.storage.history, read).await
     }
 
     pub(crate) async fn search(&self, query: Search) -> Result<Vec<Stored>> {
         let read = move |store: &Store, id| store.search(id, &query);
-        self.storage.run_bulk(self.on_network(read)).await
+        self.on_network(&self.storage.bulk, read).await
     }
 
     /// Deletes one conversation or all, and counts the entries.
     pub(crate) async fn delete_history(&self, conversation: Option<String>) -> Result<u64> {
         let delete = move |store: &Store, id| store.delete_history(id, conversation.as_deref());
-        self.storage.run_bulk(self.on_network(delete)).await
+        self.on_network(&self.storage.upkeep, delete).await
     }
 
-    fn on_network<T: Default, F: FnOnce(&Store, NetworkId) -> Result<T>>(
+    async fn on_network<T: Default + Send + 'static>(
         &self,
-        job: F,
-    ) -> impl FnOnce(&Store) -> Result<T> + use<T, F> {
-        let network = self.network;
-        move |store| network.map_or_else(|| Ok(T::default()), |id| job(store, id))
+        lane: &Lane,
+        job: impl FnOnce(&Store, NetworkId) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let Some(network) = self.network else {
+            return Ok(T::default());
+        };
+        // After a failure, a session shows entries for a while without committing them. If this
+        // fails too, the read finds them in memory.
+        _ = self.storage.store.commit().await;
+        self.run(lane, move |store| job(store, network)).await
+    }
+
+    /// Runs a job within the user's share of a lane.
+    async fn run<T: Send + 'static>(
+        &self,
+        lane: &Lane,
+        job: impl FnOnce(&Store) -> T + Send + 'static,
+    ) -> T {
+        let store = self.storage.store.clone();
+        lane.run_for(self.user, move || job(&store)).await
     }
 }
 

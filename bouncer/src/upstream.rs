@@ -138,12 +138,14 @@ impl Upstream {
     }
 
     /// Has the client's slow work done, if it has any.
-    pub(crate) fn start_job(&mut self, lane: &Lane) {
+    pub(crate) fn start_job(&mut self, lane: &Lane, user: store::UserId) {
         if let State::Connected(link) = &mut self.0
             && let Some(job) = link.secured.client.poll_job()
         {
             let lane = lane.clone();
-            link.job = Some(Box::pin(async move { lane.run(|| job.run()).await }));
+            link.job = Some(Box::pin(
+                async move { lane.run_for(user, || job.run()).await },
+            ));
         }
     }
 

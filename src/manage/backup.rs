@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::Read;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use bouncer::Operation;
@@ -39,14 +39,8 @@ pub(super) async fn write(config: &Config, file: &Path) -> Result<()> {
 /// Tries the backup and its key in a directory aside, so that a failure leaves nothing behind.
 pub(super) fn restore(config: &Config, file: &Path, master_key: Option<&Path>) -> Result<()> {
     let dir = &config.data_dir;
-    for name in [DATABASE, "silcbnc.db-wal"] {
-        ensure!(
-            !dir.join(name).exists(),
-            "{} already has a database (stop silcbnc and move the directory away, or give another --data-dir)",
-            dir.display()
-        );
-    }
     check_directory(dir)?;
+    let _lock = claim(dir)?;
     let mut magic = [0; 15];
     let is_database = open(file)?.read_exact(&mut magic).is_ok() && magic == *b"SQLite format 3";
     ensure!(is_database, "{} is not a backup of silcbnc", file.display());
@@ -66,16 +60,31 @@ pub(super) fn restore(config: &Config, file: &Path, master_key: Option<&Path>) -
     private_file::create_dir(&trial)?;
     let restore = || -> Result<usize> {
         private_file::write(&trial.join(DATABASE), open(file)?)?;
+        // It may be the file of a daemon that crashed, and not a backup.
+        if let Ok(log) = File::open(log_of(file)) {
+            private_file::write(&log_of(&trial.join(DATABASE)), log)?;
+        }
         // A key that is in place already is never replaced, so that is the one which must fit.
         let store = Store::open(&trial, Some(if home.exists() { &home } else { key }))?;
         store.check_integrity()?;
         let users = store.users()?.len();
+        for network in store.all_networks()? {
+            store.set_preference(network.id, store::RESTORED, Some(""))?;
+        }
         store.flush()?;
         drop(store);
+        // Closing folds the log into the file, and cannot report a failure.
+        let is_whole = !log_of(&trial.join(DATABASE)).exists();
+        ensure!(
+            is_whole,
+            "the copy in {} could not be completed",
+            dir.display()
+        );
         if !home.exists() {
             private_file::write(&home, open(key)?)?;
         }
         fs::rename(trial.join(DATABASE), dir.join(DATABASE))?;
+        disk::sync_dir(dir)?;
         Ok(users)
     };
     let restored = restore();
@@ -86,6 +95,32 @@ pub(super) fn restore(config: &Config, file: &Path, master_key: Option<&Path>) -
         "Restored {users} user{plural} to {}.",
         dir.display()
     ))
+}
+
+/// Keeps a daemon out of a used directory that has no database, for as long as the file is open.
+fn claim(dir: &Path) -> Result<Option<File>> {
+    let lock = File::open(dir.join("lock")).ok();
+    let has_content = |path: &Path| fs::metadata(path).is_ok_and(|file| file.len() > 1);
+    let (database, log) = (dir.join(DATABASE), log_of(&dir.join(DATABASE)));
+    ensure!(
+        !has_content(&database),
+        "{} already has a database (stop silcbnc and move the directory away, or give another --data-dir)",
+        dir.display()
+    );
+    let is_free = lock.as_ref().is_none_or(|lock| lock.try_lock().is_ok());
+    ensure!(is_free, store::Error::InUse(dir.to_owned()));
+    ensure!(
+        !has_content(&log),
+        "{} holds the last changes of a database that is gone (put that back, or move this away)",
+        log.display()
+    );
+    Ok(lock)
+}
+
+fn log_of(database: &Path) -> PathBuf {
+    let mut name = database.as_os_str().to_owned();
+    name.push("-wal");
+    name.into()
 }
 
 fn open(path: &Path) -> Result<File> {

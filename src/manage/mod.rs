@@ -76,6 +76,9 @@ const UNEXPECTED: &str = "the daemon answered something else (is it another vers
 async fn ask(config: &Config, request: Request) -> Result<Reply> {
     // So that a slip in --data-dir is told, and does not start an empty store.
     let dir = &config.data_dir;
+    if !dir.join(DATABASE).try_exists().unwrap_or(true) {
+        store::Store::check(dir, None)?;
+    }
     ensure!(
         matches!(request, Request::Execute(Operation::AddUser { .. }))
             || dir.join(DATABASE).try_exists().unwrap_or(true),

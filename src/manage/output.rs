@@ -71,6 +71,8 @@ impl Output<'_> {
         let name = self.0.display();
         ensure!(self.0.symlink_metadata().is_err(), "{name} already exists");
         let probe = path::absolute(self.0.with_added_extension(PROBE))?;
+        // An interrupted command may have left one.
+        let _ = fs::remove_file(&probe);
         File::create_new(&probe).with_context(|| format!("cannot write {name}"))?;
         let reply = ask(config, Request::RemoveProbe(probe.clone())).await;
         let _ = fs::remove_file(&probe);
@@ -84,7 +86,9 @@ impl Output<'_> {
 /// Removes what interrupted commands left in the data directory.
 pub(crate) fn remove_leftovers(dir: &Path) {
     for entry in fs::read_dir(dir).into_iter().flatten().flatten() {
-        if entry.file_name().to_string_lossy().starts_with(OUTGOING) {
+        let name = entry.file_name();
+        let rest = name.to_str().and_then(|name| name.strip_prefix(OUTGOING));
+        if rest.is_some_and(|rest| rest.trim_end_matches(".partial").parse::<u32>().is_ok()) {
             let _ = fs::remove_file(entry.path());
         }
     }

@@ -1,5 +1,7 @@
 //! Looks after the shelf of stored files.
 
+use std::collections::HashSet;
+use std::error::Error;
 use std::time::Duration;
 
 use store::{User, UserId};
@@ -18,15 +20,34 @@ impl Bouncer {
 
     /// Reads the shelf, and from then on deletes what expires. Chat goes on without it.
     pub(crate) async fn start_files(&self, users: &[User]) {
-        let (shelf, users) = (self.shelf().clone(), users.iter().map(|user| user.id));
-        let users: std::collections::HashSet<_> = users.collect();
-        let load = move || {
-            shelf.load()?;
-            std::io::Result::Ok(shelf.delete_owned(|owner| !users.contains(&owner)))
+        let (shelf, store) = (self.shelf().clone(), self.store().clone());
+        let users = users.iter().map(|user| user.id).collect();
+        let load = move || -> Result<_, Box<dyn Error + Send + Sync>> {
+            let broken = shelf.load()?;
+            // This finishes a removal that was cut short.
+            let removed = HashSet::<_>::from_iter(store.removed_users()?);
+            shelf.delete_owned(|owner| removed.contains(&owner));
+            Ok((broken, shelf.count_not_of(&users)))
         };
-        if let Err(error) = self.0.work.bulk.run(load).await {
-            let text = format!("cannot read the stored files: {error}");
-            self.0.journal.warn("files", &text);
+        let warn = |text: String| self.0.journal.warn("files", &text);
+        let directory = self.config().data_dir.join("files");
+        let directory = directory.display();
+        match self.0.work.upkeep.run(load).await {
+            Err(error) => warn(format!("cannot read the stored files: {error}")),
+            Ok((broken, ownerless)) => {
+                if broken > 0 {
+                    warn(format!(
+                        "Files in {directory} that are incomplete or cannot be read: {broken}. They \
+                         are left as they are until files.max_age; copy them from a backup, and restart."
+                    ));
+                }
+                if ownerless > 0 {
+                    warn(format!(
+                        "Files in {directory} of users who are not in the database, as after a restore: \
+                         {ownerless}. They pass to no one, and their links work until they expire."
+                    ));
+                }
+            }
         }
         let (shelf, mut stop) = (self.shelf().clone(), self.0.tasks.subscribe());
         let interval = SWEEP_INTERVAL.min(self.config().files.max_age);
@@ -51,7 +72,7 @@ impl Bouncer {
             }
             shelf.delete_owned(|owner| owner == user)
         };
-        self.0.work.bulk.run(delete).await
+        self.0.work.upkeep.run_for(user, delete).await
     }
 
     pub(crate) fn shelf(&self) -> &Shelf {

@@ -143,7 +143,7 @@ impl Bouncer {
         self.0.storage.run(job).await
     }
 
-    /// Runs a job on the store that may be long.
+    /// Runs a deletion or a backup.
     pub(crate) async fn stored_bulk<T: Send + 'static>(
         &self,
         job: impl FnOnce(&Store) -> store::Result<T> + Send + 'static,

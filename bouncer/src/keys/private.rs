@@ -10,6 +10,35 @@ pub(super) const KIND: &str = "message";
 const NEGOTIATION: &str = "keys.auto";
 
 impl Keys {
+    /// After the restore of a backup, agreed keys have been further than what it holds of them.
+    pub(crate) fn allow_for_restore(&mut self, cx: &mut Cx) {
+        if cx.saved.preference(store::RESTORED).is_none() {
+            return;
+        }
+        for (peer, bytes) in self.private.clone() {
+            let Some(mut key) = PrivateKey::from_bytes(&bytes)
+                .ok()
+                .filter(PrivateKey::is_agreed)
+            else {
+                continue;
+            };
+            key.note_set_back();
+            self.set_private_key(cx, peer, key);
+            let nick = self
+                .pins
+                .of_key(peer)
+                .next()
+                .map_or("NICK", |pin| &pin.nick);
+            cx.news(format!(
+                "The bouncer was restored from a backup or lost its last changes, so it is not safe \
+                 to send under the key that you agreed with {nick}. To write to them, say: \
+                 /msg *silc key msg {nick} agreement"
+            ));
+        }
+        // Writes are made in order, so this goes only once the keys are saved.
+        cx.saved.set_preference(store::RESTORED, None);
+    }
+
     pub(super) fn install_private_keys(&mut self, cx: &mut Cx) {
         let negotiation = negotiation(cx);
         let Some(client) = cx.upstream.client() else {
@@ -217,7 +246,9 @@ impl Keys {
         for (&peer, bytes) in &self.private {
             let nicks = self.pins.of_key(peer).map(|pin| pin.nick.clone());
             if let Ok(key) = PrivateKey::from_bytes(bytes) {
-                let origin = if key.is_agreed() {
+                let origin = if key.is_set_back() {
+                    "agreed directly, only reads since a restore"
+                } else if key.is_agreed() {
                     "agreed directly"
                 } else {
                     "from a secret"

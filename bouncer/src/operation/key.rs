@@ -71,16 +71,16 @@ impl Bouncer {
         let (user, network) = self.owner(owner).await?;
         let read =
             move || KeyPair::from_files(&files.public, &private, passphrase.as_str().as_bytes());
-        let pair = self
-            .0
-            .work
-            .bulk
-            .run(read)
-            .await
-            .map_err(|error| match error {
-                silc::KeyError::Passphrase => invalid("passphrase", error.to_string()),
-                _ => invalid("files", error.to_string()),
-            })?;
+        let pair =
+            self.0
+                .work
+                .key_pairs
+                .run_for(user.id, read)
+                .await
+                .map_err(|error| match error {
+                    silc::KeyError::Passphrase => invalid("passphrase", error.to_string()),
+                    _ => invalid("files", error.to_string()),
+                })?;
         let bits = pair.public().bits();
         if bits < MIN_BITS && !self.config().crypto.allow_weak {
             let reason = format!(
@@ -93,7 +93,7 @@ impl Bouncer {
 
     pub(super) async fn rotate_key(&self, owner: &KeyOwner) -> Result<String> {
         let (user, network) = self.owner(owner).await?;
-        let pair = self.generate_key_pair(&user.name).await?;
+        let pair = self.generate_key_pair(user.id.into(), &user.name).await?;
         self.replace_key(user, network, Some(pair)).await
     }
 

@@ -5,6 +5,7 @@ use store::User;
 
 use super::{NetworkChange, OperationError, Result, validate};
 use crate::shared::BUILT_IN;
+use crate::work::Owner;
 use crate::{Bouncer, Password, UserStatus};
 
 const MAX_CERTIFICATES: usize = 32;
@@ -35,7 +36,10 @@ impl Bouncer {
             return Err(store::Error::Exists(format!("user {name}")).into());
         }
         let hash = self.hash(password).await?;
-        let pair = self.generate_key_pair(&name).await?.to_bytes();
+        let pair = self
+            .generate_key_pair(Owner::Daemon, &name)
+            .await?
+            .to_bytes();
         let pair = store::Secret::from(pair.as_bytes());
         let user = self
             .stored(move |store| store.add_user(&name, &hash, admin, &pair))
@@ -54,10 +58,10 @@ impl Bouncer {
         ))
     }
 
-    pub(super) async fn generate_key_pair(&self, user: &str) -> Result<KeyPair> {
+    pub(super) async fn generate_key_pair(&self, owner: Owner, user: &str) -> Result<KeyPair> {
         let (bits, user) = (self.0.config.crypto.rsa_bits, user.to_owned());
         let generate = move || KeyPair::generate(bits, &user, "silcbnc", &mut rand::rng());
-        let pair = self.0.work.bulk.run(generate).await;
+        let pair = self.0.work.key_pairs.run_for(owner, generate).await;
         pair.map_err(|error| OperationError::Failed(format!("cannot make a key pair: {error}")))
     }
 

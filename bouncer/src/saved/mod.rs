@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 
 use silc::{KeyError, KeyPair};
 use store::{Channel, NetworkId, NetworkSettings, SavedSession, Secret, User};
+use store::{MAX_DEVICES, MAX_READ_MARKERS};
 use translate::fold;
 
 use self::writes::Writes;
@@ -21,9 +22,6 @@ pub(crate) const FORMER_PAIR: (&str, &str) = ("former", "pair");
 const RETRY: Duration = Duration::from_secs(2);
 /// With this many writes waiting for a failing store, commands that could add more are refused.
 const MAX_UNSAVED: usize = 4096;
-/// Names are the user's to choose, so their numbers need a bound.
-const MAX_DEVICES: usize = 256;
-const MAX_READ_MARKERS: usize = 10_000;
 
 pub(crate) struct Saved {
     pub(crate) user: User,
@@ -47,6 +45,8 @@ pub(crate) struct Saved {
     marks: Vec<Mark>,
     /// Scrollback has been appended since the last commit.
     appended: bool,
+    /// A secret has changed in this turn.
+    secret_changed: bool,
     /// Set while the store fails.
     retry_at: Option<Instant>,
 }
@@ -81,6 +81,7 @@ impl Saved {
             writes: Writes::default(),
             marks: Vec::new(),
             appended: false,
+            secret_changed: false,
             retry_at: None,
         }
     }
@@ -209,6 +210,7 @@ impl Saved {
     pub(crate) fn set_secret(&mut self, kind: &'static str, name: String, value: Option<&[u8]>) {
         let value = value.map(Secret::from);
         self.write(Write::Secret { kind, name, value });
+        self.secret_changed = true;
     }
 
     pub(crate) fn channels(&self) -> impl Iterator<Item = &Channel> {
@@ -319,7 +321,9 @@ impl Saved {
     /// `last_chance`. Report the result to [`Self::stored`].
     pub(crate) fn take_due(&mut self, now: Instant, last_chance: bool) -> Option<Due> {
         let commit = mem::take(&mut self.appended) || self.is_failing();
-        let waits = !last_chance && self.retry_at.is_some_and(|at| at > now);
+        // An agreed key moves on with each message, and the store must know before that is sent.
+        let is_urgent = mem::take(&mut self.secret_changed) || last_chance;
+        let waits = !is_urgent && self.retry_at.is_some_and(|at| at > now);
         (!waits && (commit || self.writes.len() > 0)).then(|| Due {
             writes: self.writes.take(),
             commit,

@@ -121,7 +121,8 @@ impl Session {
         loop {
             self.pump();
             while let Some(work) = self.cx.callbacks.interlude.take() {
-                Box::pin(self.cx.shared.work.messages.run(work)).await(self);
+                let (lane, user) = (&self.cx.shared.work.messages, self.cx.saved.user.id);
+                Box::pin(lane.run_for(user, work)).await(self);
                 self.pump();
             }
             self.save_marks();
@@ -140,7 +141,8 @@ impl Session {
 
     fn write(&mut self) {
         let cx = &mut self.cx;
-        cx.upstream.start_job(&cx.shared.work.messages);
+        cx.upstream
+            .start_job(&cx.shared.work.messages, cx.saved.user.id);
         let written = cx.upstream.write(cx.now.instant);
         if written > 0 {
             cx.shared.counters.bytes_out.add(written);

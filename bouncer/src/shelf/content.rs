@@ -94,12 +94,8 @@ impl Draft {
         blocking(move || self.add(&data).map(|()| self)).await
     }
 
-    pub(crate) async fn finish(mut self) -> Result<File, ShelfError> {
-        blocking(move || {
-            self.file()?.sync_data()?;
-            self.publish()
-        })
-        .await
+    pub(crate) async fn finish(self) -> Result<File, ShelfError> {
+        blocking(move || self.publish()).await
     }
 
     fn add(&mut self, data: &[u8]) -> Result<(), ShelfError> {
@@ -133,7 +129,7 @@ impl Draft {
         }
     }
 
-    /// Like [`Self::finish`] on this thread, and without waiting for the disk.
+    /// Like [`Self::finish`] on this thread. It returns once the file is on disk.
     pub(crate) fn publish(mut self) -> Result<File, ShelfError> {
         if self
             .announced
@@ -141,6 +137,7 @@ impl Draft {
         {
             return Err(ShelfError::WrongSize);
         }
+        self.file()?.sync_data()?;
         let (shelf, key) = (&self.shelf, self.token.key());
         let is_open = !self.source.is_sealed();
         let record = Record {
@@ -152,9 +149,11 @@ impl Draft {
             name: is_open.then(|| self.label.name.clone()),
             token: is_open.then(|| self.token.to_string()),
         };
+        let mut json = create(&shelf.path(key, "json"))?;
+        json.write_all(&serde_json::to_vec(&record).map_err(io::Error::from)?)?;
+        json.sync_data()?;
         fs::rename(shelf.path(key, "part"), shelf.path(key, "data"))?;
-        let json = serde_json::to_vec(&record).map_err(io::Error::from)?;
-        create(&shelf.path(key, "json"))?.write_all(&json)?;
+        disk::sync_dir(&shelf.0.directory)?;
         let expires = shelf.expiry(&record);
         shelf.0.index.lock().records.insert(key, record);
         self.reserved = 0;

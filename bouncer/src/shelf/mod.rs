@@ -1,7 +1,8 @@
 //! The stored files: who owns them, how much room they take, and when they go.
 //!
 //! A file is two entries in one directory, both named by a hash of its token: the content, and a
-//! record in JSON. The record is written last, so content without one is incomplete, and is deleted.
+//! record in JSON. While a file is being written or deleted, its content has the extension `part`.
+//! Only that shows that it is unwanted: a file that is damaged or lacks its other half is kept.
 
 mod content;
 mod name;
@@ -9,8 +10,7 @@ mod name;
 mod tests;
 mod token;
 
-use std::collections::HashMap;
-use std::os::unix::fs::DirBuilderExt;
+use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
@@ -131,32 +131,39 @@ impl Shelf {
         }))
     }
 
-    /// Reads the disk, and deletes what an earlier run left incomplete.
-    pub(crate) fn load(&self) -> io::Result<()> {
-        fs::DirBuilder::new()
-            .recursive(true)
-            .mode(0o700)
-            .create(&self.0.directory)?;
+    /// Reads the disk, and deletes what an earlier run left unfinished. Returns how many files are
+    /// damaged. Those are left alone until they would have expired.
+    pub(crate) fn load(&self) -> io::Result<usize> {
+        disk::create_dir(&self.0.directory)?;
+        let mut keys = HashSet::new();
         for entry in fs::read_dir(&self.0.directory)? {
             let path = entry?.path();
-            let Some(key) = path.file_stem().and_then(|stem| Key::parse(stem.to_str()?)) else {
-                continue;
-            };
-            if self.0.index.lock().records.contains_key(&key) {
-                continue;
-            }
-            match self.read_record(key) {
-                Ok(Some(record)) => {
-                    let mut index = self.0.index.lock();
-                    index.charge(UserId(record.owner), record.source, self.cost(record.size));
-                    index.records.insert(key, record);
-                }
-                Ok(None) => self.erase(key),
-                Err(error) if error.kind() == io::ErrorKind::NotFound => self.erase(key),
-                Err(error) => return Err(error),
+            keys.extend(path.file_stem().and_then(|stem| Key::parse(stem.to_str()?)));
+        }
+        keys.retain(|key| !self.0.index.lock().records.contains_key(key));
+        let mut damaged = 0;
+        for key in keys {
+            if let Some(record) = self.read_record(key) {
+                let mut index = self.0.index.lock();
+                index.charge(UserId(record.owner), record.source, self.cost(record.size));
+                index.records.insert(key, record);
+            } else if self.path(key, "part").exists() || self.is_past_its_time(key) {
+                self.erase(key);
+            } else {
+                damaged += 1;
             }
         }
-        Ok(())
+        Ok(damaged)
+    }
+
+    /// How many files belong to none of these users.
+    pub(crate) fn count_not_of(&self, users: &HashSet<UserId>) -> usize {
+        let index = self.0.index.lock();
+        index
+            .records
+            .values()
+            .filter(|record| !users.contains(&UserId(record.owner)))
+            .count()
     }
 
     /// Sets how links start.
@@ -300,16 +307,35 @@ impl Shelf {
         })
     }
 
-    /// `None` if the record or the content is cut short.
-    fn read_record(&self, key: Key) -> io::Result<Option<Record>> {
-        let record = serde_json::from_slice::<Record>(&fs::read(self.path(key, "json"))?).ok();
-        let size = fs::metadata(self.path(key, "data"))?.len();
-        Ok(record.filter(|record| record.size == size))
+    /// `None` if the record or the content is missing, cut short or unreadable.
+    fn read_record(&self, key: Key) -> Option<Record> {
+        let record: Record =
+            serde_json::from_slice(&fs::read(self.path(key, "json")).ok()?).ok()?;
+        (fs::metadata(self.path(key, "data")).ok()?.len() == record.size).then_some(record)
+    }
+
+    fn is_past_its_time(&self, key: Key) -> bool {
+        let age = |extension| {
+            fs::metadata(self.path(key, extension))
+                .ok()?
+                .modified()
+                .ok()?
+                .elapsed()
+                .ok()
+        };
+        ["json", "data"]
+            .into_iter()
+            .filter_map(age)
+            .min()
+            .is_some_and(|age| age > self.0.max_age)
     }
 
     fn erase(&self, key: Key) {
-        for extension in ["json", "data", "part"] {
-            match fs::remove_file(self.path(key, extension)) {
+        let (data, part) = (self.path(key, "data"), self.path(key, "part"));
+        // A full disk may refuse this, and the content then goes under its own name.
+        _ = fs::rename(&data, &part);
+        for path in [data, self.path(key, "json"), part] {
+            match fs::remove_file(path) {
                 Err(error) if error.kind() != io::ErrorKind::NotFound => {
                     tracing::warn!(%error, "cannot delete a stored file");
                 }

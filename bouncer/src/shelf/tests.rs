@@ -104,6 +104,36 @@ async fn the_quota_counts_drafts_and_keeps_half_from_messages() {
 }
 
 #[test]
+fn a_damaged_file_is_left_alone_until_it_would_have_expired() {
+    let home = TempDir::new().unwrap();
+    let first = lasting(&home);
+    let put = || {
+        first
+            .put(ANN, Source::Upload, label(), b"hello")
+            .unwrap()
+            .token
+            .key()
+    };
+    fs::remove_file(first.path(put(), "json")).unwrap();
+    fs::remove_file(first.path(put(), "data")).unwrap();
+    fs::write(first.path(put(), "json"), "{").unwrap();
+    fs::write(first.path(put(), "data"), "he").unwrap();
+    let half_deleted = put();
+    fs::rename(
+        first.path(half_deleted, "data"),
+        first.path(half_deleted, "part"),
+    )
+    .unwrap();
+    put();
+
+    let second = lasting(&home);
+    assert_eq!((second.load().unwrap(), second.list(ANN).len()), (4, 1));
+    assert_eq!(on_disk(&home).len(), 8);
+    shelf(&home, Duration::ZERO).sweep();
+    assert_eq!(on_disk(&home).len(), 0);
+}
+
+#[test]
 fn an_expired_file_is_neither_found_nor_kept() {
     let home = TempDir::new().unwrap();
     let shelf = shelf(&home, Duration::ZERO);

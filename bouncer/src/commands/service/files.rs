@@ -167,7 +167,7 @@ pub(super) fn delete(call: &mut Invocation, mut words: Words) -> Answer {
         shelf.delete(&file);
         format!("Deleted {}.", file.label.name)
     };
-    call.later(async move { bouncer.0.work.bulk.run(delete).await })
+    call.later(async move { bouncer.0.work.upkeep.run_for(user, delete).await })
 }
 
 /// The link is in the answer alone, which is not stored: it opens text that is sealed at rest.
@@ -202,7 +202,7 @@ pub(super) fn export(call: &mut Invocation, words: Words) -> Answer {
         Ok(format!("Exported {count} entries: {about} until {until}"))
     };
     call.later(async move {
-        let written = bouncer.0.work.bulk.run(write).await;
+        let written = bouncer.0.work.bulk.run_for(owner, write).await;
         written.unwrap_or_else(|error| format!("The export failed: {error}."))
     })
 }
