@@ -1,6 +1,6 @@
 //! What survives `kill -9` and a full disk.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread;
@@ -18,6 +18,7 @@ tests! {
     all_that_was_seen_survives_4_kills,
     all_that_was_seen_survives_50_kills [Slow],
     full_disk_is_reported_and_chat_goes_on_until_space_returns [Mounts],
+    device_that_attaches_on_a_full_disk_misses_nothing [Mounts],
     bouncer_stops_and_starts_on_a_full_disk [Mounts],
 }
 
@@ -225,6 +226,31 @@ fn full_disk_is_reported_and_chat_goes_on_until_space_returns() {
     scene.bouncer.run();
     scene.bob.expect("joined me new");
     assert_in_history(&scene.bouncer, &[scene.me.seen().to_vec()]);
+}
+
+fn device_that_attaches_on_a_full_disk_misses_nothing() {
+    let (mut scene, disk) = scene_on_a_disk();
+    let mut away = scene.bouncer.device("me@away", LIVE);
+    scene.talk("before");
+    away.expect(":bob!* PRIVMSG #c :before!");
+    away.acknowledge();
+    away.send("QUIT");
+    away.until_closed();
+    talk_until_told(&mut scene, &disk);
+    scene.hear("only in memory");
+
+    let mut back = scene.bouncer.device("me@away", LIVE);
+    scene.hear("live");
+    back.expect(":bob!* PRIVMSG #c :live");
+    let ids = |devices: &[&Device]| {
+        let lines = devices
+            .iter()
+            .flat_map(|it| it.seen().matching(":bob!* PRIVMSG *"));
+        BTreeSet::from_iter(lines.map(|line| line.tag("msgid").to_owned()))
+    };
+    assert_eq!(ids(&[&away, &back]), ids(&[&scene.me]));
+    assert_in_history(&scene.bouncer, &[scene.me.seen().to_vec()]);
+    assert!(back.service("search memory").contains("only in memory"));
 }
 
 fn bouncer_stops_and_starts_on_a_full_disk() {

@@ -18,6 +18,7 @@ mod command_line;
 mod configuration;
 mod devices;
 mod durability;
+mod faults;
 mod files;
 mod history;
 mod keys;
@@ -25,6 +26,7 @@ mod library;
 mod limits;
 mod linked;
 mod mapping;
+mod recovery;
 mod sessions;
 mod upgrade;
 
@@ -43,6 +45,8 @@ fn main() -> std::process::ExitCode {
         history::trials(),
         files::trials(),
         durability::trials(),
+        faults::trials(),
+        recovery::trials(),
         keys::trials(),
         library::trials(),
         limits::trials(),

@@ -45,6 +45,7 @@ fn accounts_and_settings_are_kept() {
     assert!(store.load_session(bens).unwrap().channels[2].history_off);
 
     // The removal that was cut short is finished.
+    assert_eq!(store.removed_users(), Ok(vec![store::UserId(4)]));
     let removed = store::NetworkId(4);
     wait_for("the scrollback of the removed user to go", || {
         let left = store.tail(removed, true, 1).unwrap();
@@ -52,12 +53,37 @@ fn accounts_and_settings_are_kept() {
     });
 }
 
+/// The same as [`assert_released_history`] without a daemon, and ann's keys open.
+#[track_caller]
+pub(crate) fn assert_released_store(store: &Store) {
+    let ann = store::NetworkId(1);
+    let stored = store.replay(ann, 0, false, 999).unwrap();
+    for line in HISTORY.lines() {
+        let is_it = |it: &&store::Stored| line.contains(&format!("msgid={:x}-", it.seq));
+        let found = stored.iter().find(is_it).expect(line);
+        assert!(line.contains(&found.entry.text), "{line}");
+    }
+    let saved = store.load_session(ann).unwrap();
+    assert_eq!((saved.secrets.len(), saved.channels.len()), (3, 3));
+}
+
 fn history_keeps_its_ids_and_links() {
     let mut bouncer = Bouncer::from_release();
     let web = Http::new(bouncer.listen("files.listen"));
     bouncer.run();
-    assert_released_history(&bouncer);
+    assert_released_history(&bouncer, &web);
 
+    let mut ben = bouncer.device("ben@desk", "");
+    assert!(ben.service("file list").contains("plan.pdf"));
+    let mut ann = bouncer.device("ann@laptop", "");
+    assert!(ann.service("search PAIVAA").contains("päivää from 京都"));
+    assert!(ann.service("search secret").contains("under our secret"));
+}
+
+/// Each message of the release is there with its time and id, by which it can also be asked for,
+/// and its links work.
+#[track_caller]
+pub(crate) fn assert_released_history(bouncer: &Bouncer, web: &Http) {
     let links: Vec<_> = HISTORY
         .lines()
         .filter_map(|l| l.find("/f/").map(|at| &l[at..]))
@@ -66,16 +92,6 @@ fn history_keeps_its_ids_and_links() {
     for link in links {
         assert_eq!(web.get(link).body, "the plan", "{link}");
     }
-    let mut ben = bouncer.device("ben@desk", "");
-    assert!(ben.service("file list").contains("plan.pdf"));
-    let mut ann = bouncer.device("ann@laptop", "");
-    assert!(ann.service("search PAIVAA").contains("päivää from 京都"));
-    assert!(ann.service("search secret").contains("under our secret"));
-}
-
-/// Each message of the release is there with its time and id, by which it can also be asked for.
-#[track_caller]
-pub(crate) fn assert_released_history(bouncer: &Bouncer) {
     let caps = "message-tags server-time batch draft/chathistory";
     let mut reader = bouncer.device("ann@reader", caps);
     let mut lines = Vec::new();

@@ -140,6 +140,11 @@ impl Bouncer {
         serde_json::from_str(&self.manage(&["status", "--json"])).expect("JSON")
     }
 
+    /// A command for the test to run by itself.
+    pub(crate) fn command(&self, arguments: &[&str]) -> std::process::Command {
+        self.home.command(arguments)
+    }
+
     /// Runs a command to its end.
     #[track_caller]
     pub(crate) fn cli(&self, arguments: &[&str], input: &str) -> Exited {

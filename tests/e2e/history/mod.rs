@@ -1,14 +1,20 @@
 //! The scrollback: reading, searching and limiting it.
 
 mod chathistory;
+mod flood;
 mod privacy;
 mod search;
 
 const CAPS: &str = "batch server-time message-tags draft/chathistory";
 
 pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
-    [chathistory::trials(), privacy::trials(), search::trials()]
-        .into_iter()
-        .flatten()
-        .collect()
+    [
+        chathistory::trials(),
+        flood::trials(),
+        privacy::trials(),
+        search::trials(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }
