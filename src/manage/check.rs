@@ -8,6 +8,7 @@ use anyhow::{Context, Result, ensure};
 use config::Setup;
 use rustix::fs::{Access, access};
 use server::Server;
+use store::Store;
 
 use super::{daemon, password};
 use crate::control::{Reply, Request};
@@ -25,10 +26,7 @@ pub(super) async fn config(setup: &Setup) -> Result<()> {
         password::from_file(path)?;
     }
     check_writable(&setup.data_dir)?;
-    if let Some(path) = &setup.crypto.master_key_file {
-        std::fs::File::open(path)
-            .with_context(|| format!("cannot use {} (crypto.master_key_file)", path.display()))?;
-    }
+    Store::check(&setup.data_dir, setup.crypto.master_key_file.as_deref())?;
     if setup.server.enabled {
         Server::check(setup)?;
     }

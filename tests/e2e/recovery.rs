@@ -10,6 +10,7 @@ tests! {
     after_a_restore_no_file_passes_to_a_new_user,
     restored_agreed_key_reads_but_never_sends,
     damaged_index_is_rebuilt,
+    check_config_tries_the_master_key_beside_a_running_daemon,
 }
 
 fn with_web() -> (Bouncer, Http) {
@@ -24,7 +25,12 @@ fn lost_database_is_refused_until_a_backup_is_restored() {
     bouncer.manage(&["backup", &copy]);
     fs::remove_file(&database).unwrap();
     for state in ["missing", "empty"] {
-        for command in ["run", "status", "user add eve --password-stdin"] {
+        for command in [
+            "run",
+            "check-config",
+            "status",
+            "user add eve --password-stdin",
+        ] {
             let command: Vec<_> = command.split(' ').collect();
             let refusal = format!("*silcbnc.db is {state}*silcbnc restore*nothing was changed*");
             bouncer.refuses(&command, &refusal);
@@ -115,4 +121,17 @@ fn damaged_index_is_rebuilt() {
     bouncer.expect_log("*index.db cannot be used, and is being rebuilt*");
     assert_released_history(&bouncer, &web);
     bouncer.manage(&["healthcheck"]);
+}
+
+fn check_config_tries_the_master_key_beside_a_running_daemon() {
+    let mut bouncer = Bouncer::from_release();
+    bouncer.run();
+    bouncer.manage(&["check-config"]);
+    let key = bouncer.file("other.key");
+    bouncer.set("crypto.master_key_file", &format!("{key:?}"));
+    bouncer.refuses(&["check-config"], "*other.key is missing*");
+    fs::write(&key, "no key").unwrap();
+    bouncer.refuses(&["check-config"], "*other.key is not a master key*");
+    fs::write(&key, "ab".repeat(32)).unwrap();
+    bouncer.refuses(&["check-config"], "*other.key is not the master key*");
 }
