@@ -186,7 +186,7 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn few_logins_follow_each_other_but_none_waits_long_and_a_crowd_does_not_wait() {
-        let dialer = Dialer::new(crate::work::Workers::new().handshakes);
+        let dialer = Dialer::new(crate::work::Workers::new().handshakes, None);
         let wait = async |address| {
             let start = tokio::time::Instant::now();
             let floor = dialer.turns(address).take_floor().await;
