@@ -1,11 +1,11 @@
 //! The `BOUNCER` command of `soju.im/bouncer-networks`.
 
+use config::pasted::{self, Address};
 use irc::{Message, Tags};
 use store::Network;
 
 use super::Invocation;
 use crate::session::first_server;
-use crate::shared::BUILT_IN;
 use crate::voice::{fail, from_server};
 use crate::{Bouncer, NetworkChange, Operation, OperationError};
 
@@ -82,7 +82,8 @@ async fn edit(
         None => {
             let host = tags.get("host").filter(|host| !host.is_empty());
             let host = host.ok_or_else(|| fail("NEED_ATTRIBUTE", &["host"], "A host is needed"))?;
-            let name = change.name.take().unwrap_or_else(|| legal_name(host));
+            let host = Address::parse(host, &["silc"]).map_or(host.to_owned(), |it| it.host);
+            let name = change.name.take().unwrap_or_else(|| legal_name(&host));
             let add = Operation::AddNetwork {
                 user: user_name,
                 name: name.clone(),
@@ -118,13 +119,22 @@ fn read_change(
     }
     if tags.get("host").or(tags.get("port")).is_some() {
         let (host, port) = network.map(first_server).unwrap_or_default();
-        let first = match (
-            tags.get("host").unwrap_or(host),
-            tags.get("port").unwrap_or(port),
-        ) {
-            (host, port) if port.is_empty() || host == BUILT_IN => host.to_owned(),
-            (host, port) if host.contains(':') => format!("[{host}]:{port}"),
-            (host, port) => format!("{host}:{port}"),
+        let (host, given) = (tags.get("host").unwrap_or(host), tags.get("port"));
+        let first = match Address::parse(host, &["silc"]) {
+            Ok(mut address) => {
+                let wrong = || ("INVALID_ATTRIBUTE", "port".to_owned());
+                let port = pasted::unquote(given.unwrap_or(port));
+                let port = (!port.is_empty()).then(|| port.parse::<u16>());
+                let port = port.transpose().map_err(|_| wrong())?;
+                // The host may have been pasted with its port.
+                if given.is_some() && address.port.zip(port).is_some_and(|(a, b)| a != b) {
+                    return Err(wrong());
+                }
+                address.port = address.port.or(port);
+                address.to_string()
+            }
+            // The operation says what is wrong with it.
+            Err(_) => host.to_owned(),
         };
         let rest = network
             .iter()
@@ -148,7 +158,8 @@ fn legal_name(text: &str) -> String {
             '-'
         }
     };
-    text.trim_start_matches(|c: char| !c.is_ascii_alphanumeric())
+    pasted::trim(text)
+        .trim_start_matches(|c: char| !c.is_ascii_alphanumeric())
         .chars()
         .take(32)
         .map(legal)

@@ -1,5 +1,6 @@
 //! Operations on a user's networks and the sessions on them.
 
+use config::pasted;
 use serde::{Deserialize, Serialize};
 use silc::{Fingerprint, Nickname};
 use store::{Network, NetworkSettings, Server, User};
@@ -34,24 +35,26 @@ pub struct NetworkChange {
 
 impl NetworkChange {
     fn checked(mut self) -> Result<Self> {
+        for text in [&mut self.name, &mut self.nick].into_iter().flatten() {
+            *text = pasted::trim(text).to_owned();
+        }
         if let Some(name) = &self.name {
             validate::name("network", name)?;
         }
         if let Some(servers) = &mut self.servers {
+            *servers = validate::addresses(servers)?;
             if !(1..=MAX_SERVERS).contains(&servers.len()) {
                 return Err(invalid(
                     "servers",
                     format!("give 1 to {MAX_SERVERS} servers"),
                 ));
             }
-            *servers = servers
-                .iter()
-                .map(|s| validate::address(s.trim()))
-                .collect::<Result<_>>()?;
         }
         if let Some(text) = self.fingerprint.as_mut().filter(|text| !text.is_empty()) {
             let refuse = |error| invalid("fingerprint", format!("{text:?}: {error}"));
-            *text = text.parse::<Fingerprint>().map_err(refuse)?.to_string();
+            let parsed = pasted::hex(text).map(Fingerprint::from_bytes);
+            let parsed = parsed.map_or_else(|| text.parse::<Fingerprint>(), Ok);
+            *text = parsed.map_err(refuse)?.to_string();
         }
         if let Some(nick) = &self.nick {
             let refuse = |error| invalid("nick", format!("{nick:?} is not a SILC nick: {error}"));

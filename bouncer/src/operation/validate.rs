@@ -1,6 +1,6 @@
 //! Checks the values that people type, and puts them in their stored form.
 
-use std::net::{IpAddr, SocketAddr};
+use config::pasted::{self, Address};
 
 use super::{OperationError, Result};
 use crate::Password;
@@ -43,49 +43,43 @@ pub(super) fn password(password: &Password) -> Result<()> {
     Err(invalid("password", format!("the password {reason}")))
 }
 
+/// Servers as they were typed, in which a comma parts two, and a word may be the port of the last.
+pub(super) fn addresses(words: &[String]) -> Result<Vec<String>> {
+    let mut texts = Vec::<String>::new();
+    for word in words.iter().flat_map(|word| word.split(',')) {
+        match (pasted::trim(word), texts.last_mut()) {
+            ("", _) => {}
+            (port, Some(host)) if port.parse::<u32>().is_ok() => *host += &format!(" {port}"),
+            (word, _) => texts.push(word.to_owned()),
+        }
+    }
+    texts.iter().map(|text| address(text)).collect()
+}
+
 /// `HOST[:PORT]` as `host:port`, with IPv6 addresses in brackets.
-pub(super) fn address(text: &str) -> Result<String> {
+fn address(text: &str) -> Result<String> {
     let refuse = |why| {
         invalid(
             "servers",
             format!("{text:?} is not a server address: {why}"),
         )
     };
-    let bare = text
-        .strip_prefix("silc://")
-        .unwrap_or(text)
-        .to_ascii_lowercase();
-    if bare == BUILT_IN {
-        return Ok(bare);
+    let mut address = Address::parse(text, &["silc"]).map_err(refuse)?;
+    if address.host == BUILT_IN {
+        return Ok(address.host);
     }
-    let ip = |host: &str| {
-        host.trim_start_matches('[')
-            .trim_end_matches(']')
-            .parse::<IpAddr>()
-    };
-    let (host, port) = match bare.rsplit_once(':') {
-        Some((host, port)) if ip(&bare).is_err() => {
-            let port = port.parse().ok().filter(|&port| port != 0);
-            (
-                host,
-                port.ok_or_else(|| refuse("the port must be from 1 to 65535"))?,
-            )
-        }
-        _ => (bare.as_str(), SILC_PORT),
-    };
-    if let Ok(ip) = ip(host) {
-        return Ok(SocketAddr::new(ip, port).to_string());
+    if address.host.parse::<u32>().is_ok() {
+        return Err(refuse("the host is missing"));
     }
-    let legal = |c: char| c.is_ascii_alphanumeric() || "-_.".contains(c);
-    if host.is_empty() || host.len() > 253 || !host.chars().all(legal) {
-        return Err(refuse("write HOST or HOST:PORT"));
+    if *address.port.get_or_insert(SILC_PORT) == 0 {
+        return Err(refuse("the port must be from 1 to 65535"));
     }
-    Ok(format!("{host}:{port}"))
+    Ok(address.to_string())
 }
 
 /// A certificate's SHA-256 fingerprint as lower-case hex, from the forms that tools print.
 pub(super) fn certificate(text: &str) -> Result<String> {
-    let bytes = config::pasted::hex::<32>(text).ok_or_else(|| {
+    let bytes = pasted::hex::<32>(text).ok_or_else(|| {
         let reason = format!("{text:?} is not a SHA-256 fingerprint, which has 64 hex digits");
         invalid("fingerprint", reason)
     })?;
@@ -111,6 +105,15 @@ mod tests {
         for typed in ["", ":706", "a:0", "a:70000", "a b", "a:b:1"] {
             assert!(address(typed).is_err(), "{typed}");
         }
+    }
+
+    #[test]
+    fn a_list_of_servers_is_the_same_however_it_is_split() {
+        for words in [&["a", "7", "b"][..], &["a:7,", "b"], &[" SILC://a:7/ , b "]] {
+            let words: Vec<_> = words.iter().map(|&it| it.to_owned()).collect();
+            assert_eq!(addresses(&words).unwrap(), ["a:7", "b:706"]);
+        }
+        assert!(addresses(&["706".into()]).is_err());
     }
 
     #[test]
