@@ -14,12 +14,16 @@ pub(crate) struct Shares {
     limit: usize,
     /// IRC connections that have not logged in.
     pub(crate) irc: usize,
-    /// Those that wait for a PROXY header, or are being told that there is no room.
+    /// Those that wait for a PROXY header.
     pub(crate) doorstep: usize,
+    /// Those that are being told that there is no room.
+    pub(crate) leaving: usize,
     /// To the admin page, and as many to files. One of those can have a file open too.
     pub(crate) http: usize,
     /// To the built-in server, apart from the bouncer's own.
     pub(crate) server: usize,
+    /// The devices of one user.
+    pub(crate) user: usize,
 }
 
 impl Shares {
@@ -40,8 +44,10 @@ impl Shares {
             limit,
             irc: part(16).min(irc),
             doorstep: part(32).min(irc),
+            leaving: part(64).min(irc),
             http: part(32).min(MAX_HTTP),
             server: part(4),
+            user: part(8),
         }
     }
 
@@ -101,7 +107,7 @@ mod tests {
         for limit in [256, 1024, 4096, 20_000, 1 << 20] {
             let it = Shares::of(limit, &config);
             assert!(
-                it.irc + it.doorstep + 3 * it.http + it.server < limit / 2,
+                it.irc + it.doorstep + it.leaving + 3 * it.http + it.server < limit / 2,
                 "{it:?}"
             );
         }

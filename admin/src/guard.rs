@@ -48,10 +48,16 @@ pub(crate) async fn require_admin(
     let Some(login) = request.headers().typed_get::<Authorization<Basic>>() else {
         return challenge();
     };
+    // People type what they log in to IRC with, which may name a network and a device.
+    let user = login
+        .username()
+        .split(['/', '@'])
+        .next()
+        .unwrap_or_default();
     match site
         .services
         .bouncer
-        .authenticate(login.username(), login.password().into(), client.ip())
+        .authenticate(user, login.password().into(), client.ip())
         .await
     {
         Ok(account) if account.is_admin() => {

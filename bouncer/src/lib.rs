@@ -17,7 +17,6 @@ mod device;
 mod dial;
 mod direct;
 mod file_server;
-mod gate;
 mod journal;
 mod keys;
 mod lifecycle;

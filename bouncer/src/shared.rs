@@ -35,6 +35,8 @@ pub struct Surroundings {
     pub built_in: Option<BuiltIn>,
     /// Opens a connection to it. Without this, its address is dialled like any other.
     pub connector: Option<Connector>,
+    /// How many devices one user may have attached, on all their networks together.
+    pub devices_per_user: Option<usize>,
 }
 
 pub(crate) struct Shared {

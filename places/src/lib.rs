@@ -120,9 +120,15 @@ impl Place {
     pub async fn hold<T>(&self, work: impl Future<Output = T>) -> Option<T> {
         tokio::select! {
             biased;
-            () = self.holder.displaced.notified() => None,
+            () = self.displaced() => None,
             result = work => Some(result),
         }
+    }
+
+    /// Completes when the place goes to another. Only one of these may wait at a time.
+    pub fn displaced(&self) -> impl Future<Output = ()> + use<> {
+        let holder = self.holder.clone();
+        async move { holder.displaced.notified().await }
     }
 
     /// Keeps the place from newer connections of the same address.

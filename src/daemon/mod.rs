@@ -46,7 +46,7 @@ pub(crate) async fn run(source: Source) -> Result<()> {
     let is_first = store.users()?.is_empty();
     let mut fitted = setup.clone();
     fitted.config.limits.unregistered_connections = shares.irc;
-    let bouncer = Bouncer::with_setup(fitted, store, surroundings(server.clone()));
+    let bouncer = Bouncer::with_setup(fitted, store, surroundings(server.clone(), shares));
     if let Some(url) = listeners.file_url(&config) {
         bouncer.set_file_url(&url);
     }
@@ -140,8 +140,9 @@ async fn start_server(config: &Setup, shares: Shares) -> Result<(Arc<Server>, Fi
     Ok((Arc::new(server), lock))
 }
 
-fn surroundings(server: Option<Arc<Server>>) -> Surroundings {
+fn surroundings(server: Option<Arc<Server>>, shares: Shares) -> Surroundings {
     let mut around = Surroundings::default();
+    around.devices_per_user = Some(shares.user);
     if let Some(server) = server
         && let Some(address) = server.addresses().first().copied().map(listen::reachable)
     {

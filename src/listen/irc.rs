@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use bouncer::{Admission, Bouncer, Origin};
+use places::Places;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 use tokio::time::timeout;
@@ -22,9 +23,10 @@ pub(super) struct Entrance {
     pub(super) websocket: bool,
     pub(super) bouncer: Bouncer,
     pub(super) live: Arc<Live>,
-    /// Bounds the connections that the bouncer does not count: those that wait for a PROXY
-    /// header, and those that are being turned away.
-    pub(super) doorstep: Arc<Semaphore>,
+    /// For the connections that wait for a PROXY header.
+    pub(super) doorstep: Places,
+    /// For those that are being turned away.
+    pub(super) leaving: Arc<Semaphore>,
 }
 
 impl Entrance {
@@ -56,19 +58,33 @@ impl Entrance {
         let config = &self.live.latest();
         let mut client = Client::direct(peer);
         if proxy::is_trusted(config, peer) {
-            let Ok(_waiting) = self.doorstep.try_acquire() else {
+            let Ok(place) = self.doorstep.take(peer.ip(), usize::MAX) else {
                 return Ok(None);
             };
-            client = Client::behind(peer, &mut socket).await?;
+            let header = place.hold(Client::behind(peer, &mut socket)).await;
+            client = header.ok_or(io::ErrorKind::TimedOut)??;
         }
         let Some(admission) = self.bouncer.admit(client.address.ip()) else {
             if let (None, false, Ok(_leaving)) =
-                (&self.tls, self.websocket, self.doorstep.try_acquire())
+                (&self.tls, self.websocket, self.leaving.try_acquire())
             {
                 turn_away(socket, BUSY).await;
             }
             return Ok(None);
         };
+        tokio::select! {
+            () = admission.displaced() => Ok(None),
+            opened = self.shake_hands(admission, socket, client) => opened,
+        }
+    }
+
+    async fn shake_hands(
+        &self,
+        admission: Admission,
+        socket: TcpStream,
+        mut client: Client,
+    ) -> io::Result<Option<(Admission, Stream, Origin)>> {
+        let config = &self.live.latest();
         let mut origin = Origin {
             address: client.address,
             secure: client.secure,

@@ -134,7 +134,8 @@ impl Listeners<TcpListener> {
         shares: Shares,
     ) -> Result<()> {
         let (bouncer, mut page) = (&services.bouncer, None);
-        let doorstep = Arc::new(Semaphore::new(shares.doorstep));
+        let doorstep = Places::new(shares.doorstep);
+        let leaving = Arc::new(Semaphore::new(shares.leaving));
         let [for_page, for_files] = [(); 2].map(|()| Places::new(shares.http));
         let files = bouncer.file_router();
         let files = files.layer(from_fn_with_state(live.clone(), origins::allow));
@@ -152,6 +153,7 @@ impl Listeners<TcpListener> {
                 bouncer: bouncer.clone(),
                 live: live.clone(),
                 doorstep: doorstep.clone(),
+                leaving: leaving.clone(),
             };
             let http = |router: &axum::Router, places: &Places| http::Entrance {
                 tls: tls.clone(),

@@ -26,6 +26,7 @@ mod library;
 mod limits;
 mod linked;
 mod mapping;
+mod pasted;
 mod recovery;
 mod sessions;
 mod upgrade;
@@ -41,6 +42,7 @@ fn main() -> std::process::ExitCode {
         clients::trials(),
         command_line::trials(),
         configuration::trials(),
+        pasted::trials(),
         devices::trials(),
         history::trials(),
         files::trials(),

@@ -1,19 +1,23 @@
 //! Accounts that have logged in, their passwords, and what slows the guessing of them.
 
+mod hashing;
 mod password;
 mod throttle;
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use hmac::{Hmac, KeyInit, Mac};
 use parking_lot::Mutex;
 use sha2::Sha256;
 use store::{User, UserId};
 use subtle::ConstantTimeEq;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
+use self::hashing::Hashing;
 pub use self::password::Password;
-use self::throttle::Throttle;
-pub(crate) use self::throttle::origin;
+pub(crate) use self::throttle::Unchecked;
+use self::throttle::{Guess, Throttle};
 
 /// A user who has logged in.
 #[derive(Debug, Clone)]
@@ -41,10 +45,17 @@ pub enum LoginError {
     /// The accounts cannot be read.
     #[error("the bouncer cannot read its accounts; its log has the cause")]
     Store(#[source] store::Error),
+    /// The password was not checked, since others are being guessed from the same address.
+    #[error("too many wrong passwords for this user come from your address; try again")]
+    Crowded,
 }
 
 pub(crate) struct Logins {
     pub(crate) throttle: Throttle,
+    pub(crate) hashing: Hashing,
+    /// What is left of each user's share of connections.
+    seats: Mutex<HashMap<UserId, Arc<Semaphore>>>,
+    devices_per_user: usize,
     /// A keyed digest of each user's last good password and its hash. HTTP sends the password
     /// with every request and phones reconnect all day; neither should pay for Argon2 again.
     known: Mutex<HashMap<UserId, [u8; 32]>>,
@@ -52,31 +63,49 @@ pub(crate) struct Logins {
 }
 
 impl Logins {
-    pub(crate) fn new() -> Self {
+    pub(crate) fn new(devices_per_user: Option<usize>) -> Self {
         let key = Hmac::new(&rand::random::<[u8; 64]>().into());
         Self {
             throttle: Throttle::default(),
+            hashing: Hashing::new(),
+            seats: Mutex::default(),
+            devices_per_user: devices_per_user.unwrap_or(usize::MAX),
             known: Mutex::default(),
             key,
         }
     }
 
-    fn digest(&self, user: &User, password: &Password) -> [u8; 32] {
-        let mac = self.key.clone().chain_update(&user.password_hash);
-        mac.chain_update(password.as_str())
-            .finalize()
-            .into_bytes()
-            .into()
+    /// A place for one more device of the user.
+    pub(crate) fn seat(&self, user: UserId) -> Result<OwnedSemaphorePermit, String> {
+        let (limit, mut seats) = (self.devices_per_user, self.seats.lock());
+        let share = || Semaphore::new(limit.min(Semaphore::MAX_PERMITS)).into();
+        let seat = seats.entry(user).or_insert_with(share).clone();
+        seat.try_acquire_owned().map_err(|_| {
+            format!(
+                "you have {limit} connections, all that the bouncer's limit of open files allows"
+            )
+        })
+    }
+
+    pub(crate) fn digest(&self, user: Option<&User>, passwords: &[Password]) -> Guess {
+        let mut mac = self.key.clone();
+        mac.update(user.map_or("", |user| &user.password_hash).as_bytes());
+        for password in passwords.iter().map(Password::as_str) {
+            mac.update(&password.len().to_be_bytes());
+            mac.update(password.as_bytes());
+        }
+        mac.finalize().into_bytes().into()
     }
 
     pub(crate) fn remember(&self, user: &User, password: &Password) {
-        self.known
-            .lock()
-            .insert(user.id, self.digest(user, password));
+        self.known.lock().insert(
+            user.id,
+            self.digest(Some(user), std::slice::from_ref(password)),
+        );
     }
 
     pub(crate) fn is_known(&self, user: &User, password: &Password) -> bool {
-        let digest = self.digest(user, password);
+        let digest = self.digest(Some(user), std::slice::from_ref(password));
         self.known
             .lock()
             .get(&user.id)

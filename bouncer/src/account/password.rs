@@ -2,10 +2,12 @@
 
 use argon2::{Algorithm, Argon2, Block, Params, PasswordHash, Version};
 use base64::prelude::{BASE64_STANDARD_NO_PAD, Engine};
+use config::pasted;
 use derive_more::{Debug, From};
 use rand::distr::{Alphanumeric, SampleString};
 use serde::{Deserialize, Serialize};
 use subtle::ConstantTimeEq;
+use unicode_normalization::UnicodeNormalization;
 use zeroize::ZeroizeOnDrop;
 
 /// glibc keeps freed blocks of up to 32 MiB for reuse, in every thread that hashed. A larger
@@ -28,6 +30,21 @@ impl Password {
     /// The text itself.
     pub fn as_str(&self) -> &str {
         &self.0
+    }
+
+    /// The form in which an account's password is hashed: without what pasting leaves around it,
+    /// and with its accents composed.
+    pub(crate) fn clean(&self) -> Self {
+        let mut text = String::with_capacity(3 * self.0.len());
+        text.extend(pasted::trim(&self.0).nfc());
+        Self(text)
+    }
+
+    /// What the sender may have meant. The text as it came is among them, since an account of
+    /// release 0.1.0 has the hash of exactly what was typed.
+    pub(crate) fn forms(self) -> [Self; 3] {
+        let unquoted = Self::from(pasted::unquote(&self.0)).clean();
+        [self.clean(), self, unquoted]
     }
 
     /// Hashes it with a fresh salt and the crate's default cost (19 MiB, 2 passes).

@@ -1,139 +1,229 @@
-//! Slows password guessing.
+//! Slows password guessing, without locking the real user out.
 //!
 //! Attempts are counted for each pair of address and account name, so that nobody can lock out
 //! a neighbour behind the same address, or the same account elsewhere. Whether the account exists
-//! plays no part.
+//! plays no part. Within a pair:
+//!
+//! - Each refusal is told later than the last, which slows whoever waits for it.
+//! - After a dozen different wrong passwords the checks are spaced out, which slows whoever does
+//!   not. A device that repeats a stale password uses up one of the dozen.
+//! - Of the attempts that then wait, only the newest is checked, so no backlog builds up.
 
 use std::collections::HashMap;
-use std::net::{IpAddr, Ipv6Addr};
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
-use tokio::sync::OwnedMutexGuard;
+use places::origin;
+use tokio::sync::{OwnedMutexGuard, watch};
 use tokio::time::{Instant, sleep_until};
 
+const FREE_GUESSES: usize = 12;
 const FIRST_DELAY: Duration = Duration::from_millis(250);
-const MAX_DELAY: Duration = Duration::from_secs(16);
+const MAX_REFUSAL_DELAY: Duration = Duration::from_secs(2);
+const MAX_CHECK_DELAY: Duration = Duration::from_secs(16);
 const FORGET_AFTER: Duration = Duration::from_secs(900);
 const MAX_ENTRIES: usize = 10_000;
 
-type Shared = Arc<tokio::sync::Mutex<Failures>>;
+/// Tells one guess from another. It is a keyed digest of the password and the account's hash.
+pub(crate) type Guess = [u8; 32];
 
 #[derive(Default)]
 pub(crate) struct Throttle {
-    entries: Mutex<HashMap<(IpAddr, String), Shared>>,
+    entries: Mutex<HashMap<(IpAddr, String), Arc<Entry>>>,
+}
+
+struct Entry {
+    failures: Arc<tokio::sync::Mutex<Failures>>,
+    newest: watch::Sender<Guess>,
+    /// The last few that were found wrong.
+    wrong: Mutex<Vec<Guess>>,
 }
 
 struct Failures {
-    count: u32,
-    next_try: Instant,
+    guesses: usize,
+    refusals: usize,
+    last: Instant,
 }
 
-/// The right to try one password. Attempts on one pair take turns.
-pub(crate) struct Turn(OwnedMutexGuard<Failures>);
+/// The right to check one guess. Attempts on one pair take turns.
+pub(crate) struct Turn {
+    entry: Arc<Entry>,
+    failures: OwnedMutexGuard<Failures>,
+    guess: Guess,
+}
+
+/// Why a guess is not checked, and how long to wait before saying so.
+#[derive(Debug, PartialEq)]
+pub(crate) enum Unchecked {
+    KnownWrong(Duration),
+    Overtaken(Duration),
+}
 
 impl Throttle {
-    pub(crate) async fn turn(&self, address: IpAddr, name: &str) -> Turn {
-        let mut failures = self.entry(address, name).lock_owned().await;
-        if failures.next_try.elapsed() > FORGET_AFTER {
-            failures.count = 0;
+    pub(crate) async fn turn(
+        &self,
+        address: IpAddr,
+        name: &str,
+        guess: Guess,
+    ) -> Result<Turn, Unchecked> {
+        let entry = self.entry(address, name);
+        let is_wrong = || entry.wrong.lock().contains(&guess);
+        if !is_wrong() {
+            entry.newest.send_replace(guess);
         }
-        if failures.count > 0 {
-            sleep_until(failures.next_try).await;
+        let mut failures = entry.failures.clone().lock_owned().await;
+        if failures.last.elapsed() > FORGET_AFTER {
+            (failures.guesses, failures.refusals) = (0, 0);
+        }
+        if is_wrong() {
+            return Err(Unchecked::KnownWrong(failures.refuse()));
+        }
+        if let Some(spaced) = failures.guesses.checked_sub(FREE_GUESSES) {
+            let mut newest = entry.newest.subscribe();
+            tokio::select! {
+                biased;
+                _ = newest.wait_for(|newest| *newest != guess) => {
+                    return Err(Unchecked::Overtaken(MAX_REFUSAL_DELAY));
+                }
+                () = sleep_until(failures.last + doubled(spaced).min(MAX_CHECK_DELAY)) => {}
+            }
         }
         // Counted as a failure from the start, so that hanging up early does not escape it.
-        let delay = FIRST_DELAY.saturating_mul(1 << failures.count.min(16));
-        failures.next_try = Instant::now() + delay.min(MAX_DELAY);
-        failures.count = failures.count.saturating_add(1);
-        Turn(failures)
+        (failures.guesses, failures.last) = (failures.guesses + 1, Instant::now());
+        Ok(Turn {
+            entry,
+            failures,
+            guess,
+        })
     }
 
-    fn entry(&self, address: IpAddr, name: &str) -> Shared {
+    fn entry(&self, address: IpAddr, name: &str) -> Arc<Entry> {
         let mut entries = self.entries.lock();
         // Entries with the fewest failures go first, so that a flood of names frees no guesser.
-        for floor in [0, 1, 4, u32::MAX] {
+        for floor in [0, 1, 4, FREE_GUESSES, usize::MAX] {
             if entries.len() < MAX_ENTRIES - usize::from(floor > 0) * MAX_ENTRIES / 10 {
                 break;
             }
             entries.retain(|_, entry| {
-                let matters = |f: &Failures| f.count > floor && f.next_try.elapsed() < FORGET_AFTER;
-                entry.try_lock().map_or(true, |failures| matters(&failures))
+                let matters = |f: &Failures| f.guesses > floor && f.last.elapsed() < FORGET_AFTER;
+                entry.failures.try_lock().map_or(true, |it| matters(&it))
             });
         }
         let name = name.chars().take(64).collect::<String>().to_lowercase();
         let fresh = || {
-            Arc::new(
-                Failures {
-                    count: 0,
-                    next_try: Instant::now(),
-                }
-                .into(),
-            )
+            let failures = Failures {
+                guesses: 0,
+                refusals: 0,
+                last: Instant::now(),
+            };
+            Arc::new(Entry {
+                failures: Arc::new(failures.into()),
+                newest: watch::Sender::default(),
+                wrong: Mutex::default(),
+            })
         };
-        entries
-            .entry((origin(address), name))
-            .or_insert_with(fresh)
-            .clone()
+        let entry = entries.entry((origin(address), name));
+        entry.or_insert_with(fresh).clone()
     }
 }
 
 impl Turn {
     pub(crate) fn succeeded(mut self) {
-        self.0.count = 0;
+        (self.failures.guesses, self.failures.refusals) = (0, 0);
+    }
+
+    /// Gives how long to wait before saying so.
+    pub(crate) fn failed(mut self) -> Duration {
+        let mut wrong = self.entry.wrong.lock();
+        wrong.insert(0, self.guess);
+        wrong.truncate(4);
+        self.failures.refuse()
     }
 }
 
-/// One IPv6 customer holds a whole /64.
-pub(crate) fn origin(address: IpAddr) -> IpAddr {
-    match address.to_canonical() {
-        IpAddr::V6(v6) => Ipv6Addr::from_bits(v6.to_bits() & (u128::MAX << 64)).into(),
-        v4 => v4,
+impl Failures {
+    fn refuse(&mut self) -> Duration {
+        self.refusals += 1;
+        let delay = self.refusals.checked_sub(2).map(doubled);
+        delay.unwrap_or_default().min(MAX_REFUSAL_DELAY)
     }
+}
+
+fn doubled(times: usize) -> Duration {
+    FIRST_DELAY * (1 << times.min(16))
 }
 
 #[cfg(test)]
 mod tests {
+    use futures_util::future::join_all;
+
     use super::*;
 
     const HOME: IpAddr = IpAddr::V4(std::net::Ipv4Addr::LOCALHOST);
+    const RIGHT: Guess = [255; 32];
 
-    async fn wait_for(throttle: &Throttle, name: &str) -> (Duration, Turn) {
+    /// The wait for a check of the right password.
+    async fn wait(throttle: &Throttle, name: &str) -> Duration {
         let start = Instant::now();
-        let turn = throttle.turn(HOME, name).await;
-        (start.elapsed(), turn)
+        throttle.turn(HOME, name, RIGHT).await.unwrap().succeeded();
+        start.elapsed()
+    }
+
+    async fn guess(throttle: &Throttle, name: &str, guess: u8) -> Result<Duration, Unchecked> {
+        throttle
+            .turn(HOME, name, [guess; 32])
+            .await
+            .map(Turn::failed)
     }
 
     #[tokio::test(start_paused = true)]
-    async fn failures_slow_only_that_name_until_it_logs_in() {
-        let throttle = Throttle::default();
-        for _ in 0..10 {
-            throttle.turn(HOME, "ann").await;
+    async fn guesses_slow_only_that_name_until_it_logs_in() {
+        let (throttle, mut delays) = (Throttle::default(), Vec::new());
+        for n in 0..20 {
+            delays.push(guess(&throttle, "ann", n).await.unwrap().as_millis());
         }
-        assert_eq!(wait_for(&throttle, "bob").await.0, Duration::ZERO);
-        let (waited, turn) = wait_for(&throttle, "ANN").await;
-        assert_eq!(waited, MAX_DELAY);
-        turn.succeeded();
-        assert_eq!(wait_for(&throttle, "ann").await.0, Duration::ZERO);
+        assert_eq!(delays[..6], [0, 250, 500, 1000, 2000, 2000]);
+        assert_eq!(wait(&throttle, "bob").await, Duration::ZERO);
+        assert_eq!(wait(&throttle, "ANN").await, MAX_CHECK_DELAY);
+        assert_eq!(wait(&throttle, "ann").await, Duration::ZERO);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_stale_password_or_ten_guesses_never_delay_the_right_one() {
+        let throttle = Throttle::default();
+        join_all((0..10).map(|n| guess(&throttle, "ann", n))).await;
+        for _ in 0..200 {
+            let again = guess(&throttle, "ann", 9).await;
+            assert_eq!(again, Err(Unchecked::KnownWrong(MAX_REFUSAL_DELAY)));
+        }
+        assert_eq!(wait(&throttle, "ann").await, Duration::ZERO);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_burst_of_guesses_gets_a_dozen_checks_and_leaves_no_backlog() {
+        let throttle = Throttle::default();
+        let burst = join_all((0..200).map(|n| guess(&throttle, "ann", n)));
+        let devices = async {
+            tokio::time::sleep(FIRST_DELAY / 5).await;
+            join_all([(); 30].map(|()| wait(&throttle, "ann"))).await
+        };
+        let (burst, waits) = tokio::join!(burst, devices);
+        assert_eq!(burst.iter().flatten().count(), FREE_GUESSES);
+        assert!(waits.iter().all(|wait| *wait <= FIRST_DELAY));
     }
 
     #[tokio::test(start_paused = true)]
     async fn a_flood_of_names_is_bounded_and_frees_no_guesser() {
         let throttle = Throttle::default();
-        for _ in 0..10 {
-            throttle.turn(HOME, "ann").await;
+        for n in 0..20 {
+            guess(&throttle, "ann", n).await.unwrap();
         }
         for n in 0..2 * MAX_ENTRIES {
-            throttle.turn(HOME, &n.to_string()).await;
+            guess(&throttle, &n.to_string(), 0).await.unwrap();
         }
         assert!(throttle.entries.lock().len() <= MAX_ENTRIES);
-        assert_eq!(wait_for(&throttle, "ann").await.0, MAX_DELAY);
-    }
-
-    #[test]
-    fn an_ipv6_prefix_is_one_origin() {
-        let of = |text: &str| origin(text.parse().unwrap());
-        assert_eq!(of("2001:db8::1"), of("2001:db8::2:3"));
-        assert_ne!(of("2001:db8::1"), of("2001:db8:0:1::1"));
+        assert_eq!(wait(&throttle, "ann").await, MAX_CHECK_DELAY);
     }
 }

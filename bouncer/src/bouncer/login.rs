@@ -2,10 +2,28 @@
 
 use std::net::IpAddr;
 
+use config::pasted;
 use store::User;
+use tokio::time::{Instant, sleep_until};
 
 use super::Bouncer;
+use crate::account::Unchecked;
 use crate::{Account, LoginError, Password};
+
+/// The passwords to try on one name, and the reading that each comes from.
+#[derive(Default)]
+struct Candidates {
+    name: String,
+    passwords: Vec<Password>,
+    readings: Vec<usize>,
+}
+
+/// A refusal has the time at which it may be told.
+enum Checked {
+    Right(Account, usize),
+    Wrong(Instant),
+    Not(Instant),
+}
 
 impl Bouncer {
     /// Checks a password. Failures slow later attempts on that name from that address, and take
@@ -16,48 +34,83 @@ impl Bouncer {
         password: Password,
         address: IpAddr,
     ) -> Result<Account, LoginError> {
-        let result = self.check_password(name, password, address).await;
-        if matches!(result, Err(LoginError::Refused)) {
-            self.login_failed(address);
-        }
-        result
+        let found = self.check_readings(vec![(name, password)], address).await;
+        found.map(|(account, _)| account)
     }
 
-    /// [`Self::authenticate`] without the report, for a login that has several readings.
-    pub(crate) async fn check_password(
+    /// The same for a login that can be read as several names and passwords, likeliest first. It
+    /// gives the index of one that is right.
+    pub(crate) async fn check_readings(
         &self,
-        name: &str,
-        password: Password,
+        readings: Vec<(&str, Password)>,
         address: IpAddr,
-    ) -> Result<Account, LoginError> {
-        let logins = &self.0.logins;
-        let turn = logins.throttle.turn(address, name).await;
-        let name = name.to_owned();
-        let user = self
-            .find_account(move |store| store.user_by_name(&name))
-            .await?;
-        if !user
-            .as_ref()
-            .is_some_and(|user| logins.is_known(user, &password))
-        {
-            let (hash, tried) = (
-                user.as_ref().map(|u| u.password_hash.clone()),
-                password.clone(),
-            );
-            if !self
-                .0
-                .work
-                .passwords
-                .run(move || tried.matches(hash.as_deref()))
-                .await
-            {
-                return Err(LoginError::Refused);
+    ) -> Result<(Account, usize), LoginError> {
+        // All that is tried on one name counts as one guess.
+        let mut names = Vec::<Candidates>::new();
+        for (index, (name, password)) in readings.into_iter().enumerate() {
+            let name = pasted::unquote(name).to_ascii_lowercase();
+            let at = names.iter().position(|it| it.name == name);
+            let at = at.unwrap_or_else(|| {
+                names.push(Candidates {
+                    name,
+                    ..Default::default()
+                });
+                names.len() - 1
+            });
+            for form in password.forms() {
+                if !names[at].passwords.contains(&form) {
+                    names[at].passwords.push(form);
+                    names[at].readings.push(index);
+                }
             }
         }
-        let user = user.ok_or(LoginError::Refused)?;
+        let (mut error, mut told_at) = (LoginError::Refused, Instant::now());
+        for candidates in &names {
+            match self.check_name(candidates, address).await? {
+                Checked::Right(account, index) => return Ok((account, index)),
+                Checked::Wrong(time) => told_at = told_at.max(time),
+                Checked::Not(time) => (error, told_at) = (LoginError::Crowded, told_at.max(time)),
+            }
+        }
+        self.login_failed(address);
+        sleep_until(told_at).await;
+        Err(error)
+    }
+
+    async fn check_name(&self, it: &Candidates, address: IpAddr) -> Result<Checked, LoginError> {
+        let (logins, passwords) = (&self.0.logins, &it.passwords[..]);
+        let find = || {
+            let name = it.name.clone();
+            self.find_account(move |store| store.user_by_name(&name))
+        };
+        let guess = logins.digest(find().await?.as_ref(), passwords);
+        let turn = match logins.throttle.turn(address, &it.name, guess).await {
+            Ok(turn) => turn,
+            Err(Unchecked::KnownWrong(delay)) => return Ok(Checked::Wrong(Instant::now() + delay)),
+            Err(Unchecked::Overtaken(delay)) => return Ok(Checked::Not(Instant::now() + delay)),
+        };
+        // The account may have changed during the wait.
+        let user = find().await?;
+        let is_known = |password| user.iter().any(|user| logins.is_known(user, password));
+        let (mut right, mut told_at) = (passwords.iter().position(is_known), Instant::now());
+        for (index, password) in passwords.iter().cloned().enumerate() {
+            if right.is_some() {
+                break;
+            }
+            let hash = user.as_ref().map(|user| user.password_hash.clone());
+            let matches = move || password.matches(hash.as_deref());
+            let matches = self.0.work.passwords.run(matches);
+            match logins.hashing.check(address, user.is_some(), matches).await {
+                Ok(()) => right = Some(index),
+                Err(time) => told_at = time,
+            }
+        }
+        let (Some(user), Some(index)) = (user, right) else {
+            return Ok(Checked::Wrong(told_at.max(Instant::now() + turn.failed())));
+        };
+        logins.remember(&user, &passwords[index]);
         turn.succeeded();
-        logins.remember(&user, &password);
-        Ok(Account(user))
+        Ok(Checked::Right(Account(user), it.readings[index]))
     }
 
     pub(crate) async fn check_certificate(&self, fingerprint: &str) -> Result<Account, LoginError> {

@@ -10,10 +10,10 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use config::{Config, Setup};
+use places::Places;
 use store::{Retention, Store, UserId};
 
 use crate::account::Logins;
-use crate::gate::Gate;
 use crate::session::Registry;
 use crate::shared::{BuiltIn, Shared, Surroundings};
 use crate::storage::Storage;
@@ -31,7 +31,8 @@ pub(crate) struct Whole {
     storage: Arc<Storage>,
     pub(crate) sessions: Arc<Registry>,
     pub(crate) logins: Logins,
-    pub(crate) gate: Gate,
+    /// For IRC connections that have not logged in.
+    pub(crate) strangers: Places,
 }
 
 impl Deref for Whole {
@@ -54,12 +55,13 @@ impl Bouncer {
 
     /// The same, with every key of the configuration.
     pub fn with_setup(setup: Setup, store: Store, around: Surroundings) -> Self {
+        let logins = Logins::new(around.devices_per_user);
         let shared = Arc::new(Shared::new(setup, around));
         let storage = Arc::new(Storage::new(store, &shared.work));
         Self(Arc::new(Whole {
             sessions: Arc::new(Registry::new(shared.clone(), storage.clone())),
-            logins: Logins::new(),
-            gate: Gate::new(shared.config.limits.unregistered_connections),
+            logins,
+            strangers: Places::new(shared.config.limits.unregistered_connections),
             shared,
             storage,
         }))

@@ -1,5 +1,7 @@
 //! Who is logging in: `user[/network][@device]`, or `user@device/network` as ZNC writes it.
 
+use config::pasted;
+
 /// The device of a login that names none.
 const DEFAULT_DEVICE: &str = "default";
 const MAX_DEVICE_NAME: usize = 64;
@@ -13,6 +15,7 @@ pub(crate) struct Identity {
 
 impl Identity {
     pub(crate) fn parse(text: &str) -> Self {
+        let text = pasted::unquote(text);
         let part = |mark| {
             let (_, rest) = text.split_once(mark)?;
             Some(until_mark(rest)).filter(|part| !part.is_empty())
@@ -50,7 +53,7 @@ impl Identity {
 }
 
 fn until_mark(text: &str) -> &str {
-    text.split(['/', '@']).next().unwrap_or_default()
+    pasted::trim(text.split(['/', '@']).next().unwrap_or_default())
 }
 
 /// The readings of a PASS login, likeliest first. A bare password may hold a colon, and some
@@ -58,7 +61,16 @@ fn until_mark(text: &str) -> &str {
 pub(crate) fn readings<'a>(pass: &'a str, user: &str, nick: &str) -> Vec<(Identity, &'a str)> {
     let (by_user, by_nick) = (Identity::parse(user), Identity::parse(nick));
     let mut readings = Vec::new();
-    if let Some((identity, password)) = pass.split_once(':') {
+    // What was pasted into a password field may start with the colon of `PASS :`, or have quotes.
+    let unprefixed = pasted::trim(pass).strip_prefix(':');
+    let whole = unprefixed.unwrap_or(pass);
+    let bare = pasted::unquote(whole);
+    let whole = if bare == pasted::trim(whole) {
+        whole
+    } else {
+        bare
+    };
+    if let Some((identity, password)) = whole.split_once(':') {
         let mut identity = Identity::parse(identity);
         identity.fill_from(by_user.clone());
         readings.push((identity, password));
@@ -66,9 +78,9 @@ pub(crate) fn readings<'a>(pass: &'a str, user: &str, nick: &str) -> Vec<(Identi
     let same = by_nick.is_of(&by_user.user);
     let mut first = by_user;
     first.fill_from(by_nick.clone());
-    readings.push((first, pass));
-    if !same {
-        readings.push((by_nick, pass));
+    for password in [pass].into_iter().chain(unprefixed) {
+        readings.push((first.clone(), password));
+        readings.extend((!same).then(|| (by_nick.clone(), password)));
     }
     readings
 }

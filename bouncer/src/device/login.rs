@@ -25,12 +25,12 @@ type Reason = String;
 
 /// Logs a connection in and attaches it, or else closes it with the reason.
 pub(super) async fn run(
-    admission: Admission,
+    admission: &mut Admission,
     origin: &Origin,
     reader: &mut Reader<impl AsyncRead + Unpin>,
     outbox: &Arc<Outbox>,
 ) -> Option<Handle> {
-    let bouncer = &admission.bouncer;
+    let bouncer = &admission.bouncer.clone();
     let mut stop = bouncer.0.tasks.subscribe();
     let login = Login {
         bouncer,
@@ -49,7 +49,7 @@ pub(super) async fn run(
     };
     let time = bouncer.config().limits.registration_time;
     let result = tokio::select! {
-        result = tokio::time::timeout(time, login.register(reader)) => result.unwrap_or_else(|_| {
+        result = tokio::time::timeout(time, login.register(admission, reader)) => result.unwrap_or_else(|_| {
             Err(format!("no login within {} s (limits.registration_time)", time.as_secs()))
         }),
         _ = stop.changed() => Err(STOPPING.to_owned()),
@@ -79,11 +79,12 @@ struct Login<'a> {
 impl Login<'_> {
     async fn register(
         mut self,
+        admission: &mut Admission,
         reader: &mut Reader<impl AsyncRead + Unpin>,
     ) -> Result<Handle, Reason> {
         while self.negotiating || self.nick.is_none() || self.user.is_none() {
             match reader.next() {
-                Some(Ok(message)) => self.take(message).await?,
+                Some(Ok(message)) => admission.busy_with(self.take(message)).await?,
                 Some(Err(error)) => self.reply(ERR_INPUTTOOLONG, &[], &error.to_string()),
                 None if reader.fill().await => {}
                 None => return Err("goodbye".to_owned()),
@@ -93,7 +94,9 @@ impl Login<'_> {
             self.reply(ERR_SASLABORTED, &[], "SASL authentication aborted");
         }
         let refuse = |reason: &String| self.reply(ERR_PASSWDMISMATCH, &[], reason);
-        let (account, identity) = self.identify().await.inspect_err(refuse)?;
+        let identified = admission.busy_with(self.identify()).await;
+        let (account, identity) = identified.inspect_err(refuse)?;
+        admission.seat(account.0.id)?;
         let explain = |reason: &String| self.reply("NOTICE", &[], reason);
         let network = self
             .network(&account, &identity)
@@ -253,19 +256,11 @@ impl Login<'_> {
             return Ok(complete((account, identity)));
         };
         let address = self.origin.address.ip();
-        for (identity, password) in readings(pass.as_str(), user, nick) {
-            match self
-                .bouncer
-                .check_password(&identity.user, password.into(), address)
-                .await
-            {
-                Ok(account) => return Ok((account, identity)),
-                Err(LoginError::Refused) => {}
-                Err(error) => return Err(error.to_string()),
-            }
-        }
-        self.bouncer.login_failed(address);
-        Err(LoginError::Refused.to_string())
+        let mut readings = readings(pass.as_str(), user, nick);
+        let logins = readings.iter().map(|(who, it)| (&*who.user, (*it).into()));
+        let found = self.bouncer.check_readings(logins.collect(), address).await;
+        let (account, index) = found.map_err(|error| error.to_string())?;
+        Ok((account, readings.swap_remove(index).0))
     }
 
     async fn by_certificate(&self) -> Option<Account> {

@@ -76,7 +76,14 @@ impl Sasl {
 
 fn read(mechanism: Mechanism, payload: &str) -> Option<Step> {
     let bytes = Zeroizing::new(BASE64.decode(payload).ok()?);
-    let text = std::str::from_utf8(&bytes).ok()?;
+    // The standard says UTF-8, but a client on an old system sends its password as it was typed.
+    let old = || {
+        encoding_rs::WINDOWS_1252
+            .decode_without_bom_handling(&bytes)
+            .0
+    };
+    let text = str::from_utf8(&bytes).map_or_else(|_| old().into_owned(), str::to_owned);
+    let text = &Zeroizing::new(text);
     if let Mechanism::External = mechanism {
         return Some(Step::External(Identity::parse(text)));
     }

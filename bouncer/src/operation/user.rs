@@ -12,7 +12,7 @@ const MAX_CERTIFICATES: usize = 32;
 
 impl Bouncer {
     pub(super) async fn user(&self, name: &str) -> Result<User> {
-        let wanted = name.to_owned();
+        let wanted = config::pasted::trim(name).to_owned();
         let user = self
             .stored(move |store| store.user_by_name(&wanted))
             .await?;
@@ -31,6 +31,7 @@ impl Bouncer {
         password: Password,
         admin: bool,
     ) -> Result<String> {
+        let name = config::pasted::trim(&name).to_owned();
         validate::name("user", &name)?;
         if self.user(&name).await.is_ok() {
             return Err(store::Error::Exists(format!("user {name}")).into());
@@ -131,6 +132,7 @@ impl Bouncer {
     }
 
     async fn hash(&self, password: Password) -> Result<String> {
+        let password = password.clean();
         validate::password(&password)?;
         let hash = self.0.work.passwords.run(move || password.hash()).await;
         hash.map_err(|error| OperationError::Failed(format!("cannot hash the password: {error}")))

@@ -206,6 +206,11 @@ impl Bouncer {
         device
     }
 
+    /// Sets the hard limit of later runs. It needs `prlimit`.
+    pub(crate) fn limit_open_files(&mut self, limit: usize) {
+        self.home.wrapper = vec!["prlimit".into(), format!("--nofile={limit}")];
+    }
+
     pub(crate) fn port(&self) -> u16 {
         self.port.number()
     }

@@ -13,7 +13,7 @@ pub(super) struct Home {
     directory: TempDir,
     settings: BTreeMap<String, String>,
     /// A program and its arguments, through which the binary is run.
-    wrapper: Vec<String>,
+    pub(super) wrapper: Vec<String>,
 }
 
 impl Home {

@@ -3,11 +3,17 @@
 mod floods;
 mod nonsense;
 mod refusals;
+mod strangers;
 mod ward;
 
 pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
-    [floods::trials(), nonsense::trials(), refusals::trials()]
-        .into_iter()
-        .flatten()
-        .collect()
+    [
+        floods::trials(),
+        nonsense::trials(),
+        refusals::trials(),
+        strangers::trials(),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }
