@@ -15,8 +15,8 @@ mod text;
 
 pub use charset::Charset;
 pub use gateway::{
-    Change, Gateway, Link, MaybeClient, Now, Outgoing, Output, Recipient, Remembered, Service,
-    Settings, Terms, Ticket,
+    Change, Gateway, Link, MaybeClient, Now, Outgoing, Output, Pin, PinnedNick, Recipient,
+    Remembered, Service, Settings, Terms, Ticket,
 };
 pub use names::{channel_to_irc, channel_to_silc, fold, nick_to_irc, nick_to_silc};
 pub use record::{Flags, Kind, Record};

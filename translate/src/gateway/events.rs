@@ -15,7 +15,7 @@ use super::waits::Task;
 use super::{Gateway, Output, bot_flag};
 use crate::modes::Changes;
 use crate::text::cut;
-use crate::{Flags, Kind, Record, lines};
+use crate::{Flags, Kind, Record, fold, lines};
 
 /// How much of the server's message of the day is kept for devices that attach.
 const MAX_MOTD: usize = 2048;
@@ -41,7 +41,10 @@ impl Gateway {
             } => {
                 let (kind, flags) = (message.flags, flags | sealed(protection));
                 let text = text.unwrap_or_else(|| self.decode(message));
-                self.receive(
+                if channel.is_none() {
+                    self.note_proof(client, from, protection);
+                }
+                self.hear(
                     client,
                     Incoming {
                         from,
@@ -55,7 +58,7 @@ impl Gateway {
             Event::Undecryptable { from, channel } => {
                 let (kind, flags) = (MessageFlags::NOREPLY, flags | Flags::UNDECRYPTABLE);
                 let text = text.unwrap_or_else(|| "(none of your keys opens this message)".into());
-                self.receive(
+                self.hear(
                     client,
                     Incoming {
                         from,
@@ -66,6 +69,7 @@ impl Gateway {
                     },
                 );
             }
+            Event::PrivateKey { peer, news } => self.key_news(client, peer, &news),
             Event::Reply { id, result } => self.replied(client, id, &result),
             Event::Sent { id, result } => self.sent(client, id, result),
             Event::Undelivered { peer, error } => {
@@ -76,7 +80,10 @@ impl Gateway {
                 self.broadcast(Caps::empty(), line.text(text));
             }
             Event::Ready { .. } => self.restore(client),
-            Event::Closed(_) => self.lose_link(client),
+            Event::Closed(_) => {
+                self.end_doubts(client, true);
+                self.lose_link(client);
+            }
             Event::ChannelRestored { channel } => {
                 self.entered(client, &channel);
                 self.mend_modes(client, &channel, false);
@@ -172,12 +179,39 @@ impl Gateway {
             Event::Motd { text } => self.motd = Some(cut(&text, MAX_MOTD).into()),
             Event::Error { status, peer } => self.packet_refused(client, status, peer),
             Event::PeerForgotten { peer } => {
+                self.end_doubt(client, peer);
                 self.roster.lose(client, peer);
                 self.prune_ghosts();
             }
             _ => {}
         }
         Some(())
+    }
+
+    /// Who comes into sight with an event, if anybody is pinned.
+    pub(super) fn newcomers(&self, client: &Client, event: &Event) -> Vec<PeerId> {
+        match *event {
+            _ if self.roster.pins.is_empty() => Vec::new(),
+            Event::Joined { peer, .. }
+            | Event::Nick { peer, .. }
+            | Event::Invited { by: peer, .. }
+                if peer != client.me() =>
+            {
+                vec![peer]
+            }
+            Event::Joined { ref channel, .. } | Event::ChannelRestored { ref channel } => {
+                let members = client.channel(channel).into_iter();
+                members.flat_map(|it| it.members()).map(|it| it.0).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn hear(&mut self, client: &mut Client, line: Incoming) {
+        match line.channel {
+            Some(_) => self.receive(client, line),
+            None => self.receive_private(client, line),
+        }
     }
 
     /// Tells devices that a peer has left the network, which frees their nick.
@@ -191,6 +225,7 @@ impl Gateway {
         if !self.roster.contains(peer) {
             return;
         }
+        self.end_doubt(client, peer);
         let nick = self.nick_of(client, peer);
         let mut targets: Vec<_> = channels
             .iter()
@@ -293,26 +328,48 @@ impl Gateway {
         if old == new {
             return;
         }
+        // Devices move a conversation along with its nick, so its pin must follow.
+        let pin = self.claimed_pin(client, peer);
+        let key = pin.filter(|pin| fold(pin.nick()) == fold(&old));
+        let key = key.map(|pin| pin.fingerprint());
+        let is_partner = key.is_some() || self.roster.has(peer, Notes::TALKED);
+        let channels = self.shared_channels(client, peer);
+        self.show_rename(client, peer, (&old, &new), channels, is_partner);
+        if let Some(key) = key {
+            self.move_pin(key, &new);
+        }
+    }
+
+    pub(super) fn shared_channels(&self, client: &Client, peer: PeerId) -> Vec<String> {
         let channels = client.channels_of(peer);
-        let mut targets: Vec<_> = channels
-            .filter_map(|it| self.rooms.live_label(it.name()))
-            .collect();
-        if self.roster.has(peer, Notes::TALKED) {
-            targets.push(old.clone());
-            targets.extend((crate::fold(&old) != crate::fold(&new)).then(|| new.clone()));
+        (channels.filter_map(|it| self.rooms.live_label(it.name()))).collect()
+    }
+
+    /// Tells devices of a new nick on these channels, and for a partner in private too.
+    pub(super) fn show_rename(
+        &mut self,
+        client: &Client,
+        peer: PeerId,
+        (old, new): (&str, &str),
+        mut targets: Vec<String>,
+        is_partner: bool,
+    ) {
+        if is_partner {
+            targets.push(old.into());
+            targets.extend((fold(old) != fold(new)).then(|| new.into()));
         }
         if !targets.is_empty() {
             let known = client.peer(peer);
-            let source = picture::source(old.clone(), known.user(), known.host());
+            let source = picture::source(old.into(), known.user(), known.host());
             let record = Record::new(self.unix_ms, Kind::Nick, source, targets.join(" "));
-            self.publish(record.subject(&new).flags(bot_flag(known.modes())));
+            self.publish(record.subject(new).flags(bot_flag(known.modes())));
             let listed = self.rooms.stale_pictures().flat_map(|it| &mut it.others);
             listed
                 .filter(|it| it.nick == old)
-                .for_each(|it| it.nick.clone_from(&new));
+                .for_each(|it| it.nick = new.into());
         }
-        self.review(Some(client), &old);
-        self.review(Some(client), &new);
+        self.review(Some(client), old);
+        self.review(Some(client), new);
     }
 
     fn modes_changed(

@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use irc::Caps;
-use silc::{ChannelName, Client, Nickname, PeerId, Secret};
+use silc::{ChannelName, Client, Fingerprint, Nickname, PeerId, Secret};
 
+use super::PinnedNick;
 use crate::{Charset, Flags, Kind, Record};
 
 /// The session's SILC client, if it has one, whether or not it has logged in yet.
@@ -128,6 +129,8 @@ pub enum Output {
     /// A message with [`Terms`] has passed them, and is with the client unless its peer's nick is
     /// reserved for another key. An automatic reply has no ticket.
     Addressed(Recipient, Option<Ticket>),
+    /// The key of a new partner has been pinned for this nick.
+    Pinned(String, Fingerprint),
     /// The end of [`resolve`](super::Gateway::resolve). The error is a sentence for the user.
     Resolved(Ticket, Result<PeerId, String>),
 }
@@ -149,6 +152,10 @@ pub enum Change {
     Left(String),
     /// A preference and its value, or `None` to remove it.
     Preference(String, Option<String>),
+    /// A nick that is kept for a key, in place of what was remembered of that nick.
+    Pinned(PinnedNick),
+    /// A nick that no longer is.
+    Unpinned(String),
 }
 
 bitflags::bitflags! {

@@ -6,6 +6,7 @@ use silc::{ChannelName, Client, Nickname, PeerId, RequestError, Response, Status
 use super::failure::{CommandResult, Failure, Subject, ready};
 use super::lists::ListEdit;
 use super::messages::{Draft, cannot_send};
+use super::partners::Search;
 use super::roster::Notes;
 use super::waits::{Key, Task};
 use super::who::WhoFormat;
@@ -15,6 +16,7 @@ use crate::{fold, nick_to_silc};
 /// What a nick is looked up for.
 pub(super) enum Then {
     Say(Draft),
+    Search(Box<Search>),
     Invite(ChannelName),
     Kill(Option<String>),
     GetKey,
@@ -138,6 +140,8 @@ impl Gateway {
                 self.who_nick(client, nick, &format);
                 Ok(())
             }
+            (Then::Search(search), _) => self.search(client, search),
+            (Then::Say(draft), None) => self.seek(client, nick, draft),
             (then, Some(peer)) => self.act(client, nick, peer, then),
             (then, None) => self.not_found(nick, then, self.unclear(client, nick)),
         }
@@ -236,7 +240,7 @@ impl Gateway {
             Then::GetKey => self.fetch_key(client, nick, peer),
             Then::ListKey(name, edit) => self.fetch_listed_key(client, &name, *edit, peer),
             Then::Resolve(ticket) => self.out.push_back(Output::Resolved(ticket, Ok(peer))),
-            Then::Whois | Then::Who(_) | Then::Nothing => {}
+            Then::Whois | Then::Who(_) | Then::Search(_) | Then::Nothing => {}
         }
         Ok(())
     }
@@ -247,6 +251,9 @@ impl Gateway {
             (Then::Resolve(ticket), failure) => {
                 self.out
                     .push_back(Output::Resolved(ticket, Err(failure.into_text())));
+            }
+            (Then::Search(search), failure) => {
+                return Err(cannot_send(search.typed(), &failure.into_text()));
             }
             (Then::Say(_), failure @ (Failure::Offline | Failure::Other(..))) => {
                 return Err(cannot_send(nick, &failure.into_text()));

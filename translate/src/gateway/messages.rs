@@ -353,6 +353,13 @@ impl Gateway {
     }
 
     fn transmit(&mut self, client: &mut Client, outgoing: Outgoing) -> CommandResult {
+        if let Recipient::Peer(peer) = outgoing.to {
+            if outgoing.ticket.is_some() {
+                self.contact(client, peer, true);
+            }
+            self.nick_of(client, peer);
+            self.demand_proof(client, peer, false);
+        }
         let delivery = match &outgoing.to {
             Recipient::Channel(name) => client.send_channel(name, outgoing.message),
             Recipient::Peer(peer) => client.send_private(*peer, outgoing.message),
@@ -399,6 +406,10 @@ impl Gateway {
                 }
             }
             &Recipient::Peer(peer) => {
+                // The exchange that it waited for may have changed their nick.
+                if self.roster.contains(peer) {
+                    target = self.roster.label(client, peer);
+                }
                 let known = client.peer(peer);
                 address = picture::source(String::new(), known.user(), known.host());
                 let modes = known.modes();

@@ -8,6 +8,7 @@ mod burst;
 mod channel_modes;
 mod channels;
 mod ctcp;
+mod doubts;
 mod events;
 mod failure;
 mod interface;
@@ -16,8 +17,10 @@ mod lookup;
 mod messages;
 mod monitor;
 mod own;
+mod partners;
 mod people;
 mod picture;
+mod pins;
 mod restore;
 mod rooms;
 mod roster;
@@ -38,6 +41,7 @@ pub use self::interface::{
     Change, Link, MaybeClient, Now, Outgoing, Output, Recipient, Remembered, Service, Settings,
     Terms, Ticket,
 };
+pub use self::pins::{Pin, PinnedNick};
 use self::waits::Call;
 use crate::{Flags, Kind, Record};
 
@@ -53,6 +57,7 @@ pub struct Gateway {
     waits: waits::Waits,
     monitor: monitor::Monitor,
     ctcp: ctcp::Ctcp,
+    doubts: doubts::Doubts,
     /// The start of the server's message of the day.
     motd: Option<Box<str>>,
     out: VecDeque<Output>,
@@ -73,6 +78,7 @@ impl Gateway {
             roster: roster::Roster::default(),
             waits: waits::Waits::default(),
             ctcp: ctcp::Ctcp::default(),
+            doubts: doubts::Doubts::default(),
             motd: None,
             out: VecDeque::new(),
             call: Call::default(),
@@ -127,12 +133,22 @@ impl Gateway {
         now: Now,
     ) {
         self.begin(now);
+        let newcomers = self.newcomers(client, &event);
         self.translate(client, event, flags, text);
+        for peer in newcomers {
+            self.check_nick(client, peer);
+            self.fetch_pinned_key(client, peer);
+        }
     }
 
     /// When [`handle_timeout`](Self::handle_timeout) is next due.
     pub fn poll_timeout(&self) -> Option<Instant> {
-        let due = [self.waits.due(), self.monitor.due(), self.rooms.retry_at];
+        let due = [
+            self.waits.due(),
+            self.monitor.due(),
+            self.doubts.due(),
+            self.rooms.retry_at,
+        ];
         due.into_iter().flatten().min()
     }
 
@@ -144,6 +160,9 @@ impl Gateway {
             if let Ok(client) = failure::ready(client.as_deref_mut()) {
                 self.rejoin(client);
             }
+        }
+        if let Some(client) = client.as_deref() {
+            self.end_doubts(client, false);
         }
         self.poll_people(client.as_deref_mut());
         if self.is_due(self.waits.due()) {
@@ -200,13 +219,14 @@ impl Gateway {
     /// From now on gives this IRC nick only to the holder of `key`, or with `None` to anyone again.
     /// Whoever has it keeps it.
     pub fn reserve(&mut self, nick: &str, key: Option<Fingerprint>) {
-        self.roster.reserve(nick, key);
+        self.roster.pins.reserve(nick, key);
     }
 
     /// Whether a peer still has a nick that has since been reserved for another key.
     pub fn has_anothers_nick(&mut self, client: &Client, peer: PeerId) -> bool {
         let nick = self.nick_of(client, peer);
-        let owner = self.roster.owner_of(&nick).filter(|_| peer != client.me());
+        let owner =
+            (self.roster.pins.owner_of(&crate::fold(&nick))).filter(|_| peer != client.me());
         owner.is_some_and(|key| Some(key) != client.peer(peer).fingerprint())
     }
 

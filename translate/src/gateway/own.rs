@@ -143,6 +143,7 @@ impl Gateway {
         if nick == self.own.nick {
             return;
         }
+        self.make_way(client, &nick);
         let channels = self.channels().collect::<Vec<_>>().join(" ");
         let record = self.own_record(Kind::Nick, channels).subject(&nick);
         self.own.source.replace_range(..self.own.nick.len(), &nick);

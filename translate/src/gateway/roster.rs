@@ -3,13 +3,13 @@
 //! A peer's IRC nick is their SILC nick, spelled for IRC, and a number if that is taken. Only the
 //! number is kept here, since a bouncer holds one roster for each of its sessions.
 
-use std::collections::HashMap;
 use std::hash::{BuildHasher, RandomState};
 
 use silc::GiveBack;
 use silc::{Client, ClientId, Fingerprint, Peer, PeerId};
 
-use crate::names::MAX_NICK;
+use super::pins::Pins;
+use crate::names::{MAX_HOST, MAX_NICK, MAX_USER, address_part};
 use crate::text::cut;
 use crate::{fold, nick_to_irc};
 
@@ -27,8 +27,7 @@ pub(super) struct Roster {
     /// Sorted by peer.
     entries: Vec<Entry>,
     ghosts: Vec<Ghost>,
-    /// By folded nick.
-    reserved: HashMap<String, Fingerprint>,
+    pub(super) pins: Pins,
     hasher: RandomState,
     tick: u32,
     /// The highest number given so far.
@@ -56,6 +55,16 @@ bitflags::bitflags! {
         const TOLD_AWAY = 1 << 1;
         /// A lookup found several with their nick, so none of them was given the plain one.
         const AMBIGUOUS = 1 << 2;
+        /// They have proved the key that the server reports for them.
+        const PROVED = 1 << 3;
+        /// Nothing is sent to them until they have.
+        const DEMANDED = 1 << 4;
+        /// We have started an exchange to find out.
+        const CHALLENGED = 1 << 5;
+        /// The user has been warned of them.
+        const WARNED = 1 << 6;
+        /// Their public key has been asked for.
+        const FETCHED = 1 << 7;
     }
 }
 
@@ -76,18 +85,6 @@ struct Ghost {
 impl Roster {
     pub(super) fn set_time(&mut self, unix_ms: i64) {
         self.tick = (unix_ms / TICK) as u32;
-    }
-
-    pub(super) fn reserve(&mut self, nick: &str, key: Option<Fingerprint>) {
-        match key {
-            Some(key) => self.reserved.insert(fold(nick), key),
-            None => self.reserved.remove(&fold(nick)),
-        };
-    }
-
-    /// The key that a nick is reserved for.
-    pub(super) fn owner_of(&self, nick: &str) -> Option<Fingerprint> {
-        self.reserved.get(&fold(nick)).copied()
     }
 
     /// A peer's nick, which they are given if they have none. Ours is `own`.
@@ -132,10 +129,37 @@ impl Roster {
             Some(entry) if entry.hash == self.hash(&fold(&nick)) => nick,
             _ => {
                 let notes = self.remove(peer).unwrap_or(Notes::empty());
-                self.admit(client, peer, own, notes - Notes::AMBIGUOUS);
+                self.admit(client, peer, own, notes - Notes::AMBIGUOUS - Notes::WARNED);
                 self.label(client, peer)
             }
         }
+    }
+
+    /// Gives a peer this nick, which must be free, if it is their SILC nick with another number.
+    pub(super) fn renumber(&mut self, client: &Client, peer: PeerId, nick: &str) -> bool {
+        let folded = fold(nick);
+        let suffix = nick[unnumbered(nick).len()..].get(1..);
+        let mut numbers = [1].into_iter().chain(suffix.and_then(|it| it.parse().ok()));
+        let number = numbers.find(|&it| fold(&spell(client.peer(peer).nick(), it)) == folded);
+        let (Some(number), Ok(index)) = (number, self.position(peer)) else {
+            return false;
+        };
+        let hash = self.hash(&folded);
+        let entry = &mut self.entries[index];
+        (entry.number, entry.hash) = (number, hash);
+        entry.notes -= Notes::AMBIGUOUS;
+        true
+    }
+
+    /// Whether nobody has a nick, and it is kept for no other key than this.
+    pub(super) fn is_free_for(
+        &self,
+        client: Option<&Client>,
+        nick: &str,
+        key: Fingerprint,
+    ) -> bool {
+        let folded = fold(nick);
+        !self.is_taken(client, &folded) && self.pins.owner_of(&folded).is_none_or(|it| it == key)
     }
 
     /// The nick that we get with this SILC nick. Without a client, only ghosts are in the way.
@@ -176,6 +200,13 @@ impl Roster {
         if let Ok(index) = self.position(peer) {
             self.entries[index].notes |= notes;
         }
+    }
+
+    /// Takes a note, and tells whether it is a new one.
+    pub(super) fn is_news(&mut self, peer: PeerId, notes: Notes) -> bool {
+        let is_news = self.contains(peer) && !self.has(peer, notes);
+        self.note(peer, notes);
+        is_news
     }
 
     pub(super) fn clear_notes(&mut self, notes: Notes) {
@@ -234,6 +265,11 @@ impl Roster {
         self.ghosts.give_back();
     }
 
+    pub(super) fn dismiss_ghost(&mut self, nick: &str) {
+        let hash = self.hash(&fold(nick));
+        self.ghosts.retain(|ghost| ghost.hash != hash);
+    }
+
     pub(super) fn has_ghosts(&self) -> bool {
         !self.ghosts.is_empty()
     }
@@ -243,12 +279,12 @@ impl Roster {
         let own = fold(own);
         let mut number = 1;
         if let Some(ghost) = self.take_ghost(known) {
-            (number, notes) = (ghost.number, ghost.notes);
+            (number, notes) = (ghost.number, ghost.notes | (notes - Notes::AMBIGUOUS));
         }
         let folded = loop {
             let folded = fold(&spell(known.nick(), number));
-            let allowed = match self.reserved.get(&folded) {
-                Some(&key) => known.fingerprint() == Some(key),
+            let allowed = match self.pins.owner_of(&folded) {
+                Some(key) => known.fingerprint() == Some(key),
                 None => number > 1 || !notes.contains(Notes::AMBIGUOUS),
             };
             if allowed && folded != own && !self.is_taken(Some(client), &folded) {
@@ -300,7 +336,8 @@ impl Roster {
             hash: entry.hash,
             plain_hash: self.hash(&fold(&spell(peer.nick(), 1))),
             number: entry.number,
-            notes: entry.notes,
+            // What one session has proved says nothing of the next.
+            notes: entry.notes & (Notes::TALKED | Notes::TOLD_AWAY | Notes::AMBIGUOUS),
             since: self.tick,
             id: peer.client_id(),
             key: peer.fingerprint(),
@@ -336,8 +373,18 @@ impl Roster {
     }
 }
 
-fn login(peer: &Peer) -> String {
-    format!("{}@{}", peer.user(), peer.host())
+/// A peer's `user@host`.
+pub(super) fn login(peer: &Peer) -> String {
+    let user = address_part(peer.user(), MAX_USER);
+    format!("{user}@{}", address_part(peer.host(), MAX_HOST))
+}
+
+/// An IRC nick without its number, if it seems to have one.
+pub(super) fn unnumbered(nick: &str) -> &str {
+    match nick.rsplit_once('|') {
+        Some((plain, number)) if !plain.is_empty() && number.parse::<u32>().is_ok() => plain,
+        _ => nick,
+    }
 }
 
 /// The IRC nick for a SILC nick and a number.

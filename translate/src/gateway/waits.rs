@@ -81,6 +81,7 @@ pub(super) enum Task {
     RefuseIfThere(String, Box<Failure>),
     Refresh(Box<Refresh>),
     Away,
+    PinnedKey,
     Kick(String),
     Invite(String),
     ShowList(crate::modes::List),
@@ -406,6 +407,7 @@ impl Gateway {
             (Task::Mend, Some(name)) => return self.mend_ended(name, result.err()),
             (Task::Refresh(refresh), _) => return self.refreshed(client.as_deref(), *refresh),
             (Task::Outside(target), _) => Err(Failure::outside(&target, result.err())),
+            (Task::PinnedKey, _) => return self.pinned_key_fetched(result),
             (Task::Away, _) => return self.away_ended(result.err()),
             (Task::Quiet, _) => Ok(()),
             (task, _) => match result {

@@ -68,7 +68,8 @@ impl Device {
                 let new = key(0)?;
                 for channel in self.channels.values_mut() {
                     let member = channel.members.remove(&who);
-                    require(!channel.members.contains_key(&new))?;
+                    // A partner's conversation may move to the nick that they have on a channel.
+                    require(member.is_none() || !channel.members.contains_key(&new))?;
                     channel.members.extend(member.map(|it| (new.clone(), it)));
                 }
                 if who == me {

@@ -4,6 +4,8 @@ mod conformance;
 mod device;
 mod linked;
 mod notifies;
+mod partners;
+mod people;
 mod random;
 mod timing;
 mod world;

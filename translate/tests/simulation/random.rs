@@ -138,9 +138,13 @@ fn run(seed: u64) {
     }
 }
 
-/// `SEEDS=100..200` chooses other runs.
 #[test]
 fn devices_keep_a_true_picture_and_every_command_ends() {
+    for_each_seed(run);
+}
+
+/// `SEEDS=100..200` chooses other runs.
+pub(crate) fn for_each_seed(run: impl Fn(u64)) {
     let seeds = std::env::var("SEEDS").unwrap_or_else(|_| "0..6".into());
     let (first, end) = seeds.split_once("..").expect("a range");
     for seed in first.parse().expect("a number")..end.parse().expect("a number") {

@@ -1,6 +1,6 @@
 //! The server, and for each user a gateway, a client and one device.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::net::Ipv4Addr;
 use std::sync::OnceLock;
 use std::time::{Duration, Instant, SystemTime};
@@ -13,7 +13,8 @@ use silc::{
     Client, ClientConfig, Event, Id, KeyPair, Link, LinkConfig, LinkEvent, Nickname, ResumeRecord,
 };
 use silcbnc_translate::{
-    Gateway, Now, Output, Record, Remembered, Settings, Stamp, Ticket, Viewer, render,
+    Change, Gateway, Now, Output, PinnedNick, Record, Remembered, Settings, Stamp, Ticket, Viewer,
+    render,
 };
 
 use crate::device::Device;
@@ -22,7 +23,7 @@ const CAPS: Caps = Caps::MULTI_PREFIX
     .union(Caps::USERHOST_IN_NAMES)
     .union(Caps::ECHO_MESSAGE)
     .union(Caps::AWAY_NOTIFY);
-const KEYS: usize = 5;
+const KEYS: usize = 6;
 
 pub(crate) struct World {
     network: Network,
@@ -44,12 +45,21 @@ pub(crate) struct User {
     pub(crate) frozen: bool,
     /// How many bytes the server has had.
     pub(crate) sent: usize,
+    pub(crate) negotiation: silc::Negotiation,
+    /// The server reports them with the key of this user.
+    pub(crate) reported_as: usize,
+    /// What a store would hold.
+    pub(crate) scrollback: Vec<Record>,
+    pub(crate) pinned: BTreeMap<String, PinnedNick>,
+    preferences: BTreeMap<String, String>,
+    /// What the service has said.
+    pub(crate) news: Vec<String>,
     /// The server's end.
     far: Option<(ConnectionId, Link)>,
     resume: Option<ResumeRecord>,
 }
 
-fn key_pair(index: usize) -> KeyPair {
+pub(crate) fn key_pair(index: usize) -> KeyPair {
     static PAIRS: [OnceLock<KeyPair>; KEYS] = [const { OnceLock::new() }; KEYS];
     let mut rng = StdRng::seed_from_u64(index as u64);
     let generate = || KeyPair::generate(2048, "test", "localhost", &mut rng).expect("a key pair");
@@ -94,6 +104,7 @@ impl World {
         if user.client.is_none() {
             let mut config = ClientConfig::new(key_pair(index), user.gateway.silc_nick().clone());
             (config.user, config.resume) = (format!("u{index}"), user.resume.clone());
+            config.negotiation = user.negotiation;
             user.client = Some(Client::new(config, rng(), self.now.instant));
             let mut link = Link::responder(LinkConfig::new(key_pair(KEYS - 1)), rng());
             link.set_ids(Some(Id::Server(self.network.id())), None);
@@ -109,6 +120,34 @@ impl World {
             client.handle_eof(self.now.instant);
             user.drain(self.now);
         }
+    }
+
+    /// Gives a user a new gateway, with the pins that the old one has had stored.
+    pub(crate) fn restart(&mut self, index: usize) {
+        self.cut(index);
+        let user = &mut self.users[index];
+        user.gateway = gateway(index, user.gateway.silc_nick().as_str(), self.now);
+        (user.gateway).keep_pins(user.pinned.values().cloned(), &user.preferences);
+        user.device = attach(&user.gateway, None);
+        self.connect(index);
+    }
+
+    /// The lines that a plain device gets which attaches now, and has had this many records.
+    pub(crate) fn replay(&self, index: usize, had: usize) -> Vec<Message> {
+        let user = &self.users[index];
+        let present = (user.gateway).after_burst(user.client.as_ref(), self.now.unix_ms);
+        let (caps, nick) = (Caps::SERVER_TIME, user.gateway.nick());
+        let stamp = Stamp {
+            replay: true,
+            ..Stamp::default()
+        };
+        let mut bytes = Vec::new();
+        for record in &user.scrollback[had..] {
+            present.render(record, &stamp, &Viewer { caps, nick }, &mut bytes);
+        }
+        let text = String::from_utf8(bytes).expect("UTF-8");
+        let lines = text.lines().map(|it| Message::parse(it).expect("a line"));
+        lines.collect()
     }
 
     pub(crate) fn detach(&mut self, index: usize) {
@@ -197,7 +236,7 @@ impl World {
                 LinkEvent::Established => {
                     let arrival = Arrival {
                         address: Ipv4Addr::LOCALHOST.into(),
-                        key: key_pair(index).public().clone(),
+                        key: key_pair(user.reported_as).public().clone(),
                         hash: link.suite().expect("a suite").hash,
                     };
                     self.network.handle_arrival(*id, arrival, now.instant);
@@ -248,10 +287,8 @@ impl World {
 
 impl User {
     fn new(index: usize, nick: &str, now: Now) -> Self {
-        let mut settings = Settings::new("bnc.test", "net", Nickname::new(nick).expect("a nick"));
-        settings.user = format!("u{index}");
-        let mut gateway = Gateway::new(settings, Remembered::default());
-        gateway.set_device(0, CAPS, now);
+        let mut gateway = gateway(index, nick, now);
+        gateway.keep_pins([], &BTreeMap::new());
         Self {
             device: attach(&gateway, None),
             gateway,
@@ -260,9 +297,19 @@ impl User {
             open: HashSet::new(),
             frozen: false,
             sent: 0,
+            negotiation: silc::Negotiation::Answer,
+            reported_as: index,
+            scrollback: Vec::new(),
+            pinned: BTreeMap::new(),
+            preferences: BTreeMap::new(),
+            news: Vec::new(),
             far: None,
             resume: None,
         }
+    }
+
+    pub(crate) fn is_detached(&self) -> bool {
+        self.resume.is_some()
     }
 
     /// What a device that attached now would know.
@@ -327,7 +374,18 @@ impl User {
             Output::Broadcast {
                 except: None, line, ..
             } => self.device.read(line),
-            Output::Record(record, _) | Output::Passing(record) => self.show(&record),
+            Output::Record(record, _) => {
+                self.show(&record);
+                self.scrollback.push(record);
+            }
+            Output::Passing(record) => self.show(&record),
+            Output::Notice(None, text) => self.news.push(text),
+            Output::Remember(Change::Pinned(row)) => _ = self.pinned.insert(row.nick.clone(), row),
+            Output::Remember(Change::Unpinned(nick)) => _ = self.pinned.remove(&nick),
+            Output::Remember(Change::Preference(key, value)) => match value {
+                Some(value) => _ = self.preferences.insert(key, value),
+                None => _ = self.preferences.remove(&key),
+            },
             Output::Entered(channel, _) => {
                 let lines = self
                     .gateway
@@ -350,6 +408,14 @@ impl User {
             self.device.read(Message::parse(line).expect("a line"));
         }
     }
+}
+
+fn gateway(index: usize, nick: &str, now: Now) -> Gateway {
+    let mut settings = Settings::new("bnc.test", "net", Nickname::new(nick).expect("a nick"));
+    settings.user = format!("u{index}");
+    let mut gateway = Gateway::new(settings, Remembered::default());
+    gateway.set_device(0, CAPS, now);
+    gateway
 }
 
 fn attach(gateway: &Gateway, client: Option<&Client>) -> Device {

@@ -1,0 +1,374 @@
+//! The pinned keys of peers. One key has one pin, which holds the nick of its conversation and the
+//! other nicks that it has been written under. Nobody with another key is given any of them.
+
+use std::collections::{BTreeMap, HashMap};
+
+use silc::{Fingerprint, PublicKey};
+
+use super::{Change, Gateway};
+use crate::fold;
+
+/// The most nicks in all pins together.
+const MAX_NICKS: usize = 2000;
+/// Strangers who write first can fill only so much, and one key can take only so many nicks.
+const MAX_UNASKED: usize = 1000;
+const MAX_UNASKED_FOR_A_KEY: usize = 8;
+
+const PROVED: &str = "proved";
+/// In place of the `user@host` of whoever claimed a key, where that is not known.
+pub(super) const ANYONE: &str = "*";
+pub(super) const FULL: &str = "Too many keys are pinned. Make room with: peer forget NICK";
+
+/// A peer's key, and what goes with it.
+#[derive(Clone, Debug)]
+pub struct Pin {
+    fingerprint: Fingerprint,
+    /// The nick of the conversation, as devices know it.
+    nick: String,
+    /// The nicks that stay theirs when they take another.
+    kept: Vec<String>,
+    /// Encoded; empty until it has been fetched.
+    key: Vec<u8>,
+    verified: bool,
+    /// While only a server's word stands for it: the `user@host` that it was reported for.
+    claimant: Option<String>,
+}
+
+/// One nick of a [`Pin`], as it is stored.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct PinnedNick {
+    /// The IRC nick.
+    pub nick: String,
+    /// The key that it belongs to.
+    pub fingerprint: Fingerprint,
+    /// That key, encoded, or nothing.
+    pub public_key: Vec<u8>,
+    /// Whether the user has compared the fingerprint with its owner's.
+    pub verified: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Pins {
+    /// Whether partners are pinned on first use.
+    pub(super) in_use: bool,
+    all: BTreeMap<Fingerprint, Box<Pin>>,
+    /// By folded nick.
+    owners: HashMap<String, Fingerprint>,
+}
+
+impl Pin {
+    /// The fingerprint of the key.
+    pub fn fingerprint(&self) -> Fingerprint {
+        self.fingerprint
+    }
+
+    /// The IRC nick of the conversation with its holder.
+    pub fn nick(&self) -> &str {
+        &self.nick
+    }
+
+    /// The other nicks that are kept for its holder.
+    pub fn other_nicks(&self) -> impl Iterator<Item = &str> {
+        let present = fold(&self.nick);
+        (self.kept.iter().map(String::as_str)).filter(move |it| fold(it) != present)
+    }
+
+    /// The key itself, once it has been fetched.
+    pub fn key(&self) -> Option<PublicKey> {
+        PublicKey::decode(&self.key).ok()
+    }
+
+    /// Whether the user has compared the fingerprint with its owner's.
+    pub fn is_verified(&self) -> bool {
+        self.verified
+    }
+
+    /// Whether more than a server's word stands for it. If so, whoever is reported with this key
+    /// must prove it before they are written to.
+    pub fn is_proved(&self) -> bool {
+        self.claimant.is_none()
+    }
+
+    pub(super) fn nicks(&self) -> impl Iterator<Item = &str> {
+        std::iter::once(self.nick()).chain(self.other_nicks())
+    }
+
+    pub(super) fn lacks_key(&self) -> bool {
+        self.key.is_empty()
+    }
+
+    pub(super) fn was_claimed_by_another_than(&self, login: &str) -> bool {
+        (self.claimant.as_deref()).is_some_and(|it| it != ANYONE && it != login)
+    }
+
+    fn rows(&self) -> impl Iterator<Item = PinnedNick> {
+        self.kept.iter().map(|nick| PinnedNick {
+            nick: nick.clone(),
+            fingerprint: self.fingerprint,
+            public_key: self.key.clone(),
+            verified: self.verified,
+        })
+    }
+
+    fn state(&self) -> String {
+        let standing = self.claimant.as_deref().unwrap_or(PROVED);
+        format!("{standing} {}", self.nick)
+    }
+}
+
+impl Pins {
+    pub(super) fn owner_of(&self, folded: &str) -> Option<Fingerprint> {
+        self.owners.get(folded).copied()
+    }
+
+    pub(super) fn reserve(&mut self, nick: &str, key: Option<Fingerprint>) {
+        match key {
+            Some(key) => self.owners.insert(fold(nick), key),
+            None => self.owners.remove(&fold(nick)),
+        };
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.all.is_empty()
+    }
+
+    fn has_room(&self, key: Fingerprint, asked: bool) -> bool {
+        let theirs = self.all.get(&key).map_or(0, |pin| pin.kept.len());
+        match asked {
+            true => self.owners.len() < MAX_NICKS,
+            false if theirs == 0 => self.owners.len() < MAX_UNASKED,
+            false => self.owners.len() < MAX_UNASKED && theirs < MAX_UNASKED_FOR_A_KEY,
+        }
+    }
+
+    fn add(&mut self, row: PinnedNick, claimant: Option<String>) -> &mut Pin {
+        self.reserve(&row.nick, Some(row.fingerprint));
+        let pin = self.all.entry(row.fingerprint).or_insert_with(|| {
+            Box::new(Pin {
+                fingerprint: row.fingerprint,
+                nick: row.nick.clone(),
+                kept: Vec::new(),
+                key: Vec::new(),
+                verified: false,
+                claimant,
+            })
+        });
+        pin.verified |= row.verified;
+        if pin.lacks_key() {
+            pin.key = row.public_key;
+        }
+        pin.kept.push(row.nick);
+        pin
+    }
+}
+
+/// Pins. A change to one comes out as [`Change`]s.
+impl Gateway {
+    /// Takes the pins of earlier runs, and from now on pins each partner on first use. Several nicks
+    /// of one key become one pin.
+    pub fn keep_pins(
+        &mut self,
+        stored: impl IntoIterator<Item = PinnedNick>,
+        preferences: &BTreeMap<String, String>,
+    ) {
+        let pins = &mut self.roster.pins;
+        pins.in_use = true;
+        for row in stored {
+            if pins.owner_of(&fold(&row.nick)).is_none() {
+                pins.add(row, None);
+            }
+        }
+        for pin in pins.all.values_mut() {
+            let state = preferences.get(&preference(pin.fingerprint));
+            let Some((standing, nick)) = state.and_then(|it| it.rsplit_once(' ')) else {
+                continue;
+            };
+            pin.claimant = (standing != PROVED && !pin.verified).then(|| standing.into());
+            if *pins.owners.entry(fold(nick)).or_insert(pin.fingerprint) == pin.fingerprint {
+                pin.nick = nick.into();
+            }
+        }
+    }
+
+    /// Every pin, in no useful order.
+    pub fn pins(&self) -> impl Iterator<Item = &Pin> {
+        self.roster.pins.all.values().map(Box::as_ref)
+    }
+
+    /// The pin that an IRC nick belongs to.
+    pub fn pin_for(&self, nick: &str) -> Option<&Pin> {
+        self.pin_of(self.roster.pins.owner_of(&fold(nick))?)
+    }
+
+    /// The pin of a key.
+    pub fn pin_of(&self, key: Fingerprint) -> Option<&Pin> {
+        self.roster.pins.all.get(&key).map(Box::as_ref)
+    }
+
+    /// Keeps a nick for a key, as the user has asked. The error is a sentence for them.
+    pub fn pin(&mut self, nick: &str, key: Fingerprint) -> Result<(), String> {
+        match self.roster.pins.owner_of(&fold(nick)) {
+            Some(owner) if owner == key => Ok(()),
+            Some(owner) => Err(format!("{nick} is pinned to another key: {owner}")),
+            None if self.keep_pinned_nick(nick, key, Some(ANYONE.into()), true) => Ok(()),
+            None => Err(FULL.into()),
+        }
+    }
+
+    /// Takes note that the user has compared a pinned fingerprint with its owner's.
+    pub fn verify_pin(&mut self, key: Fingerprint) {
+        self.change_pin(key, |pin| (pin.verified, pin.claimant) = (true, None));
+    }
+
+    /// Keeps a public key if its fingerprint is pinned.
+    pub fn learn_key(&mut self, key: &PublicKey) {
+        if self.pin_of(key.fingerprint()).is_some_and(Pin::lacks_key) {
+            self.change_pin(key.fingerprint(), |pin| pin.key = key.as_bytes().to_vec());
+        }
+    }
+
+    /// Frees a nick. If it is that of the conversation, the whole pin goes.
+    pub fn unpin(&mut self, nick: &str) {
+        let Some(pin) = self.pin_for(nick) else {
+            return;
+        };
+        let (key, folded) = (pin.fingerprint, fold(nick));
+        if fold(&pin.nick) == folded {
+            return self.drop_pin(key);
+        }
+        self.change_pin(key, |pin| {
+            pin.kept.retain(|it| fold(it) != folded);
+            pin.kept
+                .extend(pin.kept.is_empty().then(|| pin.nick.clone()));
+        });
+    }
+
+    pub(super) fn drop_pin(&mut self, key: Fingerprint) {
+        if let Some(pin) = self.roster.pins.all.remove(&key) {
+            pin.nicks()
+                .for_each(|it| self.roster.pins.reserve(it, None));
+            for nick in pin.kept {
+                self.remember(Change::Unpinned(nick));
+            }
+            self.remember(Change::Preference(preference(key), None));
+        }
+    }
+
+    /// Keeps a nick for a key for good, unless there is no room. `claimant` counts for a new pin.
+    pub(super) fn keep_pinned_nick(
+        &mut self,
+        nick: &str,
+        key: Fingerprint,
+        claimant: Option<String>,
+        asked: bool,
+    ) -> bool {
+        let (known, folded) = (self.pin_of(key), fold(nick));
+        if known.is_some_and(|pin| pin.kept.iter().any(|it| fold(it) == folded)) {
+            return true;
+        }
+        let is_anothers = (self.roster.pins.owner_of(&folded)).is_some_and(|owner| owner != key);
+        if is_anothers || !self.roster.pins.has_room(key, asked) {
+            return false;
+        }
+        let row = PinnedNick {
+            nick: nick.into(),
+            fingerprint: key,
+            public_key: Vec::new(),
+            verified: false,
+        };
+        let pin = self.roster.pins.add(row, claimant);
+        let (row, state) = (pin.rows().last(), pin.state());
+        self.remember(Change::Preference(preference(key), Some(state)));
+        self.out
+            .extend(row.map(Change::Pinned).map(super::Output::Remember));
+        true
+    }
+
+    /// Takes note that devices now have the conversation under this nick.
+    pub(super) fn move_pin(&mut self, key: Fingerprint, nick: &str) {
+        self.change_pin(key, |pin| pin.nick = nick.into());
+    }
+
+    pub(super) fn prove_pin(&mut self, key: Fingerprint) {
+        if self.pin_of(key).is_some_and(|pin| !pin.is_proved()) {
+            self.change_pin(key, |pin| pin.claimant = None);
+        }
+    }
+
+    /// Changes a pin, and brings the owners of nicks and what is remembered into line.
+    fn change_pin(&mut self, key: Fingerprint, change: impl FnOnce(&mut Pin)) {
+        let pins = &mut self.roster.pins;
+        let Some(old) = pins.all.remove(&key) else {
+            return;
+        };
+        let mut new = old.clone();
+        change(&mut new);
+        old.nicks().for_each(|nick| pins.reserve(nick, None));
+        new.nicks().for_each(|nick| pins.reserve(nick, Some(key)));
+        let before: Vec<_> = old.rows().collect();
+        let added = new.rows().filter(|row| !before.contains(row));
+        let freed = old.kept.iter().filter(|nick| !new.kept.contains(nick));
+        let mut changes: Vec<_> = added.map(Change::Pinned).collect();
+        changes.extend(freed.cloned().map(Change::Unpinned));
+        if new.state() != old.state() {
+            changes.push(Change::Preference(preference(key), Some(new.state())));
+        }
+        pins.all.insert(key, new);
+        changes.into_iter().for_each(|it| self.remember(it));
+    }
+}
+
+fn preference(key: Fingerprint) -> String {
+    format!("gateway.pin.{}", key.to_string().replace(' ', ""))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Remembered, Settings};
+
+    fn key(number: usize) -> Fingerprint {
+        let mut bytes = [0; 20];
+        bytes[..8].copy_from_slice(&(number as u64).to_be_bytes());
+        Fingerprint::from_bytes(bytes)
+    }
+
+    fn gateway() -> Gateway {
+        let settings = Settings::new("bnc", "net", silc::Nickname::new("me").unwrap());
+        Gateway::new(settings, Remembered::default())
+    }
+
+    #[test]
+    fn strangers_leave_room_for_the_users_own_pins() {
+        let mut gateway = gateway();
+        let mut add = |nick: String, key| gateway.keep_pinned_nick(&nick, key, None, false);
+        let one_key = (0..20).filter(|n| add(format!("a{n}"), key(0))).count();
+        assert_eq!(one_key, MAX_UNASKED_FOR_A_KEY);
+        let others = (1..MAX_NICKS)
+            .filter(|&n| add(format!("b{n}"), key(n)))
+            .count();
+        assert_eq!(one_key + others, MAX_UNASKED);
+        assert_eq!(gateway.pin("friend", key(0)), Ok(()));
+    }
+
+    #[test]
+    fn stored_nicks_of_one_key_become_one_pin_and_stay_reserved() {
+        let mut gateway = gateway();
+        let row = |nick: &str, verified| PinnedNick {
+            nick: nick.into(),
+            fingerprint: key(1),
+            public_key: Vec::new(),
+            verified,
+        };
+        gateway.keep_pins([row("gus", false), row("Gustav", true)], &BTreeMap::new());
+        assert_eq!(gateway.pins().count(), 1);
+        let pin = gateway.pin_for("GUSTAV").unwrap();
+        assert!(pin.nick() == "gus" && pin.is_verified() && pin.is_proved());
+        assert!(gateway.pin("gustav", key(2)).is_err());
+
+        gateway.unpin("gustav");
+        assert!(gateway.pin_for("gustav").is_none() && gateway.pin_for("gus").is_some());
+        gateway.unpin("gus");
+        assert_eq!(gateway.pins().count(), 0);
+    }
+}
