@@ -248,6 +248,13 @@ impl Gateway {
                 &format!("has key fingerprint {fingerprint}"),
             );
         }
+        if self.claimed_pin(client, whois.peer).is_some() {
+            let text = match self.roster.has(whois.peer, roster::Notes::PROVED) {
+                true => "has proved that key, which is pinned",
+                false => "has not yet proved that key, which is pinned",
+            };
+            self.reply(RPL_WHOISSPECIAL, &[nick], text);
+        }
         if let Some(idle) = whois.idle {
             self.reply(
                 RPL_WHOISIDLE,

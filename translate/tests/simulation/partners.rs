@@ -135,6 +135,8 @@ fn reported_fingerprint_moves_no_conversation_and_its_lines_are_marked() {
         assert_eq!(world.take(0), [expected]);
         assert_eq!(pins(&world), ["gus"]);
         assert_eq!(world.users[0].pinned.len(), 1);
+        let whois = world.ask(0, &format!("WHOIS {nick}")).concat();
+        assert!(whois.contains("has not yet proved that key"));
     }
 }
 
