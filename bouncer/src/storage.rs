@@ -175,9 +175,9 @@ impl SessionStore {
         }
     }
 
-    /// The first messages after a sequence number.
+    /// The first messages and events after a sequence number.
     pub(crate) async fn replay(&self, after: u64, limit: usize) -> Result<Vec<Stored>> {
-        let read = move |store: &Store, id| store.replay(id, after, false, limit);
+        let read = move |store: &Store, id| store.replay(id, after, true, limit);
         self.on_network(&self.storage.history, read).await
     }
 

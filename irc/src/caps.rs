@@ -39,6 +39,7 @@ capabilities! {
     BOUNCER_NETWORKS_NOTIFY = 21, "soju.im/bouncer-networks-notify";
     SEARCH = 22, "soju.im/search";
     SELF_MESSAGE = 23, "znc.in/self-message";
+    PLAYBACK = 26, "znc.in/playback";
     NO_IMPLICIT_NAMES = 24, "no-implicit-names";
     DRAFT_NO_IMPLICIT_NAMES = 25, "draft/no-implicit-names";
 }

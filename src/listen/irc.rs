@@ -80,7 +80,7 @@ impl Entrance {
 
     async fn shake_hands(
         &self,
-        admission: Admission,
+        mut admission: Admission,
         socket: TcpStream,
         mut client: Client,
     ) -> io::Result<Option<(Admission, Stream, Origin)>> {
@@ -106,6 +106,7 @@ impl Entrance {
                 let chain = stream.get_ref().1.peer_certificates().unwrap_or_default();
                 origin.certificate = chain.first().and_then(tls::proven_fingerprint);
                 origin.secure = true;
+                admission.set_named(stream.get_ref().1.server_name().is_some());
                 Box::new(stream)
             }
         };

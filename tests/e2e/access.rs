@@ -154,6 +154,9 @@ fn sts_names_the_port_in_plaintext_and_the_time_over_tls() {
     ));
     let over_tls = offered(secure(port, &Certificate::of(&bouncer.data_dir()), None));
     assert!(glob("*sts=*duration=3600*", &over_tls), "{over_tls}");
+    let server = Certificate::of(&bouncer.data_dir());
+    let nameless = Device::over(port, "tls", |it| server.open_nameless(it));
+    assert!(!offered(nameless).contains("sts="));
 }
 
 fn client_certificate_logs_in_until_it_is_removed() {

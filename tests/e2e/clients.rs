@@ -7,6 +7,8 @@ tests! {
     irssi_syncs_and_shows_no_errors [Program("tmux"), Program("irssi")],
     weechat_follows_a_channel_and_shows_no_errors [Program("tmux"), Program("weechat")],
     ii_talks_in_a_channel_and_in_private [Program("ii")],
+    irssi_and_weechat_keep_one_window_for_a_partner [Program("tmux"), Program("irssi"), Program("weechat")],
+    weechat_asks_for_playback [Program("tmux"), Program("weechat")],
     irssi_talks_with_the_reference_client [Silcd, SilcClient, Program("irssi")],
     weechat_talks_with_the_reference_client [Silcd, SilcClient, Program("weechat")],
     ii_talks_with_the_reference_client [Silcd, SilcClient, Program("ii")],
@@ -96,6 +98,47 @@ fn ii_talks_in_a_channel_and_in_private() {
         .request(|client| client.set_nick(&nickname("rob")))
         .expect("a nick");
     ii.expect("", "*bob changed nick to rob");
+}
+
+fn irssi_and_weechat_keep_one_window_for_a_partner() {
+    let scene = Scene::start("");
+    let irssi = Terminal::irssi(scene.bouncer.port(), "me");
+    let weechat = Terminal::weechat(scene.bouncer.port(), "me");
+    let gus = Peer::connect(scene.server.port(), "gus");
+    gus.tell("me", "one");
+    irssi.expect("gus* one");
+    irssi.enter("/query gus");
+    irssi.expect("Starting query");
+    weechat.enter("/query gus");
+    weechat.expect("gus * one");
+
+    gus.request(|client| client.set_nick(&nickname("gustav")))
+        .expect("a nick");
+    gus.tell("me", "two");
+    irssi.expect("gus is now known as gustav");
+    weechat.expect("gustav * two");
+    weechat.expect("gus * one");
+    for (terminal, text) in [(&irssi, "from Irssi"), (&weechat, "from WeeChat")] {
+        terminal.enter(text);
+        gus.expect(&format!("private me :{text}"));
+    }
+}
+
+fn weechat_asks_for_playback() {
+    let mut scene = Scene::start("");
+    scene.hear("said before");
+    let connect = format!(
+        "/server add bnc 127.0.0.1/{} -nicks=me -password=me@weechat:{PASSWORD} \
+         -capabilities=server-time,znc.in/playback;/connect bnc",
+        scene.bouncer.port()
+    );
+    let weechat = Terminal::weechat_by(&connect, "me");
+    scene.hear("said since");
+    weechat.expect("bob * said since");
+    assert!(!weechat.screen().contains("said before"));
+    weechat.enter("/quote PRIVMSG *playback :PLAY * 0");
+    weechat.expect("bob * said before");
+    assert_no_complaints(&weechat);
 }
 
 /// A bouncer on silcd, and the reference client there as `ref`, on the channel `c`.

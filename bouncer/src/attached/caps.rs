@@ -23,23 +23,16 @@ pub(crate) struct Negotiator {
 }
 
 impl Negotiator {
-    pub(crate) fn new(config: &config::Config, origin: &Origin) -> Self {
+    /// A policy holds for a host name, so a secure client gets one only if it has `named` ours.
+    pub(crate) fn new(config: &config::Config, origin: &Origin, named: bool) -> Self {
         let sts = config.tls.sts.and_then(|duration| match origin.secure {
-            true => Some(format!("duration={}", duration.as_secs())),
+            true => named.then(|| format!("duration={}", duration.as_secs())),
             false => Some(format!("port={}", config.irc.listen_tls.first()?.port())),
         });
         Self {
             certificate: origin.certificate.is_some(),
             sts: sts.map(Into::into),
             ..Self::default()
-        }
-    }
-
-    pub(crate) fn mechanisms(&self) -> &'static str {
-        if self.certificate {
-            "PLAIN,EXTERNAL"
-        } else {
-            "PLAIN"
         }
     }
 
@@ -86,7 +79,7 @@ impl Negotiator {
     fn offer(&self, cap: Caps, name: &str, modern: bool) -> Option<String> {
         let value = match cap {
             Caps::STS => self.sts.as_deref().filter(|_| modern)?.to_owned(),
-            Caps::SASL if modern => self.mechanisms().to_owned(),
+            Caps::SASL if modern => mechanisms(self.certificate).to_owned(),
             Caps::MULTILINE if modern => {
                 format!("max-bytes={MULTILINE_BYTES},max-lines={MULTILINE_LINES}")
             }
@@ -108,6 +101,14 @@ impl Negotiator {
             );
         }
         (!self.modern || wanted.contains(Caps::CAP_NOTIFY)).then(|| self.enabled = wanted)
+    }
+}
+
+/// The SASL mechanisms for a connection with or without a client certificate.
+pub(crate) fn mechanisms(has_certificate: bool) -> &'static str {
+    match has_certificate {
+        true => "PLAIN,EXTERNAL",
+        false => "PLAIN",
     }
 }
 
@@ -153,7 +154,7 @@ mod tests {
             ..Default::default()
         };
         let old = ask(&mut negotiator, "CAP LS");
-        assert!(old.len() == 1 && !old[0].contains('=') && old[0].contains("znc.in/self-message"));
+        assert!(old.len() == 1 && !old[0].contains('=') && old[0].contains("znc.in/playback"));
         let new = ask(&mut negotiator, "cap ls 302");
         assert!(new[0].starts_with("LS * ") && !new[1].starts_with("LS * "));
         assert!(new.concat().contains(" sasl=PLAIN ") && new.concat().contains(" sts=port=1 "));

@@ -3,8 +3,9 @@
 use std::mem;
 
 use irc::{Caps, Line, Message};
-use translate::{Flags, Kind, Record, Stamp, Ticket, Viewer, render};
+use translate::{Flags, Kind, Present, Record, Stamp, Ticket, Viewer, render};
 
+use super::replay::is_replayed;
 use super::{Device, DeviceId, Devices};
 use crate::voice::SERVER;
 
@@ -82,17 +83,24 @@ impl Devices {
     }
 
     /// Writes all that is staged. Call it once that has been stored.
-    pub(crate) fn deliver(&mut self) {
+    pub(crate) fn deliver(&mut self, unix_ms: i64) {
+        let present = Present::at(unix_ms);
         let staged = mem::take(&mut self.staged);
         for device in self.all.iter_mut().filter(|_| !staged.is_empty()) {
             let outbox = device.outbox.clone();
-            outbox.write(|out| device.show(&staged, outbox.ceiling(), out));
+            outbox.write(|out| device.show(&staged, &present, outbox.ceiling(), out));
         }
     }
 }
 
 impl Device {
-    fn show(&mut self, staged: &[(Option<Ticket>, Item)], ceiling: usize, out: &mut Vec<u8>) {
+    fn show(
+        &mut self,
+        staged: &[(Option<Ticket>, Item)],
+        present: &Present,
+        ceiling: usize,
+        out: &mut Vec<u8>,
+    ) {
         for (index, (ticket, item)) in staged.iter().enumerate() {
             if out.len() > ceiling {
                 return;
@@ -119,7 +127,14 @@ impl Device {
                     if visible {
                         self.show_record(record, *seq, tag, out);
                     }
-                    if let (Seq::Stored(seq), true) = (*seq, record.kind.is_message()) {
+                    // After the echo, a message to ourselves arrives like anyone's.
+                    if own.is_some()
+                        && record.kind.is_message()
+                        && !record.flags.contains(Flags::OWN)
+                    {
+                        self.show_record(record, *seq, None, out);
+                    }
+                    if let (Seq::Stored(seq), true) = (*seq, is_replayed(record)) {
                         self.cursor.pass(seq, own.is_some() && !visible);
                     }
                 }
@@ -132,7 +147,7 @@ impl Device {
                 {
                     line.write_with(tag.as_slice(), out);
                 }
-                Item::Batch(batch) if visible => self.show_batch(batch, tag, out),
+                Item::Batch(batch) if visible => self.show_batch(batch, present, tag, out),
                 _ => {}
             }
         }
@@ -172,7 +187,13 @@ impl Device {
         }
     }
 
-    fn show_batch(&mut self, batch: &Batch, tag: Option<(&str, &str)>, out: &mut Vec<u8>) {
+    fn show_batch(
+        &mut self,
+        batch: &Batch,
+        present: &Present,
+        tag: Option<(&str, &str)>,
+        out: &mut Vec<u8>,
+    ) {
         self.batches += 1;
         let name = format!("b{}", self.batches);
         let inside = self
@@ -198,7 +219,7 @@ impl Device {
                 label: None,
                 replay: true,
             };
-            render(record, &stamp, &self.viewer(), out);
+            present.render(record, &stamp, &self.viewer(), out);
         }
         if inside.is_some() {
             let outer = tag.filter(|tag| tag.0 == "batch");
@@ -217,11 +238,7 @@ impl Device {
 /// Whether an item is a line for the device whose command caused it.
 fn answers(item: &Item, caps: Caps) -> bool {
     match item {
-        Item::Record(record, _)
-            if record.kind.is_message() && record.flags.contains(Flags::OWN) =>
-        {
-            caps.contains(Caps::ECHO_MESSAGE)
-        }
+        Item::Record(record, _) if record.kind.is_message() => caps.contains(Caps::ECHO_MESSAGE),
         Item::Record(..) | Item::Reply(_) | Item::Batch(_) => true,
         _ => false,
     }

@@ -13,7 +13,7 @@ use std::sync::Arc;
 use irc::Caps;
 use translate::Ticket;
 
-pub(crate) use self::caps::{MULTILINE_BYTES, MULTILINE_LINES, Negotiator};
+pub(crate) use self::caps::{MULTILINE_BYTES, MULTILINE_LINES, Negotiator, mechanisms};
 pub(crate) use self::cursor::Cursor;
 pub(crate) use self::delivery::{Batch, Item, Seq};
 pub(crate) use self::replay::Replay;

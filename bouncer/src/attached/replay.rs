@@ -2,7 +2,7 @@
 
 use irc::Caps;
 use store::Stored;
-use translate::{Stamp, Viewer, fold, render};
+use translate::{Present, Record, Stamp, Viewer, fold};
 
 use super::{Cursor, Device, cursor};
 use crate::records::record_of;
@@ -24,13 +24,19 @@ pub(crate) struct Replay {
     caps: Caps,
     nick: String,
     hidden: Vec<String>,
+    present: Present,
 }
 
 impl Replay {
     /// `None` for a device that fetches its own history, and in a lobby.
-    pub(crate) fn start(device: &mut Device, saved: &Saved, end: u64) -> Option<Self> {
+    pub(crate) fn start(
+        device: &mut Device,
+        saved: &Saved,
+        end: u64,
+        present: impl FnOnce() -> Present,
+    ) -> Option<Self> {
         let caps = device.caps.enabled;
-        if caps.contains(Caps::CHATHISTORY) || saved.is_lobby() {
+        if caps.intersects(Caps::CHATHISTORY | Caps::PLAYBACK) || saved.is_lobby() {
             return None;
         }
         let after = saved.cursors().get(&device.name).map(|seq| end.min(*seq));
@@ -43,6 +49,7 @@ impl Replay {
             caps,
             nick: device.nick.clone(),
             hidden: saved.hidden_channels(),
+            present: present(),
         })
     }
 
@@ -71,13 +78,14 @@ impl Replay {
                 break;
             }
             let is_shown = self.hidden.is_empty() || !self.hidden.contains(&fold(&entry.target));
-            if let Some(record) = record_of(entry).filter(|_| is_shown) {
+            if let Some(record) = record_of(entry).filter(|it| is_shown && is_replayed(it)) {
                 let stamp = Stamp {
                     seq,
                     replay: true,
                     ..Stamp::default()
                 };
-                render(&record, &stamp, &Viewer { caps, nick }, &mut out);
+                self.present
+                    .render(&record, &stamp, &Viewer { caps, nick }, &mut out);
             }
             if out.len() > PAGE_BYTES {
                 (last, self.count) = (seq, index + 1);
@@ -95,4 +103,9 @@ impl Replay {
     pub(crate) fn settled_at(&self) -> Option<u64> {
         (!self.shown).then_some(self.end)
     }
+}
+
+/// Whether a device that misses a record gets it later.
+pub(super) fn is_replayed(record: &Record) -> bool {
+    record.kind.is_message() || record.renames_partner()
 }

@@ -46,7 +46,10 @@ impl World {
             password_hash: String::new(),
         };
         let (device, end) = (self.devices.add(arrival, "me", 0), self.scrollback.len());
-        let mut replay = Replay::start(device, &self.saved, end as u64).unwrap();
+        let mut replay = Replay::start(device, &self.saved, end as u64, || {
+            translate::Present::at(0)
+        })
+        .unwrap();
         if replay.is_for_new_device() {
             let start = replay.start_at(&self.scrollback[end.saturating_sub(1)..]);
             self.saved.advance_cursor("phone", start);
@@ -75,7 +78,7 @@ impl World {
         let ticket = own.then(|| self.devices.ticket(phone));
         self.devices
             .stage(ticket, Item::Record(record, Seq::Stored(seq)));
-        self.devices.deliver();
+        self.devices.deliver(0);
         self.now += Duration::from_secs(1);
         self.devices.request_acks(self.now, false);
     }

@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use irc::{Caps, Message};
 use store::{Bound, End, History};
-use translate::{fold, format_time, parse_msgid, parse_time};
+use translate::{format_time, parse_msgid, parse_time};
 
+use super::conversations::Conversations;
 use crate::attached::Batch;
 use crate::cx::MAX_MESSAGES;
 use crate::outbox::Outbox;
 use crate::records::numbered;
 use crate::session::{Handle, Session};
-use crate::storage::SessionStore;
 use crate::voice::{fail, from_server};
 
 #[derive(Debug, PartialEq)]
@@ -53,12 +53,10 @@ pub(crate) async fn chathistory(session: &Handle, outbox: &Arc<Outbox>, line: Me
         let request = request
             .map_err(|refusal| cx.devices.finish(ticket, refusal))
             .ok()?;
-        let name = cx.gateway.channel_name(&own_target).unwrap_or(&own_target);
-        let read = request.read(
-            cx.store.clone(),
-            name.to_owned(),
-            cx.saved.hidden_channels(),
-        );
+        let joined = cx.gateway.channel_name(&own_target);
+        let name = joined.unwrap_or(&own_target).to_owned();
+        let is_outside = joined.is_none() && name.starts_with('#');
+        let read = request.read(Conversations::of(cx), name, is_outside);
         Some((ticket, read))
     };
     let Some((ticket, read)) = session.ask(begin).await.flatten() else {
@@ -70,7 +68,14 @@ pub(crate) async fn chathistory(session: &Handle, outbox: &Arc<Outbox>, line: Me
     let end = move |session: &mut Session| {
         let devices = &mut session.cx().devices;
         match result {
-            Ok(batch) => devices.reply_batch(ticket, batch),
+            Ok(Some(batch)) => devices.reply_batch(ticket, batch),
+            Ok(None) => {
+                let text = "You are not on that channel, and have no scrollback of it";
+                devices.reply(
+                    ticket,
+                    fail("CHATHISTORY", "INVALID_TARGET", &[&verb, &target], text),
+                );
+            }
             Err(error) => {
                 let line = fail(
                     "CHATHISTORY",
@@ -143,7 +148,6 @@ fn parse(verb: &str, words: &[String], events: bool) -> Result<Query, Message> {
         ));
     }
     let query = History {
-        conversation: fold(target),
         events,
         limit,
         ..History::default()
@@ -168,14 +172,15 @@ fn parse(verb: &str, words: &[String], events: bool) -> Result<Query, Message> {
 }
 
 impl Query {
+    /// `None` for a channel that we are `outside` of and know nothing of.
     async fn read(
         self,
-        store: SessionStore,
+        store: Conversations,
         name: String,
-        hidden: Vec<String>,
-    ) -> store::Result<Batch> {
+        outside: bool,
+    ) -> store::Result<Option<Batch>> {
         let found = match self {
-            Self::Messages(query) => store.history(query).await?,
+            Self::Messages(query) => store.read(&name, query).await?,
             Self::Around(query, point) => {
                 let earlier = History {
                     before: Some(point.bound()),
@@ -186,8 +191,10 @@ impl Query {
                     from: End::Oldest,
                     ..query
                 };
-                let (mut earlier, mut later) =
-                    (store.history(earlier).await?, store.history(later).await?);
+                let (mut earlier, mut later) = (
+                    store.read(&name, earlier).await?,
+                    store.read(&name, later).await?,
+                );
                 // Half from each side, and more from one where the other runs out.
                 later.truncate(query.limit - earlier.len().min(query.limit / 2));
                 earlier.drain(..earlier.len().saturating_sub(query.limit - later.len()));
@@ -200,32 +207,25 @@ impl Query {
                 from,
                 limit,
             } => {
-                let targets = store.targets((after, before), from, limit).await?;
-                let line = |target: store::Target| {
-                    let latest = target.latest.entry;
-                    from_server("CHATHISTORY").params([
-                        "TARGETS".to_owned(),
-                        latest.target,
-                        format_time(latest.time),
-                    ])
+                let targets = store.latest((after, before), from, limit).await?;
+                let line = |(name, time)| {
+                    from_server("CHATHISTORY").params(["TARGETS".into(), name, format_time(time)])
                 };
-                let lines = targets
-                    .into_iter()
-                    .filter(|t| !hidden.contains(&t.conversation))
-                    .map(line)
-                    .collect();
-                return Ok(Batch::new(
-                    &["draft/chathistory-targets"],
-                    lines,
-                    Vec::new(),
-                ));
+                let lines = targets.into_iter().map(line).collect();
+                let header = ["draft/chathistory-targets"];
+                return Ok(Some(Batch::new(&header, lines, Vec::new())));
             }
         };
-        Ok(Batch::new(
-            &["chathistory", &name],
-            Vec::new(),
-            numbered(found),
-        ))
+        let any = History {
+            events: true,
+            limit: 1,
+            ..History::default()
+        };
+        if outside && found.is_empty() && store.read(&name, any).await?.is_empty() {
+            return Ok(None);
+        }
+        let header = ["chathistory", &name];
+        Ok(Some(Batch::new(&header, Vec::new(), numbered(found))))
     }
 }
 

@@ -1,10 +1,12 @@
 //! Sorts a device's commands into the bouncer's own and those for the gateway.
 
 mod chathistory;
+mod conversations;
 mod dcc;
 mod device;
 mod markread;
 mod networks;
+mod playback;
 mod search;
 mod service;
 
@@ -15,6 +17,7 @@ use irc::{DccSend, Message};
 use translate::{Terms, Ticket, fold};
 
 pub(crate) use self::chathistory::chathistory;
+pub(crate) use self::playback::{playback, words_for_playback};
 use crate::Bouncer;
 use crate::cx::{Cx, Part};
 use crate::outbox::Outbox;
@@ -107,7 +110,11 @@ fn dispatch(call: &mut Invocation, mut line: Message) {
         _ if busy => cx.try_again(ticket, &line.command),
         "CAP" => device::negotiate(call, &line),
         "PASS" | "USER" => cx.finish(ticket, ERR_ALREADYREGISTERED, "You may not reregister"),
-        "AUTHENTICATE" => cx.finish(ticket, ERR_SASLALREADY, "You have already authenticated"),
+        "AUTHENTICATE" => {
+            let refusal = cx.numeric(ERR_NEEDMOREPARAMS).param(line.command);
+            cx.devices
+                .finish(ticket, refusal.text("Not enough parameters"));
+        }
         "AWAY" => device::away(call, line),
         "MARKREAD" => markread::run(cx, ticket, &line),
         "SEARCH" => search::run(cx, ticket, &line),

@@ -25,7 +25,15 @@ impl Cx {
     }
 
     pub(crate) fn read_marker(&self, target: &str) -> Message {
-        let time = self.saved.read_marker(target).map(format_time);
+        // What was read of a partner under another nick stays read.
+        let pin = self.gateway.pin_for(target).into_iter();
+        let names = pin
+            .flat_map(|pin| pin.other_nicks().chain([pin.nick()]))
+            .chain([target]);
+        let time = names
+            .filter_map(|it| self.saved.read_marker(it))
+            .max()
+            .map(format_time);
         let time = time.map_or("*".to_owned(), |time| format!("timestamp={time}"));
         from_server("MARKREAD").params([target, &time])
     }

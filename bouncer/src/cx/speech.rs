@@ -1,8 +1,8 @@
 //! What the bouncer says to devices: records, answers to commands, and news from `*silc`.
 
-use irc::Message;
 use irc::numeric::RPL_TRYAGAIN;
-use translate::{Flags, Kind, Record, Ticket};
+use irc::{Caps, Message};
+use translate::{Flags, Kind, Record, Ticket, format_time};
 
 use super::Cx;
 use crate::attached::{DeviceId, Item, Seq};
@@ -68,6 +68,22 @@ impl Cx {
         let text = text.replace('\x01', "\u{2401}");
         for piece in translate::lines(&text, room).filter(|piece| !piece.text.is_empty()) {
             self.devices.reply(ticket, start.clone().text(piece.text));
+        }
+    }
+
+    /// The echo of a message to one of the bouncer's own nicks, which is not stored.
+    pub(crate) fn echo(&mut self, ticket: Ticket, command: &str, to: &str, text: &str) {
+        let caps = self
+            .devices
+            .of(ticket)
+            .map(|it| it.caps.enabled)
+            .unwrap_or_default();
+        let mut line = Message::new(command).source(self.gateway.source());
+        if caps.contains(Caps::SERVER_TIME) {
+            line = line.tag("time", format_time(self.now.unix_ms));
+        }
+        if caps.contains(Caps::ECHO_MESSAGE) {
+            self.devices.reply(ticket, line.param(to).text(text));
         }
     }
 

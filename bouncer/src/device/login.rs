@@ -8,16 +8,16 @@ use store::NetworkId;
 use tokio::io::AsyncRead;
 
 use super::Admission;
+use super::authenticate::{Authenticator, by_certificate};
 use super::identity::{Identity, readings};
 use super::reader::Reader;
-use super::sasl::{Sasl, Step};
+use super::relay::{Attached, farewell};
 use crate::attached::{Arrival, Negotiator};
+use crate::commands::Input;
 use crate::outbox::Outbox;
-use crate::session::Handle;
 use crate::voice::{SERVER, STOPPING, fail, from_server};
 use crate::{Account, Bouncer, LoginError, Origin, Password};
 
-const MAX_SASL_FAILURES: u8 = 3;
 const MAX_NICK: usize = 128;
 
 /// Why a connection is closed.
@@ -29,23 +29,22 @@ pub(super) async fn run(
     origin: &Origin,
     reader: &mut Reader<impl AsyncRead + Unpin>,
     outbox: &Arc<Outbox>,
-) -> Option<Handle> {
+) -> Option<Attached> {
     let bouncer = &admission.bouncer.clone();
     let mut stop = bouncer.0.tasks.subscribe();
     let login = Login {
         bouncer,
         origin,
         outbox,
-        caps: Negotiator::new(bouncer.config(), origin),
+        caps: Negotiator::new(bouncer.config(), origin, admission.named),
         negotiating: false,
-        sasl: Sasl::default(),
-        failures: 0,
+        sasl: Authenticator::default(),
         account: None,
         pass: None,
         nick: None,
         user: None,
         bound: None,
-        absent: false,
+        away: None,
     };
     let time = bouncer.config().limits.registration_time;
     let result = tokio::select! {
@@ -64,8 +63,7 @@ struct Login<'a> {
     caps: Negotiator,
     /// `CAP END` is awaited.
     negotiating: bool,
-    sasl: Sasl,
-    failures: u8,
+    sasl: Authenticator,
     /// Set by SASL.
     account: Option<(Account, Identity)>,
     pass: Option<Password>,
@@ -73,7 +71,8 @@ struct Login<'a> {
     user: Option<String>,
     /// The network that `BOUNCER BIND` chose.
     bound: Option<String>,
-    absent: bool,
+    /// The text of AWAY, in which `*` says that nobody is at the device.
+    away: Option<String>,
 }
 
 impl Login<'_> {
@@ -81,7 +80,7 @@ impl Login<'_> {
         mut self,
         admission: &mut Admission,
         reader: &mut Reader<impl AsyncRead + Unpin>,
-    ) -> Result<Handle, Reason> {
+    ) -> Result<Attached, Reason> {
         while self.negotiating || self.nick.is_none() || self.user.is_none() {
             match reader.next() {
                 Some(Ok(message)) => admission.busy_with(self.take(message)).await?,
@@ -106,16 +105,24 @@ impl Login<'_> {
             return Err("the bouncer is not running; try again shortly".to_owned());
         }
         let session = self.bouncer.0.sessions.session(account.0.id, network);
+        let sasl = Authenticator::logged_in_as(account.name());
         let arrival = Arrival {
             name: identity.device().to_owned(),
             nick: self.nick.unwrap_or_default(),
-            absent: self.absent,
+            absent: self.away.as_deref() == Some("*"),
             caps: self.caps,
             origin: self.origin.clone(),
             outbox: self.outbox.clone(),
             password_hash: account.0.password_hash,
         };
-        session.attach(arrival).await.map(|()| session)
+        session.attach(arrival).await?;
+        let away = self.away.filter(|text| text != "*");
+        let early = away.map(|text| Input::Line(Message::new("AWAY").text(text)));
+        Ok(Attached {
+            session,
+            sasl,
+            early: early.into_iter().collect(),
+        })
     }
 
     async fn take(&mut self, message: Message) -> Result<(), Reason> {
@@ -139,9 +146,17 @@ impl Login<'_> {
                 self.nick = Some(nick[..nick.floor_char_boundary(MAX_NICK)].to_owned())
             }
             ("NICK", None) => self.reply(ERR_NONICKNAMEGIVEN, &[], "No nickname given"),
-            ("USER", Some(user)) => self.user = Some(user.to_owned()),
+            ("USER", Some(user)) if message.get(3).is_some_and(|it| !it.is_empty()) => {
+                self.user = Some(user.to_owned())
+            }
             ("AUTHENTICATE", Some(word)) => self.authenticate(word).await?,
-            ("AWAY", text) => self.absent = text.is_some(),
+            ("AWAY", text) => {
+                self.away = text.map(str::to_owned);
+                match text {
+                    Some(_) => self.reply(RPL_NOWAWAY, &[], "You have been marked as being away"),
+                    None => self.reply(RPL_UNAWAY, &[], "You are no longer marked as being away"),
+                }
+            }
             ("BOUNCER", Some(verb)) if verb.eq_ignore_ascii_case("BIND") => {
                 self.bound = Some(message.get(1).unwrap_or("*").to_owned());
             }
@@ -150,11 +165,11 @@ impl Login<'_> {
                 .send(&from_server("PONG").param(SERVER).text(token)),
             // senpai sends METADATA unasked, and would show the refusal as an error.
             ("PONG" | "METADATA", _) => {}
-            ("QUIT", _) => return Err("goodbye".to_owned()),
+            ("QUIT", _) => return Err(farewell(&message)),
             ("GET" | "POST" | "PUT" | "HEAD" | "OPTIONS", _) => {
                 return Err("this port speaks IRC, not HTTP".to_owned());
             }
-            (command @ ("PASS" | "USER" | "AUTHENTICATE" | "PING"), None) => {
+            (command @ ("PASS" | "USER" | "AUTHENTICATE" | "PING"), _) => {
                 self.reply(ERR_NEEDMOREPARAMS, &[command], "Not enough parameters");
             }
             _ => self.reply(ERR_NOTREGISTERED, &[], "You have not registered"),
@@ -167,71 +182,15 @@ impl Login<'_> {
     }
 
     async fn authenticate(&mut self, word: &str) -> Result<(), Reason> {
-        if self.account.is_some() {
-            self.reply(ERR_SASLALREADY, &[], "You have already authenticated");
-            return Ok(());
+        let outcome = self.sasl.take(self.bouncer, self.origin, word).await;
+        let nick = self.nick.as_deref();
+        let user = outcome.accepted.as_ref().map_or("*", |it| it.0.name());
+        let source = format!("{}!{user}@{SERVER}", nick.unwrap_or(user));
+        for line in outcome.lines(nick.unwrap_or("*"), &source) {
+            self.outbox.send(&line);
         }
-        let (code, reason) = match self.sasl.take(word) {
-            Step::Wait => return Ok(()),
-            Step::Challenge => {
-                self.outbox.send(&Message::new("AUTHENTICATE").param("+"));
-                return Ok(());
-            }
-            Step::Plain(identity, password) => {
-                let address = self.origin.address.ip();
-                match self
-                    .bouncer
-                    .authenticate(&identity.user, password, address)
-                    .await
-                {
-                    Ok(account) => return self.accept(account, identity),
-                    Err(error) => (ERR_SASLFAIL, error.to_string()),
-                }
-            }
-            Step::External(identity) => match self.by_certificate().await {
-                Some(account) if identity.is_of(account.name()) || identity.user.is_empty() => {
-                    return self.accept(account, identity);
-                }
-                _ => (ERR_SASLFAIL, self.unknown_certificate()),
-            },
-            Step::UnknownMechanism => {
-                self.reply(
-                    RPL_SASLMECHS,
-                    &[self.caps.mechanisms()],
-                    "are available SASL mechanisms",
-                );
-                self.reply(
-                    ERR_SASLFAIL,
-                    &[],
-                    "SASL authentication failed: unknown mechanism",
-                );
-                return Ok(());
-            }
-            Step::Malformed => (ERR_SASLFAIL, "the payload is malformed".to_owned()),
-            Step::TooLong => (ERR_SASLTOOLONG, "the payload is too long".to_owned()),
-            Step::Aborted => (ERR_SASLABORTED, "aborted".to_owned()),
-        };
-        self.reply(code, &[], &format!("SASL authentication failed: {reason}"));
-        self.failures += 1;
-        if self.failures < MAX_SASL_FAILURES {
-            Ok(())
-        } else {
-            Err(reason)
-        }
-    }
-
-    fn accept(&mut self, account: Account, mut identity: Identity) -> Result<(), Reason> {
-        let name = account.name();
-        let mask = format!("{}!{name}@{SERVER}", self.nick.as_deref().unwrap_or(name));
-        self.reply(
-            RPL_LOGGEDIN,
-            &[&mask, name],
-            &format!("You are now logged in as {name}"),
-        );
-        self.reply(RPL_SASLSUCCESS, &[], "SASL authentication successful");
-        name.clone_into(&mut identity.user);
-        self.account = Some((account, identity));
-        Ok(())
+        self.account = outcome.accepted.or(self.account.take());
+        outcome.fatal.map_or(Ok(()), Err)
     }
 
     async fn identify(&self) -> Result<(Account, Identity), Reason> {
@@ -245,11 +204,11 @@ impl Login<'_> {
             return Ok(complete(login));
         }
         let Some(pass) = &self.pass else {
-            let Some(account) = self.by_certificate().await else {
-                return Err(match self.failures {
-                    0 => "a password is required: set the server password to USER:PASSWORD"
+            let Some(account) = by_certificate(self.bouncer, self.origin).await else {
+                return Err(match self.sasl.has_failed() {
+                    false => "a password is required: set the server password to USER:PASSWORD"
                         .to_owned(),
-                    _ => LoginError::Refused.to_string(),
+                    true => LoginError::Refused.to_string(),
                 });
             };
             let identity = Identity::parse(account.name());
@@ -261,21 +220,6 @@ impl Login<'_> {
         let found = self.bouncer.check_readings(logins.collect(), address).await;
         let (account, index) = found.map_err(|error| error.to_string())?;
         Ok((account, readings.swap_remove(index).0))
-    }
-
-    async fn by_certificate(&self) -> Option<Account> {
-        self.bouncer
-            .check_certificate(self.origin.certificate.as_deref()?)
-            .await
-            .ok()
-    }
-
-    fn unknown_certificate(&self) -> String {
-        self.bouncer.login_failed(self.origin.address.ip());
-        match &self.origin.certificate {
-            Some(fingerprint) => format!("the certificate {fingerprint} is not registered"),
-            None => "no client certificate was given".to_owned(),
-        }
     }
 
     /// The network to attach to. A client that manages networks gets none unless it names one.

@@ -1,9 +1,11 @@
 //! One IRC connection: its socket and its login. After that, its session decides what it sees.
 
+mod authenticate;
 mod identity;
 mod login;
 mod multiline;
 mod reader;
+mod relay;
 mod sasl;
 
 use std::net::IpAddr;
@@ -11,27 +13,16 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use irc::Message;
 use places::Place;
 use store::UserId;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::{sleep, timeout};
 
-use self::multiline::Assembler;
 use self::reader::Reader;
-use crate::commands::{self, Input};
 use crate::outbox::Outbox;
-use crate::session::Handle;
-use crate::voice::SERVER;
 use crate::{Bouncer, Origin};
 
-/// The most lines in one turn of the session. A short command can have a long answer, and all
-/// answers of a turn wait in memory for its end.
-const LINES_PER_TURN: usize = 64;
-/// The silence after which a device is pinged, and the further one after which it is dropped.
-const IDLE: Duration = Duration::from_secs(60);
-const IDLE_GRACE: Duration = Duration::from_secs(120);
 /// How long a closed device has to take its last lines.
 const CLOSE_GRACE: Duration = Duration::from_secs(5);
 /// How long it then has to close its own side. A stop does not wait for that.
@@ -43,6 +34,7 @@ pub struct Admission {
     bouncer: Bouncer,
     place: Option<Place>,
     seat: Option<OwnedSemaphorePermit>,
+    named: bool,
 }
 
 impl Bouncer {
@@ -53,11 +45,17 @@ impl Bouncer {
             bouncer: self.clone(),
             place: Some(self.0.strangers.take(address, share).ok()?),
             seat: None,
+            named: true,
         })
     }
 }
 
 impl Admission {
+    /// Tells whether a TLS client has named the server (SNI). If not, it gets no STS policy.
+    pub fn set_named(&mut self, named: bool) {
+        self.named = named;
+    }
+
     /// Completes if the place goes to another before the login. The connection must then be closed.
     pub fn displaced(&self) -> impl Future<Output = ()> + use<> {
         let displaced = self.place.as_ref().map(Place::displaced);
@@ -93,9 +91,10 @@ impl Admission {
             let mut listen = pin!(async {
                 // Boxed, so that an attached device does not carry the login's state.
                 session = Box::pin(login::run(&mut self, &origin, &mut reader, &outbox)).await;
-                if let Some(session) = &session {
-                    relay(&bouncer, &mut reader, &outbox, session).await;
-                    leave(session, &outbox, "goodbye").await;
+                if let Some(session) = &mut session {
+                    let place = (&bouncer, &origin);
+                    session.relay(place, &mut reader, &outbox).await;
+                    session.leave(&outbox, "goodbye".into()).await;
                 }
                 outbox.close("goodbye");
                 while reader.discard().await {}
@@ -124,67 +123,7 @@ impl Admission {
             }
         }
         if let Some(session) = session {
-            leave(&session, &outbox, "goodbye").await;
-        }
-    }
-}
-
-/// Passes lines to the session until the device goes.
-async fn relay(
-    bouncer: &Bouncer,
-    reader: &mut Reader<impl AsyncRead + Unpin>,
-    outbox: &Arc<Outbox>,
-    session: &Handle,
-) {
-    let mut assembler = Assembler::default();
-    loop {
-        // The two commands that are this task's own work wait for the lines before them.
-        let (mut inputs, mut own) = (Vec::new(), None);
-        while own.is_none()
-            && inputs.len() < LINES_PER_TURN
-            && let Some(line) = reader.next()
-        {
-            match assembler.take(line) {
-                Some(Input::Line(line)) if matches!(&*line.command, "QUIT" | "CHATHISTORY") => {
-                    own = Some(line)
-                }
-                input => inputs.extend(input),
-            }
-        }
-        let has_more = own.is_some() || inputs.len() == LINES_PER_TURN;
-        if !inputs.is_empty() {
-            let (bouncer, outbox) = (bouncer.clone(), outbox.clone());
-            if !session
-                .call(move |it| commands::run(&bouncer, it, &outbox, inputs))
-                .await
-            {
-                return;
-            }
-        }
-        match own {
-            Some(line) if line.command == "QUIT" => {
-                leave(session, outbox, "goodbye; your SILC session stays up").await
-            }
-            Some(line) => {
-                let answer = Box::pin(commands::chathistory(session, outbox, line));
-                if timeout(IDLE_GRACE, answer).await.is_err() {
-                    return outbox.close("not reading");
-                }
-            }
-            None => {}
-        }
-        if has_more {
-            continue;
-        }
-        let mut read = timeout(IDLE, reader.fill()).await;
-        if read.is_err() {
-            outbox.send(&Message::new("PING").text(SERVER));
-            read = timeout(IDLE_GRACE, reader.fill()).await;
-        }
-        match read {
-            Ok(true) => {}
-            Ok(false) => return,
-            Err(_) => return outbox.close("ping timeout"),
+            session.leave(&outbox, "goodbye".into()).await;
         }
     }
 }
@@ -195,12 +134,4 @@ async fn write(mut socket: impl AsyncWrite + Unpin, outbox: &Outbox) -> std::io:
         socket.flush().await?;
     }
     socket.shutdown().await
-}
-
-/// Closes the device after the answers to its earlier lines.
-async fn leave(session: &Handle, outbox: &Arc<Outbox>, reason: &'static str) {
-    let outbox = outbox.clone();
-    session
-        .ask(move |it| it.close_device(&outbox, reason))
-        .await;
 }

@@ -9,6 +9,8 @@ use crate::Password;
 
 const CHUNK: usize = 400;
 const MAX_PAYLOAD: usize = 4000;
+/// RFC 4422's bound. A longer word is a chunk of an exchange that has failed.
+const MAX_MECHANISM: usize = 20;
 const BASE64: GeneralPurpose = GeneralPurpose::new(
     &base64::alphabet::STANDARD,
     GeneralPurposeConfig::new().with_decode_padding_mode(DecodePaddingMode::Indifferent),
@@ -36,7 +38,8 @@ pub(super) enum Step {
     External(Identity),
     UnknownMechanism,
     Malformed,
-    TooLong,
+    LongChunk,
+    LongPayload,
     Aborted,
 }
 
@@ -46,10 +49,15 @@ impl Sasl {
             *self = Self::default();
             return Step::Aborted;
         }
+        if word.len() > CHUNK {
+            *self = Self::default();
+            return Step::LongChunk;
+        }
         let Some(mechanism) = self.mechanism else {
             self.mechanism = match word.to_ascii_uppercase().as_str() {
                 "PLAIN" => Some(Mechanism::Plain),
                 "EXTERNAL" => Some(Mechanism::External),
+                _ if word.len() > MAX_MECHANISM => return Step::Malformed,
                 _ => return Step::UnknownMechanism,
             };
             return Step::Challenge;
@@ -57,13 +65,12 @@ impl Sasl {
         if word != "+" {
             self.payload.push_str(word);
         }
-        // A chunk longer than the specification allows is taken as the last.
         if word.len() == CHUNK && self.payload.len() <= MAX_PAYLOAD {
             return Step::Wait;
         }
         let Self { payload, .. } = std::mem::take(self);
         if payload.len() > MAX_PAYLOAD {
-            return Step::TooLong;
+            return Step::LongPayload;
         }
         read(mechanism, &payload).unwrap_or(Step::Malformed)
     }
@@ -121,7 +128,9 @@ mod tests {
         sasl.take("PLAIN");
         assert_eq!(sasl.take(&BASE64.encode("admin\0me\0pw")), Step::Malformed);
         sasl.take("PLAIN");
-        let steps: Vec<_> = (0..11).map(|_| sasl.take(&"A".repeat(CHUNK))).collect();
-        assert_eq!(steps[9..], [Step::Wait, Step::TooLong]);
+        let steps: Vec<_> = (0..12).map(|_| sasl.take(&"A".repeat(CHUNK))).collect();
+        assert_eq!(steps[9..], [Step::Wait, Step::LongPayload, Step::Malformed]);
+        sasl.take("PLAIN");
+        assert_eq!(sasl.take(&"A".repeat(CHUNK + 1)), Step::LongChunk);
     }
 }

@@ -43,7 +43,7 @@ impl Keys {
         let Some((nick, peer)) = cx.identify(from) else {
             return;
         };
-        self.check_nick(cx, from);
+        super::meet_partner(cx, from, false);
         let offer = Offer {
             host: offer.host.clone().filter(|host| is_host(host)),
             ..*offer
@@ -143,9 +143,7 @@ impl Keys {
         nick: &str,
         key: Fingerprint,
     ) -> Result<(), String> {
-        self.check_nick(cx, peer);
-        self.pin_peer(cx, nick, key, true)?;
-        self.meet_partner(cx, peer, true);
+        super::pin_partner(cx, peer, nick, key)?;
         self.make_room_to_agree(key)
     }
 
@@ -232,7 +230,7 @@ impl Keys {
             .offers
             .retain(|known| known.0 != peer);
         let text = match result {
-            Ok(_) if self.pins.of_key(peer).next().is_none() => {
+            Ok(_) if cx.gateway.pin_of(peer).is_none() => {
                 format!("The key agreement with {nick} was dropped, since you forgot their key.")
             }
             Ok(key) => {

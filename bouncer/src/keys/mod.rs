@@ -9,7 +9,6 @@ mod channel;
 mod import;
 mod new_key;
 mod peers;
-mod pins;
 mod private;
 mod signing;
 
@@ -23,13 +22,14 @@ pub(crate) use self::agreement::Address;
 pub(crate) use self::channel::RingAction;
 pub(crate) use self::import::Import;
 pub(crate) use self::new_key::NewKey;
-pub(crate) use self::peers::describe;
+pub(crate) use self::peers::{describe, list_pins, show_pin, verify_pin};
+use self::peers::{meet_partner, pin_partner};
 pub(crate) use self::private::choose_negotiation;
 use crate::cx::{Contact, Cx, NO_KEY, OFFLINE};
+use crate::saved::Saved;
 
 #[derive(Default)]
 pub(crate) struct Keys {
-    pins: pins::Pins,
     /// By folded IRC name.
     channels: BTreeMap<String, channel::Ring>,
     /// Private message keys as they were last stored.
@@ -49,11 +49,6 @@ struct Transient {
 /// What is said, or done, only once for a peer.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Topic {
-    /// They use a nick that is pinned to another key.
-    Namesake,
-    /// Their public key has been asked for.
-    Fetching,
-    PinsFull,
     /// They have set a secret for private messages.
     SecretSet,
     /// Their client lacks the secret that we have set.
@@ -65,14 +60,12 @@ enum Topic {
 impl Keys {
     /// Fails on a key that cannot be read, rather than let messages leave without it.
     pub(crate) fn load(
-        pins: &[KnownPeer],
+        (pins, saved): (Vec<KnownPeer>, &Saved),
         secrets: &[NamedSecret],
         gateway: &mut Gateway,
     ) -> Result<Self, String> {
-        let mut keys = Self {
-            pins: pins::Pins::load(pins, gateway),
-            ..Self::default()
-        };
+        peers::load_pins(pins, saved, gateway);
+        let mut keys = Self::default();
         for secret in secrets {
             let damaged = || format!("the stored {} key {} is damaged", secret.kind, secret.name);
             match secret.kind.as_str() {
@@ -138,10 +131,7 @@ impl Keys {
                     Some(name) => {
                         protection == Protection::ChannelKey && self.has_channel_key(cx, name)
                     }
-                    None => {
-                        self.meet_partner(cx, from, false);
-                        self.lacks_private_key(cx, from, protection)
-                    }
+                    None => self.lacks_private_key(cx, from, protection),
                 };
                 let mut flags = signature
                     .as_ref()
@@ -153,7 +143,6 @@ impl Keys {
                 from,
                 channel: None,
             } => {
-                self.meet_partner(cx, from, false);
                 self.save_private_key_of(cx, from);
             }
             Event::Sent {
@@ -175,13 +164,9 @@ impl Keys {
         Flags::empty()
     }
 
-    /// Takes note of a message that has been given to the client, which the user may have `asked`
-    /// for.
-    pub(crate) fn addressed(&mut self, cx: &mut Cx, to: &Recipient, asked: bool) {
+    /// Takes note of a message that has been given to the client.
+    pub(crate) fn addressed(&mut self, cx: &mut Cx, to: &Recipient) {
         if let Recipient::Peer(peer) = *to {
-            if asked {
-                self.meet_partner(cx, peer, true);
-            }
             self.save_private_key_of(cx, peer);
         }
     }
@@ -193,7 +178,7 @@ impl Keys {
         peer: PeerId,
         asked: bool,
     ) -> Result<Contact, String> {
-        self.meet_partner(cx, peer, asked);
+        meet_partner(cx, peer, asked);
         let (nick, key) = cx.identify(peer).ok_or(NO_KEY)?;
         let client = cx.upstream.view().ok_or(OFFLINE)?;
         match cx.gateway.has_anothers_nick(client, peer) {

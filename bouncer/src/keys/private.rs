@@ -24,11 +24,7 @@ impl Keys {
             };
             key.note_set_back();
             self.set_private_key(cx, peer, key);
-            let nick = self
-                .pins
-                .of_key(peer)
-                .next()
-                .map_or("NICK", |pin| &pin.nick);
+            let nick = cx.gateway.pin_of(peer).map_or("NICK", |pin| pin.nick());
             cx.news(format!(
                 "The bouncer was restored from a backup or lost its last changes, so it is not safe \
                  to send under the key that you agreed with {nick}. To write to them, say: \
@@ -76,12 +72,6 @@ impl Keys {
     }
 
     pub(super) fn key_news(&mut self, cx: &mut Cx, peer: PeerId, news: &KeyNews) {
-        if let KeyNews::Negotiated(key) = news {
-            // The message that follows may be signed.
-            self.is_news(peer, Topic::Fetching);
-            self.meet_partner(cx, peer, false);
-            self.learn_key(cx, key);
-        }
         self.save_private_key_of(cx, peer);
         let Some(client) = cx.upstream.view() else {
             return;
@@ -186,9 +176,7 @@ impl Keys {
         let key = match found {
             Ok(peer) => {
                 let (nick, key) = cx.identify(peer).ok_or(NO_KEY)?;
-                self.check_nick(cx, peer);
-                self.pin_peer(cx, &nick, key, true)?;
-                self.meet_partner(cx, peer, true);
+                super::pin_partner(cx, peer, &nick, key)?;
                 let client = cx.upstream.client().ok_or(OFFLINE)?;
                 let shared = client.share_secret(peer, secret, *cipher, *hmac, *responder);
                 shared.map_err(|error| format!("No key was set: {error}."))?;
@@ -198,7 +186,7 @@ impl Keys {
             }
             // The key of someone who is not there goes by their pin.
             Err(error) => {
-                let key = self.pins.get(nick).ok_or(error)?.fingerprint;
+                let key = cx.gateway.pin_for(nick).ok_or(error)?.fingerprint();
                 self.set_private_key(
                     cx,
                     key,
@@ -215,7 +203,7 @@ impl Keys {
     }
 
     pub(crate) fn unset_private_key(&mut self, cx: &mut Cx, nick: &str) -> Result<String, String> {
-        let key = self.pins.get(nick).map(|pin| pin.fingerprint);
+        let key = cx.gateway.pin_for(nick).map(|pin| pin.fingerprint());
         let key = key.filter(|key| self.private.remove(key).is_some());
         let mut negotiated = false;
         if let Some(client) = cx.upstream.client() {
@@ -244,7 +232,7 @@ impl Keys {
     pub(crate) fn private_keys(&mut self, cx: &mut Cx, nick: Option<&str>) -> String {
         let mut keys = Vec::new();
         for (&peer, bytes) in &self.private {
-            let nicks = self.pins.of_key(peer).map(|pin| pin.nick.clone());
+            let owner = cx.gateway.pin_of(peer).map(|pin| pin.nick().to_owned());
             if let Ok(key) = PrivateKey::from_bytes(bytes) {
                 let origin = if key.is_set_back() {
                     "agreed directly, only reads since a restore"
@@ -253,7 +241,7 @@ impl Keys {
                 } else {
                     "from a secret"
                 };
-                keys.extend(nicks.map(|nick| (nick, summary(&key, origin))));
+                keys.extend(owner.map(|nick| (nick, summary(&key, origin))));
             }
         }
         if let Some(client) = cx.upstream.view() {
@@ -265,7 +253,11 @@ impl Keys {
             }
         }
         keys.retain(|(owner, _)| {
-            nick.is_none_or(|it| translate::fold(it) == translate::fold(owner))
+            let key = |nick| cx.gateway.pin_for(nick).map(|pin| pin.fingerprint());
+            nick.is_none_or(|it| {
+                translate::fold(it) == translate::fold(owner)
+                    || key(it).is_some() && key(it) == key(owner)
+            })
         });
         keys.sort();
         let lines: Vec<_> = keys

@@ -19,8 +19,9 @@ impl Keys {
         else {
             return Some(event);
         };
+        // The signature of a first message is judged by the pin that it makes.
         if channel.is_none() {
-            self.meet_partner(cx, *from, false);
+            super::meet_partner(cx, *from, false);
         }
         match (self.trusted_key(cx, *from, signature), cx.upstream.client()) {
             (Some(key), Some(client)) => client.verify(event, &key),
@@ -45,13 +46,13 @@ impl Keys {
         signature: &Signature,
     ) -> Option<PublicKey> {
         if let Some(key) = signature.key() {
-            self.learn_key(cx, key);
+            cx.gateway.learn_key(key);
         }
         match cx.upstream.view() {
             Some(client) if client.me() == from => Some(cx.saved.key_pair().public().clone()),
             Some(client) => {
-                let pin = self.pins.get(&cx.gateway.nick_of(client, from));
-                pin.and_then(|pin| pin.key())
+                let nick = cx.gateway.nick_of(client, from);
+                cx.gateway.pin_for(&nick).and_then(|pin| pin.key())
             }
             None => None,
         }

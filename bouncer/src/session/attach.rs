@@ -168,7 +168,8 @@ fn start_replay(cx: &mut Cx, id: DeviceId) {
     let Some(device) = cx.devices.get(id) else {
         return;
     };
-    let Some(replay) = Replay::start(device, &cx.saved, cx.store.last_seq()) else {
+    let present = || cx.gateway.after_burst(cx.upstream.view(), cx.now.unix_ms);
+    let Some(replay) = Replay::start(device, &cx.saved, cx.store.last_seq(), present) else {
         return;
     };
     let (name, outbox) = (device.name.clone(), device.outbox.clone());

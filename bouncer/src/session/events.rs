@@ -84,12 +84,9 @@ impl Session {
             },
             cx,
         ) = (&mut self.features, &mut self.cx);
-        let (flags, newcomers) = (keys.inspect(cx, &event), keys.newcomers(cx, &event));
+        let flags = keys.inspect(cx, &event);
         attachments.show(cx, event, flags);
         self.drain_gateway();
-        for peer in newcomers {
-            self.features.keys.check_nick(&mut self.cx, peer);
-        }
     }
 
     fn drain_gateway(&mut self) {
@@ -128,9 +125,12 @@ impl Session {
             },
             Output::Remember(change) => self.remember(change),
             Output::Outgoing(automatic_reply) => cx.send(automatic_reply),
-            Output::Addressed(to, ticket) => {
+            Output::Addressed(to, _) => {
                 cx.shared.counters.messages_out.add(1);
-                self.features.keys.addressed(cx, &to, ticket.is_some());
+                self.features.keys.addressed(cx, &to);
+            }
+            Output::Pinned(nick, key) => {
+                cx.announce(&format!("Pinned the key of {nick} on first use: {key}"));
             }
             Output::Resolved(ticket, result) => {
                 if let Some(then) = cx.callbacks.lookups.take(ticket) {
@@ -157,6 +157,16 @@ impl Session {
                 (channel.joined, channel.passphrase) = (false, None);
             }),
             Change::Preference(key, value) => saved.set_preference(&key, value),
+            Change::Pinned(row) => saved.write(Write::Peer {
+                nick: row.nick.clone(),
+                pin: Some(store::KnownPeer {
+                    nick: row.nick,
+                    fingerprint: row.fingerprint.to_string(),
+                    public_key: row.public_key,
+                    verified: row.verified,
+                }),
+            }),
+            Change::Unpinned(nick) => saved.write(Write::Peer { nick, pin: None }),
             _ => {}
         }
     }

@@ -131,7 +131,7 @@ impl Session {
                 Some(due) => self.write_and_save(due).await,
                 None => self.write(),
             }
-            self.cx.devices.deliver();
+            self.cx.devices.deliver(self.cx.now.unix_ms);
             self.cx.devices.request_acks(self.cx.now.instant, is_ending);
             if !self.welcome_newcomer() {
                 return;

@@ -35,7 +35,7 @@ impl Session {
             format!("{}: {error}", saved.subject())
         });
         let mut gateway = gateway(shared, &saved, &channels).map_err(name)?;
-        let mut keys = Keys::load(&pins, &secrets, &mut gateway).map_err(name)?;
+        let mut keys = Keys::load((pins, &saved), &secrets, &mut gateway).map_err(name)?;
         let mut cx = Cx::new(shared.clone(), gateway, (saved, store), handle.mailbox());
         keys.allow_for_restore(&mut cx);
         Ok(Some(Box::new(Self {

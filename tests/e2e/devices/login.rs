@@ -123,7 +123,7 @@ fn sasl_payload_may_end_on_a_line_boundary() {
 fn other_spellings_register_too() {
     let (bouncer, _server) = start();
     let script =
-        format!("pass :me:{PASSWORD}\r\ncap ls\r\nnick :me\r\nuser me 0 * :\r\nCAP :END\r\n");
+        format!("pass :me:{PASSWORD}\r\ncap ls\r\nnick :me\r\nuser me 0 * me\r\nCAP :END\r\n");
     let mut device = register(&bouncer, &script);
     device.seen().none("NICK *");
     device.request("join #c", "366 * #c *");

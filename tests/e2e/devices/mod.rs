@@ -1,5 +1,6 @@
 //! Devices: how they log in, what each sees, and what each is replayed.
 
+mod conformance;
 mod login;
 mod model;
 mod networks;
@@ -9,6 +10,7 @@ mod sharing;
 
 pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
     [
+        conformance::trials(),
         login::trials(),
         model::trials(),
         networks::trials(),

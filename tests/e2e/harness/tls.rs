@@ -65,6 +65,24 @@ impl Certificate {
         own: Option<&Self>,
         versions: &[&'static SupportedProtocolVersion],
     ) -> StreamOwned<ClientConnection, TcpStream> {
+        stream(self.trust(own, versions), socket)
+    }
+
+    /// The same for a client that does not name the server (SNI).
+    pub(crate) fn open_nameless(
+        &self,
+        socket: TcpStream,
+    ) -> StreamOwned<ClientConnection, TcpStream> {
+        let mut config = self.trust(None, rustls::ALL_VERSIONS);
+        config.enable_sni = false;
+        stream(config, socket)
+    }
+
+    fn trust(
+        &self,
+        own: Option<&Self>,
+        versions: &[&'static SupportedProtocolVersion],
+    ) -> ClientConfig {
         let mut roots = RootCertStore::empty();
         roots.add(self.der()).expect("a certificate");
         #[expect(deprecated, reason = "it is the provider that the binary has")]
@@ -72,7 +90,7 @@ impl Certificate {
         let config = ClientConfig::builder_with_provider(provider.clone());
         let config = config.with_protocol_versions(versions).expect("a version");
         let config = config.with_root_certificates(roots);
-        let config = match own {
+        match own {
             None => config.with_no_client_auth(),
             Some(own) => {
                 let key = PrivateKeyDer::from_pem_slice(own.key.as_bytes()).expect("a key");
@@ -80,13 +98,16 @@ impl Certificate {
                 let pair = SingleCertAndKey::from(CertifiedKey::new(vec![own.der()], key));
                 config.with_client_cert_resolver(Arc::new(pair))
             }
-        };
-        let name = "localhost".try_into().expect("a name");
-        let connection = ClientConnection::new(config.into(), name).expect("a client");
-        StreamOwned::new(connection, socket)
+        }
     }
 
     pub(crate) fn der(&self) -> CertificateDer<'static> {
         CertificateDer::from_pem_slice(self.pem.as_bytes()).expect("a certificate")
     }
+}
+
+fn stream(config: ClientConfig, socket: TcpStream) -> StreamOwned<ClientConnection, TcpStream> {
+    let name = "localhost".try_into().expect("a name");
+    let connection = ClientConnection::new(config.into(), name).expect("a client");
+    StreamOwned::new(connection, socket)
 }

@@ -49,7 +49,7 @@ fn each_subcommand_selects_its_range() {
         (format!("BETWEEN #c {} {} 2", id(2), id(6)), "34"),
         (format!("BETWEEN #c {} {} 2", id(6), id(2)), "45"),
         (format!("BETWEEN #c {future} {} 2", id(2)), "89"),
-        ("LATEST #elsewhere * 5".to_owned(), ""),
+        ("LATEST stranger * 5".to_owned(), ""),
     ] {
         let found = scene.me.batch(&format!("CHATHISTORY {request}"));
         assert_eq!(found.texts("PRIVMSG *").concat(), wanted, "{request}");

@@ -2,6 +2,7 @@
 
 mod chathistory;
 mod flood;
+mod playback;
 mod privacy;
 mod search;
 
@@ -11,6 +12,7 @@ pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
     [
         chathistory::trials(),
         flood::trials(),
+        playback::trials(),
         privacy::trials(),
         search::trials(),
     ]

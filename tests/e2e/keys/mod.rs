@@ -4,6 +4,7 @@ mod agreement;
 mod at_rest;
 mod channel;
 mod identity;
+mod people;
 mod private;
 mod reference;
 mod signatures;
@@ -20,6 +21,7 @@ pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
         at_rest::trials(),
         channel::trials(),
         identity::trials(),
+        people::trials(),
         private::trials(),
         reference::trials(),
         signatures::trials(),

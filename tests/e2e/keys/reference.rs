@@ -10,6 +10,7 @@ tests! {
     our_first_message_arrives_under_a_key [SilcClient],
     reference_is_not_hung_by_a_reply_or_a_slow_user [SilcClient],
     secret_works_whoever_sets_it_first [SilcClient],
+    conversation_follows_the_reference_to_a_new_nick [SilcClient],
     channel_keys_work [SilcClient],
     signatures_verify [SilcClient],
     offers_of_a_key_agreement_pass_both_ways [SilcClient],
@@ -84,6 +85,21 @@ fn first_message_of_the_reference_arrives() {
     talk.open();
     talk.converse("later");
     talk.she_says("/msg me", "under the new key");
+}
+
+fn conversation_follows_the_reference_to_a_new_nick() {
+    let mut talk = Talk::start();
+    talk.open();
+    for (old, new) in [("carol", "caroline"), ("caroline", "carol")] {
+        talk.carol.enter(&format!("/nick {new}"));
+        talk.carol.expect(&format!("now known as {new}"));
+        talk.carol.enter(&format!("/msg me I am {new}"));
+        talk.me.irc.expect(&format!(":{old}!* NICK :{new}"));
+        talk.me.hear_sealed(new, &format!("I am {new}"));
+        talk.we_say(new, &format!("so you are {new}"));
+        talk.carol.clear();
+    }
+    assert_eq!(talk.me.irc.service("peer list").lines().count(), 1);
 }
 
 fn message_after_the_references_renewal_arrives() {

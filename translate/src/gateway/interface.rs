@@ -101,7 +101,7 @@ pub enum Output {
     /// The end of a command, after all else that it caused.
     Done(Ticket),
     /// Store this, then show it to every device. For the ticket's device it is the echo of its
-    /// message, or the answer to its command.
+    /// message, or the answer to its command. A message to ourselves lacks [`Flags::OWN`].
     Record(Record, Option<Ticket>),
     /// Show this to every device without storing it, with sequence number 0.
     Passing(Record),

@@ -240,6 +240,14 @@ impl Gateway {
     /// Sends a message on its command's terms, or without them gives it to the session.
     fn say(&mut self, client: &mut Client, to: Recipient, draft: Draft) -> CommandResult {
         let Draft { kind, text } = draft;
+        let is_ctcp = kind != Kind::Action && ctcp::parse(&text).is_some();
+        // One record is both the echo and the delivered copy, so the two have one `msgid`.
+        if to == Recipient::Peer(client.me()) && !is_ctcp {
+            let mut record = self.own_record(kind, self.own.nick.clone()).text(text);
+            record.flags -= Flags::OWN;
+            self.publish(record);
+            return Ok(());
+        }
         let mut message = silc::Message::text(&text);
         message
             .flags
@@ -247,12 +255,9 @@ impl Gateway {
         message
             .flags
             .set(MessageFlags::NOTICE, kind == Kind::Notice);
-        let is_ctcp = kind != Kind::Action && ctcp::parse(&text).is_some();
-        let is_to_me = to == Recipient::Peer(client.me());
-        // Neither gets a record here: one is never kept, and the other is when it comes back.
-        let text = if is_ctcp || is_to_me {
-            self.echo(&self.recipient_label(Some(client), &to), &text, kind);
-            if is_ctcp && kind == Kind::Privmsg {
+        let text = if is_ctcp {
+            self.echo_ctcp(&self.recipient_label(Some(client), &to), &text);
+            if kind == Kind::Privmsg {
                 self.expect_ctcp_reply(&to);
             }
             None
@@ -276,22 +281,19 @@ impl Gateway {
         Ok(())
     }
 
-    fn echo(&mut self, target: &str, text: &str, kind: Kind) {
+    /// It gets no record, which would be its echo.
+    fn echo_ctcp(&mut self, target: &str, text: &str) {
         if !self.call.caps.contains(Caps::ECHO_MESSAGE) {
             return;
         }
         let start = Message::new(self.call.verb).source(&self.own.source);
         let mut start = start.param(target);
-        let (open, close) = match kind {
-            Kind::Action => ("\x01ACTION ", "\x01"),
-            _ => ("", ""),
-        };
-        let room = room_after(&start).saturating_sub(open.len() + close.len());
+        let room = room_after(&start);
         if self.call.caps.contains(Caps::SERVER_TIME) {
             start = start.tag("time", crate::format_time(self.unix_ms));
         }
         for piece in lines(text, room).filter(|piece| !piece.text.is_empty()) {
-            self.reply_line(start.clone().text([open, piece.text, close].concat()));
+            self.reply_line(start.clone().text(piece.text));
         }
     }
 

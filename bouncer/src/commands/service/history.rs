@@ -5,6 +5,7 @@ use translate::{channel_to_silc, fold, parse_time};
 
 use super::{Answer, Invocation, Refusal, Words, failed, text};
 use crate::Operation;
+use crate::commands::conversations::Conversations;
 use crate::cx::Cx;
 use crate::records::{describe, record_of};
 
@@ -70,22 +71,18 @@ pub(super) fn show(call: &mut Invocation, words: Words) -> Answer {
     for word in words {
         match word.parse::<usize>() {
             Ok(count) => limit = count.min(MAX_LINES),
-            Err(_) if conversation.is_none() => conversation = Some(fold(word)),
+            Err(_) if conversation.is_none() => conversation = Some(word.to_owned()),
             Err(_) => return Err(Refusal::Usage),
         }
     }
-    let store = call.cx().store.clone();
+    let (store, conversations) = (call.cx().store.clone(), Conversations::of(call.cx()));
+    let query = History {
+        limit,
+        ..History::default()
+    };
     list(call, "The scrollback has nothing there.", async move {
         match conversation {
-            Some(conversation) => {
-                store
-                    .history(History {
-                        conversation,
-                        limit,
-                        ..History::default()
-                    })
-                    .await
-            }
+            Some(name) => conversations.read(&name, query).await,
             None => store.tail(limit).await,
         }
     })
@@ -141,13 +138,20 @@ pub(super) fn off(call: &mut Invocation, words: Words) -> Answer {
 }
 
 pub(super) fn delete(call: &mut Invocation, words: Words) -> Answer {
-    let conversation = Some(fold(words.only()?)).filter(|name| name != "*");
+    let names = Conversations::of(call.cx()).names(words.only()?);
     let store = call.cx().store.clone();
     call.later(async move {
-        let deleted = store.delete_history(conversation);
-        deleted
-            .await
-            .map_or_else(failed, |count| format!("Lines deleted: {count}."))
+        let mut count = 0;
+        for name in names {
+            match store
+                .delete_history(Some(name).filter(|it| it != "*"))
+                .await
+            {
+                Ok(deleted) => count += deleted,
+                Err(error) => return failed(error),
+            }
+        }
+        format!("Lines deleted: {count}.")
     })
 }
 

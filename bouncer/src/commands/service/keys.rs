@@ -5,7 +5,9 @@ use translate::{Terms, channel_to_irc};
 
 use super::{Answer, Invocation, Refusal, Reply, Words, text};
 use crate::cx::{Cx, SIGN_ALL};
-use crate::keys::{Address, Keys, NewKey, RingAction, choose_negotiation};
+use crate::keys::{
+    Address, Keys, NewKey, RingAction, choose_negotiation, list_pins, show_pin, verify_pin,
+};
 use crate::shared::BUILT_IN;
 
 pub(super) fn channel(call: &mut Invocation, mut words: Words) -> Answer {
@@ -56,27 +58,26 @@ pub(super) fn getkey(call: &mut Invocation, words: Words) -> Answer {
 }
 
 pub(super) fn listkeys(call: &mut Invocation, words: Words) -> Answer {
-    let (keys, cx) = call.part::<Keys>();
+    let cx = call.cx();
     text(match words.clone().next() {
-        None => server_pins(cx) + "\n" + &keys.peer_pins(),
+        None => server_pins(cx) + "\n" + &list_pins(cx),
         Some("-servers") => server_pins(cx),
-        Some("-clients") => keys.peer_pins(),
+        Some("-clients") => list_pins(cx),
         Some(_) => return peers(call, words),
     })
 }
 
 pub(super) fn peers(call: &mut Invocation, mut words: Words) -> Answer {
-    let (nick, (keys, _)) = (words.next(), call.part::<Keys>());
+    let (nick, cx) = (words.next(), call.cx());
     words.end()?;
     text(match nick {
-        None | Some("*") => keys.peer_pins(),
-        Some(nick) => keys.show_pin(nick)?,
+        None | Some("*") => list_pins(cx),
+        Some(nick) => show_pin(cx, nick)?,
     })
 }
 
 pub(super) fn verify(call: &mut Invocation, mut words: Words) -> Answer {
-    let (keys, cx) = call.part::<Keys>();
-    text(keys.verify_pin(cx, words.word()?, words.rest())?)
+    text(verify_pin(call.cx(), words.word()?, words.rest())?)
 }
 
 pub(super) fn forget(call: &mut Invocation, words: Words) -> Answer {

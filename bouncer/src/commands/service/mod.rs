@@ -10,8 +10,8 @@ mod presence;
 mod protocol;
 mod table;
 
+use irc::Message;
 use irc::numeric::{RPL_ENDOFWHOIS, RPL_WHOISUSER};
-use irc::{Caps, Message};
 use translate::Ticket;
 use zeroize::Zeroizing;
 
@@ -65,11 +65,7 @@ pub(super) fn message(call: &mut Invocation, line: Message) {
         );
         return cx.devices.finish(ticket, refusal);
     }
-    let device = cx.devices.of(ticket);
-    if device.is_some_and(|it| it.caps.enabled.contains(Caps::ECHO_MESSAGE)) {
-        let echo = Message::new(&line.command).source(cx.gateway.source());
-        cx.devices.reply(ticket, echo.param(SERVICE).text(&*text));
-    }
+    cx.echo(ticket, &line.command, SERVICE, &text);
     run(call, &text);
 }
 
