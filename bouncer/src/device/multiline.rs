@@ -84,7 +84,7 @@ impl Batch {
         ) else {
             return Err(invalid("A batch holds only PRIVMSG or only NOTICE"));
         };
-        if *target != self.target {
+        if !target.eq_ignore_ascii_case(&self.target) {
             let targets = [self.target.as_str(), target];
             return Err(fail(
                 "BATCH",
@@ -165,7 +165,7 @@ mod tests {
         let message = assemble(&[
             "@batch=a PRIVMSG #c :one",
             "@batch=a PRIVMSG #c :",
-            "@batch=a PRIVMSG #c :tw",
+            "@batch=a PRIVMSG #C :tw",
             "@batch=a;draft/multiline-concat PRIVMSG #c :o",
         ]);
         assert_eq!(message.params, ["#c", "one\n\ntwo"]);

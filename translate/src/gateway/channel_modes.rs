@@ -69,16 +69,19 @@ impl Gateway {
         Ok(())
     }
 
-    /// The channel's own modes go in one request, ahead of its members': `+m-o me` must work.
+    /// The channel's own modes go in one request. SILC checks our rank for each request, so what
+    /// gives that up goes last: `-o+o me bob` must not leave the channel without an operator.
     fn change_modes(&mut self, client: &mut Client, name: &ChannelName, items: &[&Item]) {
-        let own = items
-            .iter()
-            .filter(|it| it.meaning.channel_bits().is_some());
-        self.change_own_modes(client, name, &own.copied().collect::<Vec<_>>());
-        for item in items
-            .iter()
-            .filter(|it| it.meaning.channel_bits().is_none())
-        {
+        let (own, mut rest): (Vec<_>, Vec<_>) =
+            (items.iter().copied()).partition(|it| it.meaning.channel_bits().is_some());
+        self.change_own_modes(client, name, &own);
+        let is_our_rank = |it: &Item| {
+            it.meaning.member_bits().is_some() && it.argument.is_some_and(|nick| self.is_me(nick))
+        };
+        if let Some(first) = rest.iter().position(|it| !it.set && is_our_rank(it)) {
+            rest[first..].sort_by_key(|it| is_our_rank(it));
+        }
+        for item in rest {
             let outcome = match (item.meaning, item.argument) {
                 (Meaning::List(list), Some(mask)) => {
                     self.edit_list(client, name, list, item.set, mask)

@@ -73,6 +73,15 @@ fn old_key_is_put_back_when_the_link_breaks_between_the_steps() {
 }
 
 #[test]
+fn giving_up_our_rank_comes_after_the_rest_of_its_line() {
+    let mut world = World::new(&["me", "bob"]);
+    (0..2).for_each(|user| drop(world.ask(user, "JOIN #c")));
+    let lines = world.ask(0, "MODE #c -qo+obm me me bob x");
+    let changes = ["+m", "+o bob", "+b x!*@*", "-q me", "-o me"];
+    assert_eq!(lines, changes.map(|it| format!("{ME} MODE #c {it}")));
+}
+
+#[test]
 fn kick_waits_for_a_ban_that_has_to_fetch_a_key() {
     let mut world = on_a_channel();
     world.take(1);
