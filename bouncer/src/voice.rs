@@ -2,17 +2,22 @@
 
 use irc::Message;
 
-/// Its name as an IRC server.
-pub(crate) const SERVER: &str = "silcbnc";
 /// The nick of its service. No SILC nick can hold a `*`.
 pub(crate) const SERVICE: &str = "*silc";
 pub(crate) const SERVICE_SOURCE: &str = "*silc!silc@silcbnc";
 
 pub(crate) const STOPPING: &str = "the bouncer is stopping";
 
-/// Starts a line from the bouncer itself.
+/// Starts a line from the bouncer itself. Its empty source is filled in by [`name_source`].
 pub(crate) fn from_server(command: &str) -> Message {
-    Message::new(command).source(SERVER)
+    Message::new(command).source("")
+}
+
+/// Gives a line from the bouncer itself its source, `irc.name`, on its way to a device.
+pub(crate) fn name_source(line: &mut Message, server: &str) {
+    if let Some(source) = line.source.as_mut().filter(|it| it.is_empty()) {
+        source.push_str(server);
+    }
 }
 
 /// A standard reply that reports a failure.

@@ -9,8 +9,10 @@ use crate::voice::from_server;
 /// The limits of a multi-line message.
 pub(crate) const MULTILINE_BYTES: usize = 32_768;
 pub(crate) const MULTILINE_LINES: usize = 400;
-/// The room for names in one line, after the longest source and nick.
+/// The room for names in one line, after the longest `irc.name` and nick.
 const ROOM: usize = 300;
+/// The room for names and the nick.
+const OLD_ROOM: usize = 436;
 
 /// What one connection is offered, and what it has taken.
 #[derive(Debug, Default)]
@@ -117,7 +119,7 @@ fn list(nick: &str, verb: &str, modern: bool, names: impl Iterator<Item = String
     let room = if modern {
         ROOM
     } else {
-        480_usize.saturating_sub(nick.len())
+        OLD_ROOM.saturating_sub(nick.len())
     };
     let (mut replies, mut line) = (Vec::new(), String::new());
     let start = || from_server("CAP").params([nick, verb]);

@@ -7,7 +7,7 @@ use translate::{Flags, Kind, Present, Record, Stamp, Ticket, Viewer, render};
 
 use super::replay::is_replayed;
 use super::{Device, DeviceId, Devices};
-use crate::voice::SERVER;
+use crate::voice::name_source;
 
 pub(crate) enum Item {
     /// For every device.
@@ -58,7 +58,17 @@ impl Batch {
 }
 
 impl Devices {
-    pub(crate) fn stage(&mut self, ticket: Option<Ticket>, item: Item) {
+    pub(crate) fn stage(&mut self, ticket: Option<Ticket>, mut item: Item) {
+        let lines = match &mut item {
+            Item::Reply(line) | Item::Direct(_, line) | Item::Broadcast { line, .. } => {
+                std::slice::from_mut(line)
+            }
+            Item::Batch(batch) => &mut batch.lines,
+            _ => &mut [],
+        };
+        for line in lines {
+            name_source(line, &self.server);
+        }
         self.staged.push((ticket, item));
     }
 
@@ -88,7 +98,7 @@ impl Devices {
         let staged = mem::take(&mut self.staged);
         for device in self.all.iter_mut().filter(|_| !staged.is_empty()) {
             let outbox = device.outbox.clone();
-            outbox.write(|out| device.show(&staged, &present, outbox.ceiling(), out));
+            outbox.write(|out| device.show(&staged, &present, &self.server, outbox.ceiling(), out));
         }
     }
 }
@@ -98,6 +108,7 @@ impl Device {
         &mut self,
         staged: &[(Option<Ticket>, Item)],
         present: &Present,
+        server: &str,
         ceiling: usize,
         out: &mut Vec<u8>,
     ) {
@@ -118,6 +129,7 @@ impl Device {
                 place = self.tickets.place(
                     ticket,
                     || matches!(rest.next(), Some((_, Item::Done))),
+                    server,
                     out,
                 );
             }
@@ -141,13 +153,13 @@ impl Device {
                 Item::Checkpoint if own.is_some() => self.cursor.request_ack(out),
                 Item::Done => own
                     .into_iter()
-                    .for_each(|ticket| self.tickets.close(ticket, out)),
+                    .for_each(|ticket| self.tickets.close(ticket, server, out)),
                 Item::Reply(line) | Item::Direct(_, line) | Item::Broadcast { line, .. }
                     if visible =>
                 {
                     line.write_with(tag.as_slice(), out);
                 }
-                Item::Batch(batch) if visible => self.show_batch(batch, present, tag, out),
+                Item::Batch(batch) if visible => self.show_batch(batch, present, server, tag, out),
                 _ => {}
             }
         }
@@ -191,6 +203,7 @@ impl Device {
         &mut self,
         batch: &Batch,
         present: &Present,
+        server: &str,
         tag: Option<(&str, &str)>,
         out: &mut Vec<u8>,
     ) {
@@ -202,7 +215,7 @@ impl Device {
             .contains(Caps::BATCH)
             .then_some(name.as_str());
         if inside.is_some() {
-            let opening = Line::new(out, tag, Some(SERVER), "BATCH").param(&format!("+{name}"));
+            let opening = Line::new(out, tag, Some(server), "BATCH").param(&format!("+{name}"));
             batch
                 .header
                 .iter()
@@ -223,7 +236,7 @@ impl Device {
         }
         if inside.is_some() {
             let outer = tag.filter(|tag| tag.0 == "batch");
-            Line::new(out, outer, Some(SERVER), "BATCH").last(&format!("-{name}"));
+            Line::new(out, outer, Some(server), "BATCH").last(&format!("-{name}"));
         }
     }
 

@@ -21,8 +21,9 @@ use self::tickets::Tickets;
 use crate::DeviceStatus;
 use crate::outbox::Outbox;
 
-#[derive(Default)]
 pub(crate) struct Devices {
+    /// `irc.name`.
+    server: Box<str>,
     all: Vec<Device>,
     /// What this turn has produced, in order, each with the command that caused it.
     staged: Vec<(Option<Ticket>, Item)>,
@@ -91,6 +92,15 @@ impl DeviceId {
 }
 
 impl Devices {
+    pub(crate) fn new(server: Box<str>) -> Self {
+        Self {
+            server,
+            all: Vec::new(),
+            staged: Vec::new(),
+            serial: 0,
+        }
+    }
+
     pub(crate) fn add(&mut self, arrival: Arrival, nick: &str, since: i64) -> &mut Device {
         let id = DeviceId(NonZeroU64::MIN.saturating_add(self.serial));
         self.serial = id.number();

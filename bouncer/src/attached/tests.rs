@@ -18,7 +18,7 @@ struct World {
 
 impl World {
     fn new() -> Self {
-        let (devices, saved) = (Devices::default(), session(&[], "alice"));
+        let (devices, saved) = (Devices::new("bnc".into()), session(&[], "alice"));
         Self {
             devices,
             saved,

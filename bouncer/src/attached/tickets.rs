@@ -7,7 +7,7 @@ use irc::{Caps, Line, Message};
 use translate::Ticket;
 
 use super::{DeviceId, Devices, Item};
-use crate::voice::{SERVER, from_server};
+use crate::voice::from_server;
 
 /// The specification's bound.
 const MAX_LABEL: usize = 64;
@@ -37,6 +37,7 @@ impl Tickets {
         &mut self,
         ticket: Ticket,
         is_last: impl FnOnce() -> bool,
+        server: &str,
         out: &mut Vec<u8>,
     ) -> Option<(&'static str, String)> {
         let index = self
@@ -49,21 +50,21 @@ impl Tickets {
         let Label { text, batch, .. } = &mut self.labels[index];
         let batch = batch.get_or_insert_with(|| {
             let name = format!("l{}", ticket.serial);
-            let opening = Line::new(out, [("label", text.as_str())], Some(SERVER), "BATCH");
+            let opening = Line::new(out, [("label", text.as_str())], Some(server), "BATCH");
             opening.param(&format!("+{name}")).last("labeled-response");
             name
         });
         Some(("batch", batch.clone()))
     }
 
-    pub(super) fn close(&mut self, ticket: Ticket, out: &mut Vec<u8>) {
+    pub(super) fn close(&mut self, ticket: Ticket, server: &str, out: &mut Vec<u8>) {
         for label in self
             .labels
             .extract_if(.., |label| label.serial == ticket.serial)
         {
             match label.batch {
-                Some(name) => Line::new(out, [], Some(SERVER), "BATCH").last(&format!("-{name}")),
-                None => Line::new(out, [("label", label.text.as_str())], Some(SERVER), "ACK").end(),
+                Some(name) => Line::new(out, [], Some(server), "BATCH").last(&format!("-{name}")),
+                None => Line::new(out, [("label", label.text.as_str())], Some(server), "ACK").end(),
             }
         }
     }
@@ -128,7 +129,8 @@ impl Devices {
 
     pub(crate) fn pong(&mut self, ticket: Ticket, token: String) {
         self.stage(Some(ticket), Item::Checkpoint);
-        self.reply(ticket, from_server("PONG").param(SERVER).text(token));
+        let line = from_server("PONG").param(&*self.server).text(token);
+        self.reply(ticket, line);
         self.end(ticket);
     }
 

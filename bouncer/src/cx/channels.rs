@@ -7,7 +7,6 @@ use translate::{Ticket, fold, format_time};
 use super::Cx;
 use crate::attached::{Batch, DeviceId};
 use crate::records::numbered;
-use crate::voice::from_server;
 
 /// The most messages of the scrollback in one answer.
 pub(crate) const MAX_MESSAGES: usize = 1000;
@@ -35,7 +34,8 @@ impl Cx {
             .max()
             .map(format_time);
         let time = time.map_or("*".to_owned(), |time| format!("timestamp={time}"));
-        from_server("MARKREAD").params([target, &time])
+        let line = Message::new("MARKREAD").source(self.shared.config.irc_name.as_str());
+        line.params([target, &time])
     }
 
     /// Sends each device the state of a channel that we have joined.

@@ -44,12 +44,12 @@ impl Cx {
         mailbox: Mailbox,
     ) -> Self {
         Self {
+            devices: Devices::new(shared.config.irc_name.as_str().into()),
             shared,
             now: crate::clock::now(),
             gateway,
             upstream: Upstream::default(),
             outbound: Outbound::default(),
-            devices: Devices::default(),
             saved,
             store,
             callbacks: Callbacks::new(mailbox),

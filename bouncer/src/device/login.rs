@@ -15,7 +15,7 @@ use super::relay::{Attached, farewell};
 use crate::attached::{Arrival, Negotiator};
 use crate::commands::Input;
 use crate::outbox::Outbox;
-use crate::voice::{SERVER, STOPPING, fail, from_server};
+use crate::voice::{STOPPING, fail, from_server, name_source};
 use crate::{Account, Bouncer, LoginError, Origin, Password};
 
 const MAX_NICK: usize = 128;
@@ -137,8 +137,8 @@ impl Login<'_> {
                 let nick = self.nick.as_deref().unwrap_or("*");
                 self.caps
                     .answer(&message, nick)
-                    .iter()
-                    .for_each(|line| self.outbox.send(line));
+                    .into_iter()
+                    .for_each(|line| self.send(line));
             }
             // Some clients send a password with spaces and no colon.
             ("PASS", Some(_)) => self.pass = Some(message.params.join(" ").into()),
@@ -160,9 +160,9 @@ impl Login<'_> {
             ("BOUNCER", Some(verb)) if verb.eq_ignore_ascii_case("BIND") => {
                 self.bound = Some(message.get(1).unwrap_or("*").to_owned());
             }
-            ("PING", Some(token)) => self
-                .outbox
-                .send(&from_server("PONG").param(SERVER).text(token)),
+            ("PING", Some(token)) => {
+                self.send(from_server("PONG").param(self.server()).text(token))
+            }
             // senpai sends METADATA unasked, and would show the refusal as an error.
             ("PONG" | "METADATA", _) => {}
             ("QUIT", _) => return Err(farewell(&message)),
@@ -185,9 +185,9 @@ impl Login<'_> {
         let outcome = self.sasl.take(self.bouncer, self.origin, word).await;
         let nick = self.nick.as_deref();
         let user = outcome.accepted.as_ref().map_or("*", |it| it.0.name());
-        let source = format!("{}!{user}@{SERVER}", nick.unwrap_or(user));
+        let source = format!("{}!{user}@{}", nick.unwrap_or(user), self.server());
         for line in outcome.lines(nick.unwrap_or("*"), &source) {
-            self.outbox.send(&line);
+            self.send(line);
         }
         self.account = outcome.accepted.or(self.account.take());
         outcome.fatal.map_or(Ok(()), Err)
@@ -248,7 +248,7 @@ impl Login<'_> {
         ids.find(|id| bound.parse() == Ok(id.0))
             .map(Some)
             .ok_or_else(|| {
-                self.outbox.send(&fail(
+                self.send(fail(
                     "BOUNCER",
                     "INVALID_NETID",
                     &["BIND", bound],
@@ -260,7 +260,15 @@ impl Login<'_> {
 
     fn reply(&self, command: &str, words: &[&str], text: &str) {
         let start = from_server(command).param(self.nick.as_deref().unwrap_or("*"));
-        self.outbox
-            .send(&start.params(words.iter().copied()).text(text));
+        self.send(start.params(words.iter().copied()).text(text));
+    }
+
+    fn send(&self, mut line: Message) {
+        name_source(&mut line, self.server());
+        self.outbox.send(&line);
+    }
+
+    fn server(&self) -> &str {
+        self.bouncer.0.config.irc_name.as_str()
     }
 }

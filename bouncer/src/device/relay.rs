@@ -13,7 +13,6 @@ use super::reader::Reader;
 use crate::commands::{self, Input};
 use crate::outbox::Outbox;
 use crate::session::{Handle, Session};
-use crate::voice::SERVER;
 use crate::{Bouncer, Origin};
 
 /// The most lines in one turn of the session. A short command can have a long answer, and all
@@ -71,7 +70,7 @@ impl Attached {
             }
             let mut read = timeout(IDLE, reader.fill()).await;
             if read.is_err() {
-                outbox.send(&Message::new("PING").text(SERVER));
+                outbox.send(&Message::new("PING").text(bouncer.0.config.irc_name.as_str()));
                 read = timeout(IDLE_GRACE, reader.fill()).await;
             }
             match read {

@@ -64,7 +64,7 @@ impl Saved {
         Self {
             network: None,
             settings: NetworkSettings {
-                name: crate::voice::SERVER.to_owned(),
+                name: "silcbnc".to_owned(),
                 nick: user.name.clone(),
                 enabled: false,
                 ..Default::default()

@@ -13,7 +13,6 @@ use crate::lifecycle::Leave;
 use crate::saved::Saved;
 use crate::shared::Shared;
 use crate::storage::{Loaded, SessionStore};
-use crate::voice::SERVER;
 
 impl Session {
     /// `None` if the user or network is gone or disabled.
@@ -107,7 +106,7 @@ impl Session {
 fn gateway(shared: &Shared, saved: &Saved, channels: &[store::Channel]) -> Result<Gateway, String> {
     let (network, limits) = (saved.settings(), &shared.config.limits);
     let nick = Nickname::new(&network.nick).map_err(|error| error.to_string())?;
-    let mut settings = Settings::new(SERVER, &network.name, nick);
+    let mut settings = Settings::new(shared.config.irc_name.as_str(), &network.name, nick);
     settings.user.clone_from(&saved.user.name);
     settings.version = concat!("silcbnc-", env!("CARGO_PKG_VERSION")).to_owned();
     settings.started = shared.started;

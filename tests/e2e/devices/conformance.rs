@@ -8,6 +8,7 @@ use crate::harness::*;
 tests! {
     device_authenticates_again_but_not_as_another_user,
     sasl_is_bounded_in_its_chunks_and_in_all,
+    every_line_of_the_bouncer_bears_its_configured_name,
     user_needs_a_real_name,
     away_before_registration_is_answered_and_kept,
     error_line_has_the_reason_of_the_quit,
@@ -52,6 +53,39 @@ fn sasl_is_bounded_in_its_chunks_and_in_all() {
     let lines = device.until_closed();
     assert!(lines[0].is("904 * :*too long"), "{lines:?}");
     lines.none("905 *");
+}
+
+fn every_line_of_the_bouncer_bears_its_configured_name() {
+    let (server, mut bouncer) = (Server::start(), Bouncer::new());
+    let name = format!("{}.example.org", "n".repeat(51));
+    bouncer.set("irc.name", &format!("'{name}'"));
+    let caps = "batch labeled-response draft/read-marker draft/chathistory soju.im/bouncer-networks-notify";
+    let bouncer = bouncer.serve(&server.address());
+    let scene = Scene::around(server, bouncer, caps);
+    let mut device = scene.bouncer.connect();
+    device.request("CAP LS", "CAP * LS *znc.in/playback*");
+    device.request("PING x", &format!("PONG {name} :x"));
+    authenticate(&mut device, "me", PASSWORD, "903 *");
+    device.login("me", caps);
+    for command in [
+        "@label=a TAGMSG #c",
+        "@label=b VERSION",
+        "CAP LIST",
+        "MARKREAD",
+        "CHATHISTORY TARGETS timestamp=2000-01-01T00:00:00Z timestamp=2999-01-01T00:00:00Z 9",
+        "BOUNCER LISTNETWORKS",
+        "AUTHENTICATE NONE",
+        "NONSENSE",
+    ] {
+        device.ask(command);
+    }
+    device.seen().one("MARKREAD #c *");
+    device.seen().one(&format!("004 me {name} *"));
+    for line in device.seen() {
+        let source = line.source.as_deref();
+        let is_right = source.is_none_or(|it| it == name || it.starts_with(['m', '*']));
+        assert!(is_right, "{line:?}");
+    }
 }
 
 fn user_needs_a_real_name() {
