@@ -1,6 +1,7 @@
 //! SILC as an IRC network: each command, notify and mode, seen from both sides.
 
 mod channels;
+mod conformance;
 mod extensions;
 mod habits;
 mod modes;
@@ -13,6 +14,7 @@ mod text;
 pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
     let topics = [
         channels::trials(),
+        conformance::trials(),
         extensions::trials(),
         habits::trials(),
         modes::trials(),

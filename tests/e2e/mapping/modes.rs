@@ -19,7 +19,7 @@ tests! {
 }
 
 /// The scene, with bob also on `#own`, which we founded.
-fn as_founder() -> Scene {
+pub(super) fn as_founder() -> Scene {
     let mut scene = Scene::start("");
     scene.me.join("#own");
     scene.bob.join("own");
@@ -27,7 +27,7 @@ fn as_founder() -> Scene {
     scene
 }
 
-fn try_join(peer: &Peer, passphrase: Option<&str>) -> Result<(), RequestError> {
+pub(super) fn try_join(peer: &Peer, passphrase: Option<&str>) -> Result<(), RequestError> {
     let options = JoinOptions {
         passphrase: passphrase.map(Into::into),
         ..JoinOptions::default()

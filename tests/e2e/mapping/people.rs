@@ -17,7 +17,7 @@ tests! {
     frozen_server_leaves_no_command_hanging [Slow],
 }
 
-fn set_gone(peer: &Peer, gone: bool) {
+pub(super) fn set_gone(peer: &Peer, gone: bool) {
     let set = if gone {
         UserModes::GONE
     } else {
