@@ -7,7 +7,7 @@
 //! - Each refusal is told later than the last, which slows whoever waits for it.
 //! - After a dozen different wrong passwords the checks are spaced out, which slows whoever does
 //!   not. A device that repeats a stale password uses up one of the dozen.
-//! - Of the attempts that then wait, only the newest is checked, so no backlog builds up.
+//! - Of the attempts that then wait, only the newest two are checked, so no backlog builds up.
 
 use std::collections::HashMap;
 use std::net::IpAddr;
@@ -20,6 +20,8 @@ use tokio::sync::{OwnedMutexGuard, watch};
 use tokio::time::{Instant, sleep_until};
 
 const FREE_GUESSES: usize = 12;
+/// More than one, since attempts that come together may be read out of order.
+const MAX_WAITING: usize = 2;
 const FIRST_DELAY: Duration = Duration::from_millis(250);
 const MAX_REFUSAL_DELAY: Duration = Duration::from_secs(2);
 const MAX_CHECK_DELAY: Duration = Duration::from_secs(16);
@@ -36,7 +38,8 @@ pub(crate) struct Throttle {
 
 struct Entry {
     failures: Arc<tokio::sync::Mutex<Failures>>,
-    newest: watch::Sender<Guess>,
+    /// The guesses that may wait for a spaced check, with when they came, newest first.
+    newest: watch::Sender<Vec<(Instant, Guess)>>,
     /// The last few that were found wrong.
     wrong: Mutex<Vec<Guess>>,
 }
@@ -66,12 +69,16 @@ impl Throttle {
         &self,
         address: IpAddr,
         name: &str,
-        guess: Guess,
+        (came, guess): (Instant, Guess),
     ) -> Result<Turn, Unchecked> {
         let entry = self.entry(address, name);
         let is_wrong = || entry.wrong.lock().contains(&guess);
         if !is_wrong() {
-            entry.newest.send_replace(guess);
+            entry.newest.send_modify(|newest| {
+                newest.retain(|(_, other)| *other != guess);
+                newest.insert(newest.partition_point(|it| it.0 > came), (came, guess));
+                newest.truncate(MAX_WAITING);
+            });
         }
         let mut failures = entry.failures.clone().lock_owned().await;
         if failures.last.elapsed() > FORGET_AFTER {
@@ -84,7 +91,7 @@ impl Throttle {
             let mut newest = entry.newest.subscribe();
             tokio::select! {
                 biased;
-                _ = newest.wait_for(|newest| *newest != guess) => {
+                _ = newest.wait_for(|newest| newest.iter().all(|it| it.1 != guess)) => {
                     return Err(Unchecked::Overtaken(MAX_REFUSAL_DELAY));
                 }
                 () = sleep_until(failures.last + doubled(spaced).min(MAX_CHECK_DELAY)) => {}
@@ -167,13 +174,14 @@ mod tests {
     /// The wait for a check of the right password.
     async fn wait(throttle: &Throttle, name: &str) -> Duration {
         let start = Instant::now();
-        throttle.turn(HOME, name, RIGHT).await.unwrap().succeeded();
+        let turn = throttle.turn(HOME, name, (start, RIGHT)).await;
+        turn.unwrap().succeeded();
         start.elapsed()
     }
 
     async fn guess(throttle: &Throttle, name: &str, guess: u8) -> Result<Duration, Unchecked> {
         throttle
-            .turn(HOME, name, [guess; 32])
+            .turn(HOME, name, (Instant::now(), [guess; 32]))
             .await
             .map(Turn::failed)
     }
@@ -209,7 +217,14 @@ mod tests {
             tokio::time::sleep(FIRST_DELAY / 5).await;
             join_all([(); 30].map(|()| wait(&throttle, "ann"))).await
         };
-        let (burst, waits) = tokio::join!(burst, devices);
+        // These came with the burst, and were held up on their way here.
+        let stragglers = join_all((200..210).map(async |n| {
+            let came = Instant::now();
+            tokio::time::sleep(FIRST_DELAY / 2).await;
+            let turn = throttle.turn(HOME, "ann", (came, [n; 32])).await;
+            turn.map(Turn::failed)
+        }));
+        let (burst, waits, _) = tokio::join!(burst, devices, stragglers);
         assert_eq!(burst.iter().flatten().count(), FREE_GUESSES);
         assert!(waits.iter().all(|wait| *wait <= FIRST_DELAY));
     }

@@ -83,7 +83,8 @@ impl Bouncer {
             let name = it.name.clone();
             self.find_account(move |store| store.user_by_name(&name))
         };
-        let guess = logins.digest(find().await?.as_ref(), passwords);
+        let came = Instant::now();
+        let guess = (came, logins.digest(find().await?.as_ref(), passwords));
         let turn = match logins.throttle.turn(address, &it.name, guess).await {
             Ok(turn) => turn,
             Err(Unchecked::KnownWrong(delay)) => return Ok(Checked::Wrong(Instant::now() + delay)),
