@@ -2,7 +2,12 @@
 
 extern crate silc as silcbnc_silc;
 
+mod calls;
+mod forgery;
+mod lines;
 mod net;
+mod party;
+mod script;
 mod session;
 mod values;
 #[path = "../../silc/tests/payloads/variants.rs"]
@@ -13,8 +18,13 @@ use std::sync::LazyLock;
 use rand::{SeedableRng, rngs::StdRng};
 use silc::KeyPair;
 
+pub use calls::call;
+pub use forgery::forgery;
+pub use lines::{line, nick};
 pub use net::{Net, network};
-pub use session::{COMMAND_WORDS, Session};
+pub use party::Party;
+pub use script::{Step, mutate, splice};
+pub use session::Session;
 pub use values::{Source, spell};
 
 /// The smallest that the library takes, since every run of some targets signs with them.

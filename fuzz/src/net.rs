@@ -4,12 +4,15 @@ use std::collections::HashSet;
 use std::sync::Arc;
 use std::time::{Duration, Instant, UNIX_EPOCH};
 
-use server::network::{Arrival, ConnectionId, Network, Output, Settings};
+use server::network::{Arrival, ConnectionId, Credentials, Network, Output, Settings};
 use silc::auth::AuthPayload;
 use silc::payload::{ChannelKey, ConnectionAuth, ConnectionType, NewClient, NewId, ResumeClient};
-use silc::{Command, Hash, Id, Notify, Packet, PacketType, Reply, ReplyPayload};
+use silc::presence::Request;
+use silc::{
+    Command, Hash, Id, MemberModes, Notify, Packet, PacketType, Reply, ReplyPayload, Secret,
+};
 
-use crate::{KEYS, Source, rng};
+use crate::{KEYS, Source, Step, rng};
 
 /// Seat `n` has the key `KEYS[n]`, the ID `source.clients[n]` and at first the nick `pn`.
 const SEATS: usize = 3;
@@ -18,14 +21,14 @@ pub struct Net<'a> {
     pub source: Source<'a>,
     pub network: Network,
     pub now: Instant,
-    /// What the server has sent to seat 0.
-    pub mail: Vec<Arc<Packet>>,
+    /// What the server has sent to each seat.
+    pub mail: [Vec<Arc<Packet>>; SEATS],
     seats: [ConnectionId; SEATS],
     closed: HashSet<ConnectionId>,
     serial: u64,
 }
 
-/// A server whose operator is `a`, with the passphrase `a`.
+/// A server whose operator is `a`, with the passphrase `a` or the key of seat 0.
 pub fn network(seed: u64, now: Instant) -> Network {
     let config = config::Server {
         name: "silc.test".into(),
@@ -34,6 +37,12 @@ pub fn network(seed: u64, now: Instant) -> Network {
             name: "a".into(),
             passphrase: "a".into(),
         }],
+        operator_keys: vec![config::OperatorKey {
+            name: "a".into(),
+            fingerprint: *KEYS[0].public().fingerprint().as_bytes(),
+        }],
+        max_clients: 6,
+        max_channels: 6,
         ..Default::default()
     };
     let key = KEYS[SEATS].public().clone();
@@ -61,7 +70,7 @@ impl<'a> Net<'a> {
             source,
             network,
             now,
-            mail: Vec::new(),
+            mail: Default::default(),
             seats,
             closed: HashSet::new(),
             serial: 0,
@@ -92,7 +101,7 @@ impl<'a> Net<'a> {
     }
 
     /// Replaces the seat's connection with one whose key exchange has just ended.
-    pub fn arrive(&mut self, seat: usize, hash: Hash) {
+    pub fn arrive(&mut self, seat: usize, hash: Hash, auth_data: Option<Secret>) {
         self.hang_up(seat);
         self.serial += 1;
         self.seats[seat] = ConnectionId(self.serial);
@@ -101,15 +110,69 @@ impl<'a> Net<'a> {
             key: KEYS[seat].public().clone(),
             hash,
         };
+        let mut credentials = Credentials::default();
+        credentials.auth_data = auth_data;
         self.network
-            .handle_arrival(self.seats[seat], arrival, self.now);
+            .handle_arrival_with(self.seats[seat], arrival, credentials, self.now);
+    }
+
+    /// The founder of `a` makes a seat an operator there.
+    pub fn give_rank(&mut self, seat: usize) {
+        let command = Command::MemberMode {
+            channel: self.source.channels[0],
+            modes: MemberModes::OPERATOR,
+            client: self.source.clients[seat],
+            founder_auth: None,
+        };
+        self.send(1, PacketType::Command, None, command.encode(1).unwrap());
+    }
+
+    /// A reload asks for the passphrase `a`, for seat 0's key, for either or for nothing.
+    pub fn set_access(&mut self) {
+        let mut setup = config::Setup::parse("server.operators = ['a:a']").unwrap();
+        setup.config.server.passphrase = self.source.any::<bool>().then(|| "a".into());
+        let key = *KEYS[0].public().fingerprint().as_bytes();
+        setup
+            .client_keys
+            .extend(self.source.any::<bool>().then_some(key));
+        self.network.set_access(&setup);
+    }
+
+    /// A recorded packet, after its seat's number. In it, 16 bytes of `0xc0 + n` stand for seat
+    /// `n`'s ID, 8 of `0xd0 + n` for the `n`th channel's, and 8 of `0xe0` for the server's.
+    pub fn replay(&mut self, bytes: &[u8]) {
+        let Some((seat, bytes)) = bytes.split_first() else {
+            return;
+        };
+        let (seat, mut bytes, it) = (usize::from(*seat) % SEATS, bytes.to_vec(), &self.source);
+        let clients = (0xc0..).zip(it.clients.iter().copied().map(Id::Client));
+        let channels = (0xd0..0xe0).zip(it.channels.iter().copied().map(Id::Channel));
+        for (mark, id) in clients
+            .chain(channels)
+            .chain([(0xe0, Id::Server(it.server))])
+        {
+            let id = id.as_bytes();
+            for start in 0..=bytes.len().saturating_sub(id.len()) {
+                if let Some(place) = bytes.get_mut(start..start + id.len())
+                    && place.iter().all(|&byte| byte == mark)
+                {
+                    place.copy_from_slice(id);
+                }
+            }
+        }
+        if let Some(packet) = Step::packet(&bytes) {
+            if packet.kind == PacketType::ConnectionAuthRequest {
+                self.arrive(seat, Hash::Sha1, None);
+            }
+            self.input(seat, packet);
+        }
     }
 
     /// One step by a seat, as the fuzzer says.
     pub fn act(&mut self, seat: usize) {
         let it = &mut self.source;
         it.speaker = seat;
-        match it.below(16) {
+        match it.below(32) {
             0 => self.enter(seat),
             1 => {
                 let client = it.any();
@@ -123,7 +186,51 @@ impl<'a> Net<'a> {
                 .unwrap();
                 self.log_in(seat, PacketType::ResumeClient, payload);
             }
-            2 => self.arrive(seat, Hash::Sha1),
+            2 => {
+                let auth = ConnectionAuth {
+                    connection: it.pick(&[ConnectionType::Client, ConnectionType::Router]),
+                    data: match it.any() {
+                        true => KEYS[seat]
+                            .sign(Hash::Sha1, b"link", &mut rng(0))
+                            .unwrap()
+                            .into(),
+                        false => it.any(),
+                    },
+                };
+                let steps = it.below(3);
+                self.arrive(seat, Hash::Sha1, Some("link".into()));
+                let packets = [
+                    Packet::new(PacketType::ConnectionAuthRequest, Vec::new()),
+                    Packet::new(PacketType::ConnectionAuth, auth.encode().unwrap()),
+                ];
+                packets
+                    .into_iter()
+                    .take(steps)
+                    .for_each(|it| self.input(seat, it));
+            }
+            7..10 => {
+                let to = it.any();
+                let payload = it.any::<silc::Message>().encode(None, &mut rng(0));
+                let kind = match to {
+                    Id::Channel(_) => PacketType::ChannelMessage,
+                    _ => it.pick(&[PacketType::PrivateMessage, PacketType::KeyAgreement]),
+                };
+                self.send(seat, kind, Some(to), payload.unwrap_or_default());
+            }
+            10 => {
+                let command = Command::Whois {
+                    nickname: None,
+                    count: None,
+                    attributes: Some(Request::ALL.encode()),
+                    clients: it.any(),
+                };
+                self.send(
+                    seat,
+                    PacketType::Command,
+                    None,
+                    command.encode(1).unwrap_or_default(),
+                );
+            }
             3 => {
                 let packet = it.any();
                 self.input(seat, packet);
@@ -138,7 +245,7 @@ impl<'a> Net<'a> {
                 self.send(seat, kind, destination, payload);
             }
             5 => {
-                let reply = ReplyPayload::only(it.any(), it.any())
+                let reply = ReplyPayload::only(it.below(4) as u16, it.any())
                     .encode()
                     .unwrap_or_default();
                 self.send(seat, PacketType::CommandReply, None, reply);
@@ -164,6 +271,7 @@ impl<'a> Net<'a> {
 
     /// Whatever the server has saved, it must be able to read.
     pub fn restart(&mut self, clean: bool) {
+        assert!(self.network.status().clients <= 6);
         let saved = if clean {
             self.network.snapshot()
         } else {
@@ -217,10 +325,10 @@ impl<'a> Net<'a> {
     }
 
     fn log_in(&mut self, seat: usize, kind: PacketType, payload: Vec<u8>) {
-        self.arrive(seat, Hash::Sha1);
+        self.arrive(seat, Hash::Sha1, None);
         let auth = ConnectionAuth {
             connection: ConnectionType::Client,
-            data: "".into(),
+            data: "a".into(),
         };
         self.input(
             seat,
@@ -240,7 +348,7 @@ impl<'a> Net<'a> {
                         true => self.read(seat, &packet),
                         false => assert_eq!(packet.source, sender, "a forged sender"),
                     }
-                    self.mail.extend((seat == 0).then_some(packet));
+                    self.mail[seat].push(packet);
                 }
                 Output::Close(id) => _ = self.closed.insert(id),
                 _ => {}

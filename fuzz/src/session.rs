@@ -1,223 +1,193 @@
-//! A gateway and its client on seat 0 of a [`Net`], over a real link.
+//! A gateway and its client on seat 0 of a [`Net`], and on demand an honest peer on seat 1.
 
 use std::collections::HashSet;
+use std::time::Duration;
 
 use irc::Caps;
-use silc::{
-    Client, ClientConfig, Event, Id, Link, LinkConfig, LinkEvent, Packet, PacketType, ResumeRecord,
+use silc::presence::Request;
+use silc::{Client, Event};
+use translate::{
+    Change, Gateway, MaybeClient, Now, Output, Present, Remembered, Settings, Stamp, Terms, Ticket,
+    Viewer,
 };
-use translate::{Gateway, Now, Output, Remembered, Settings, Stamp, Ticket, Viewer, render};
 
-use crate::{KEYS, Net, rng, spell, well_formed};
-
-/// What IRC commands are spelt with.
-pub const COMMAND_WORDS: [&str; 64] = [
-    "JOIN #b",
-    "JOIN ",
-    "PART ",
-    "PRIVMSG ",
-    "NOTICE ",
-    "NICK ",
-    "MODE #a ",
-    "MODE ",
-    "TOPIC ",
-    "KICK #a ",
-    "INVITE ",
-    "NAMES ",
-    "WHO ",
-    "WHOIS ",
-    "WHOWAS ",
-    "ISON ",
-    "USERHOST ",
-    "LIST ",
-    "MONITOR + ",
-    "MONITOR ",
-    "AWAY ",
-    "OPER a a",
-    "KILL ",
-    "MOTD ",
-    "LUSERS ",
-    "STATS ",
-    "INFO ",
-    "ADMIN ",
-    "LINKS ",
-    "TIME ",
-    "VERSION ",
-    "HELP ",
-    "TAGMSG ",
-    "#a ",
-    "#b ",
-    "##c ",
-    "p0 ",
-    "p1 ",
-    "p2 ",
-    "p1|2 ",
-    "#a,",
-    "p1,",
-    ":hi",
-    ":",
-    "+o ",
-    "-o ",
-    "+b ",
-    "-b ",
-    "+I ",
-    "+k ",
-    "+l ",
-    "+",
-    "-",
-    "*!*@* ",
-    "$key:",
-    "%tcuhnfar,",
-    "\x01ACTION ",
-    "\x01VERSION",
-    "\x01PING ",
-    "\x01",
-    "é€",
-    "99999999999999999999 ",
-    "PRIVMSG #a :x",
-    "PRIVMSG p1 :x",
-];
+use crate::{KEYS, Net, Party, call, rng, well_formed};
 
 pub struct Session<'a> {
     pub net: Net<'a>,
-    pub client: Client,
-    /// The server takes in nothing from the client.
-    pub deaf: bool,
-    /// The identifier of the client's last command.
-    pub identifier: u16,
+    pub me: Party,
+    pub peer: Option<Party>,
     gateway: Gateway,
-    far: Link,
-    resume: Option<ResumeRecord>,
+    remembered: Remembered,
     open: HashSet<Ticket>,
     serial: u64,
 }
 
 impl<'a> Session<'a> {
-    /// Logged in, and on `#a`.
-    pub fn new(bytes: &'a [u8]) -> Self {
-        let net = Net::new(bytes);
-        let settings = Settings::new("bnc.test", "net", "p0".parse().unwrap());
-        let (client, far) = connect(&net, None);
-        let mut session = Self {
-            net,
-            client,
-            deaf: false,
-            identifier: 0,
-            gateway: Gateway::new(settings, Remembered::default()),
-            far,
-            resume: None,
-            open: HashSet::new(),
-            serial: 0,
-        };
-        session.gateway.set_device(0, Caps::all(), session.now());
+    /// Connected to a server that only a script speaks for.
+    pub fn unanswered() -> Self {
+        let mut session = Self::connecting();
+        session.me.deaf = true;
         session.settle();
-        session.command("JOIN #a");
-        session.settle();
-        assert_eq!(session.client.channels().count(), 1);
         session
     }
 
-    /// The device sends a line of the fuzzer's.
-    pub fn type_line(&mut self) {
-        let words: Vec<u8> = self.net.source.any();
-        self.command(&String::from_utf8_lossy(&spell(&words, &COMMAND_WORDS)));
+    /// Logged in, the founder of `#b`, and an operator on `#a` with the other seats.
+    pub fn joined() -> Self {
+        let mut session = Self::connecting();
+        session.settle();
+        session.command(0, "JOIN #a,#b");
+        session.settle();
+        session.net.give_rank(0);
+        session.settle();
+        assert_eq!(session.me.client.channels().count(), 2);
+        session
     }
 
-    pub fn command(&mut self, line: &str) {
-        let Ok(line) = irc::Message::parse(line) else {
+    fn connecting() -> Self {
+        let net = Net::new(&[]);
+        let mut session = Self {
+            me: Party::connect(&net, 0, 0, None),
+            net,
+            peer: None,
+            gateway: Gateway::new(settings(), Remembered::default()),
+            remembered: Remembered::default(),
+            open: HashSet::new(),
+            serial: 0,
+        };
+        session.attach(0);
+        session
+    }
+
+    /// Calls the gateway as the bouncer would, and checks what comes out.
+    pub fn with_gateway(&mut self, call: impl FnOnce(&mut Gateway, MaybeClient, Now)) {
+        let now = self.now();
+        call(&mut self.gateway, alive(&mut self.me.client), now);
+        self.drain();
+    }
+
+    /// A ticket that the gateway must end exactly once.
+    pub fn ticket(&mut self, device: u64) -> Ticket {
+        self.serial += 1;
+        let serial = self.serial;
+        self.open.insert(Ticket { device, serial });
+        Ticket { device, serial }
+    }
+
+    /// Device 0 has every capability and tells its terms beforehand. Others do neither.
+    pub fn command(&mut self, device: u64, line: &str) {
+        // Only the text of a multi-line message can hold a line feed, and nothing holds the others.
+        let line = line.replace(['\r', '\0'], "");
+        let (line, more) = line.split_once('\n').unwrap_or((&line, ""));
+        let Ok(mut line) = irc::Message::parse(line) else {
             return;
         };
-        self.serial += 1;
-        let (ticket, now) = (
-            Ticket {
-                device: 0,
-                serial: self.serial,
-            },
-            self.now(),
-        );
-        self.open.insert(ticket);
-        let client = Some(&mut self.client).filter(|it| it.poll_timeout().is_some());
-        self.gateway
-            .command(client, ticket, Caps::all(), &line, now);
+        if let ("PRIVMSG", [_, text], false) =
+            (&*line.command, &mut line.params[..], more.is_empty())
+        {
+            *text = format!("{text}\n{more}");
+        }
+        let (ticket, caps) = (self.ticket(device), caps(device));
+        let terms = Terms::from_bits_truncate(self.net.source.pick(&[0, 0, 0, 0, 1, 1, 2, 4]));
+        self.with_gateway(|gateway, client, now| match device {
+            0 => gateway.command_on(client, (ticket, caps, terms), &line, now),
+            _ => gateway.command(client, ticket, caps, &line, now),
+        });
+    }
+
+    /// Writes all that a device is sent when it attaches.
+    pub fn attach(&mut self, device: u64) {
+        let (now, caps) = (self.now(), caps(device));
+        self.gateway.set_device(device, caps, now);
+        let client = alive(&mut self.me.client).map(|it| &*it);
+        let mut lines = self.gateway.welcome();
+        for name in self
+            .gateway
+            .channels()
+            .map(str::to_owned)
+            .collect::<Vec<_>>()
+        {
+            lines.push(self.gateway.join_line(&name, caps));
+            lines.extend(self.gateway.channel_details(client, &name, caps));
+        }
+        let mut bytes = Vec::new();
+        lines.iter().for_each(|line| line.write(&mut bytes));
+        well_formed(&bytes);
         self.drain();
     }
 
-    /// Sends a packet that the server's core did not make.
-    pub fn forge(&mut self, packet: &Packet) {
-        _ = self.far.send(packet);
+    /// The honest peer makes a call. It takes over seat 1 if it is not connected.
+    pub fn peer_acts(&mut self) {
+        if self
+            .peer
+            .as_ref()
+            .is_none_or(|it| it.client.poll_timeout().is_none())
+        {
+            let resume = self.peer.take().and_then(|it| it.resume);
+            let mut peer = Party::connect(&self.net, 1, 2, resume);
+            peer.client.join(&"a".parse().unwrap(), Default::default());
+            self.peer = Some(peer);
+            self.settle();
+        }
+        if let Some(peer) = &mut self.peer {
+            call(&mut peer.client, &mut self.net.source);
+        }
     }
 
-    /// Breaks the link if it is up, and makes a new one.
-    pub fn reconnect(&mut self) {
-        self.client.handle_eof(self.net.now);
+    /// Breaks the link if it is up, and makes a new one. A restart of the bouncer forgets all that
+    /// was not to be remembered.
+    pub fn reconnect(&mut self, restart: bool) {
+        self.me.client.handle_eof(self.net.now);
         self.drain();
-        (self.client, self.far) = connect(&self.net, self.resume.take());
+        if restart {
+            self.gateway = Gateway::new(settings(), self.remembered.clone());
+            self.open.clear();
+            self.attach(0);
+        }
+        let style = self.net.source.any();
+        self.me = Party::connect(&self.net, 0, style, self.me.resume.take());
     }
 
     pub fn pass_time(&mut self) {
         self.net.pass_time();
-        let now = self.now();
-        self.client.handle_timeout(now.instant);
+        let now = self.net.now;
+        self.peer
+            .iter_mut()
+            .for_each(|it| it.client.handle_timeout(now));
+        self.me.client.handle_timeout(now);
         self.drain();
-        let client = Some(&mut self.client).filter(|it| it.poll_timeout().is_some());
-        self.gateway.handle_timeout(client, now);
-        self.drain();
-        for due in [self.client.poll_timeout(), self.gateway.poll_timeout()] {
-            assert!(due.is_none_or(|due| due > now.instant), "a busy loop");
+        self.with_gateway(|gateway, client, now| gateway.handle_timeout(client, now));
+        for due in [self.me.client.poll_timeout(), self.gateway.poll_timeout()] {
+            assert!(due.is_none_or(|due| due > now), "a busy loop");
         }
     }
 
-    /// Moves packets both ways until there are none.
-    pub fn settle(&mut self) {
-        for _ in 0..1000 {
-            for packet in std::mem::take(&mut self.net.mail) {
-                self.forge(&packet);
-            }
-            self.client
-                .handle_input(&self.far.take_output(), self.net.now);
-            self.drain();
-            if self.far.is_established() && self.net.is_closed(0) {
-                self.client.handle_eof(self.net.now);
-                self.drain();
-            }
-            let output = self.client.take_output();
-            if output.is_empty() {
-                return;
-            }
-            self.far.handle_input(&output);
-            while let Some(event) = self.far.poll_event() {
-                self.serve(event);
-            }
+    /// Moves packets once in each direction, and returns whether there were any.
+    pub fn exchange(&mut self) -> bool {
+        self.drain();
+        let mut moved = self.me.exchange(&mut self.net);
+        self.drain();
+        if let Some(peer) = &mut self.peer {
+            moved |= peer.exchange(&mut self.net);
+            while peer.poll_event(&self.net).is_some() {}
         }
-        panic!("the client and the server never stop talking");
+        moved
+    }
+
+    /// Moves packets until there are none.
+    pub fn settle(&mut self) {
+        // The second quiet round shows that the events of the first led to nothing.
+        let ended = (0..1000).any(|_| !self.exchange() && !self.exchange());
+        assert!(ended, "the clients and the server never stop talking");
     }
 
     /// Checks that no command waits for ever.
     pub fn finish(mut self) {
-        self.client.handle_eof(self.net.now);
+        self.me.client.handle_eof(self.net.now);
         self.drain();
-        self.net.now += std::time::Duration::from_secs(600);
+        self.net.now += Duration::from_secs(600);
         self.pass_time();
         assert!(self.open.is_empty(), "a command never ended");
-    }
-
-    fn serve(&mut self, event: LinkEvent) {
-        match event {
-            LinkEvent::PeerKey(_) => self.far.accept_peer(),
-            LinkEvent::Established => {
-                self.net.arrive(0, self.far.suite().unwrap().hash);
-                self.net.mail.clear();
-            }
-            LinkEvent::Packet(packet) => {
-                if packet.kind == PacketType::Command {
-                    self.identifier = silc::Command::decode(&packet.payload).unwrap().0;
-                }
-                if !self.deaf {
-                    self.net.input(0, packet);
-                }
-            }
-            _ => {}
-        }
     }
 
     fn drain(&mut self) {
@@ -226,40 +196,57 @@ impl<'a> Session<'a> {
             while let Some(output) = self.gateway.poll_output() {
                 self.carry_out(output);
             }
-            let Some(event) = self.client.poll_event(now.instant) else {
+            let Some(event) = self.me.poll_event(&self.net) else {
                 return;
             };
-            if let Event::Detached(record) = &event {
-                self.resume = Some(ResumeRecord::from_bytes(&record.to_bytes()).unwrap());
+            let client = &mut self.me.client;
+            if let Event::AttributesRequested { query, request } = &event {
+                let answer = Request::decode(request).answer(&[], &KEYS[0], &mut rng(0));
+                _ = client.answer_attributes(*query, &answer.unwrap());
             }
-            self.gateway.event(&mut self.client, event, now);
+            if let Some(event) = client.verify(event, KEYS[1].public()) {
+                self.gateway.event(client, event, now);
+            }
         }
     }
 
     fn carry_out(&mut self, output: Output) {
         let (mut bytes, now) = (Vec::new(), self.now());
+        let client = &mut self.me.client;
         match output {
             Output::Done(ticket) => assert!(self.open.remove(&ticket), "a second Done"),
+            Output::Resolved(ticket, _) => _ = self.open.remove(&ticket),
             Output::Reply(_, line) | Output::Direct(_, line) | Output::Broadcast { line, .. } => {
                 line.write(&mut bytes);
             }
             Output::Record(record, _) | Output::Passing(record) => {
-                for caps in [Caps::empty(), Caps::all()] {
-                    render(
-                        &record,
-                        &Stamp::default(),
-                        &Viewer { caps, nick: "p0" },
-                        &mut bytes,
-                    );
+                assert!(
+                    record
+                        .conversations()
+                        .all(|name| !name.contains([' ', '\r', '\n']))
+                );
+                let stamp = Stamp::default();
+                // As it is shown live, and in a replay a week later.
+                let later = self
+                    .gateway
+                    .after_burst(Some(client), now.unix_ms + 600_000_000);
+                for present in [Present::at(now.unix_ms), later] {
+                    for caps in [Caps::empty(), Caps::all()] {
+                        present.render(&record, &stamp, &Viewer { caps, nick: "p0" }, &mut bytes);
+                    }
                 }
             }
             Output::Entered(name, _) => {
                 let lines = self
                     .gateway
-                    .channel_details(Some(&self.client), &name, Caps::all());
+                    .channel_details(Some(client), &name, Caps::all());
                 lines.iter().for_each(|line| line.write(&mut bytes));
             }
-            Output::Outgoing(message) => self.gateway.send(Some(&mut self.client), message, now),
+            Output::Outgoing(message) if self.serial.is_multiple_of(7) => {
+                self.gateway.refuse(Some(client), message, "no", now);
+            }
+            Output::Outgoing(message) => self.gateway.send(Some(client), message, now),
+            Output::Remember(change) => remember(&mut self.remembered, change),
             _ => {}
         }
         well_formed(&bytes);
@@ -273,10 +260,37 @@ impl<'a> Session<'a> {
     }
 }
 
-fn connect(net: &Net, resume: Option<ResumeRecord>) -> (Client, Link) {
-    let mut config = ClientConfig::new(KEYS[0].clone(), "p0".parse().unwrap());
-    config.resume = resume;
-    let mut far = Link::responder(LinkConfig::new(KEYS[3].clone()), rng(1));
-    far.set_ids(Some(Id::Server(net.network.id())), None);
-    (Client::new(config, rng(2), net.now), far)
+fn settings() -> Settings {
+    let mut settings = Settings::new("bnc.test", "net", "p0".parse().unwrap());
+    (
+        settings.max_channels,
+        settings.max_monitor,
+        settings.max_pending,
+    ) = (4, 4, 8);
+    settings
+}
+
+fn caps(device: u64) -> Caps {
+    if device == 0 {
+        Caps::all()
+    } else {
+        Caps::empty()
+    }
+}
+
+fn alive(client: &mut Client) -> MaybeClient<'_> {
+    Some(client).filter(|it| it.poll_timeout().is_some())
+}
+
+fn remember(all: &mut Remembered, change: Change) {
+    match change {
+        Change::Channel { name, passphrase } => {
+            all.channels.retain(|(known, _)| *known != name);
+            all.channels.push((name, passphrase));
+        }
+        Change::Left(name) => all.channels.retain(|(known, _)| *known != name),
+        Change::Preference(key, Some(value)) => _ = all.preferences.insert(key, value),
+        Change::Preference(key, None) => _ = all.preferences.remove(&key),
+        _ => {}
+    }
 }

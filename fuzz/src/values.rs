@@ -7,7 +7,7 @@ use silc::*;
 
 use crate::{KEYS, rng};
 
-const NAMES: [&str; 16] = [
+const NAMES: [&str; 20] = [
     "a",
     "b",
     "c",
@@ -24,6 +24,10 @@ const NAMES: [&str; 16] = [
     "Straße",
     "x\r\nQUIT :y",
     "*silc",
+    "*@192.0.2.0/24",
+    "p1@*!p1@192.0.2.0/255.255.255.0",
+    "p*@silc.test",
+    "localhost",
 ];
 
 /// Once the bytes are used up, it gives zeros.
@@ -48,6 +52,22 @@ impl<'a> Source<'a> {
             channels: vec![ChannelId::from_bytes(&[2; 8]).unwrap()],
             server: ServerId::from_bytes(&[3; 8]).unwrap(),
             speaker: 0,
+        }
+    }
+
+    /// Goes on with other bytes.
+    pub fn feed(&mut self, bytes: &'a [u8]) {
+        self.bytes = bytes;
+    }
+
+    /// Adds the IDs in a packet's header to the pools.
+    pub fn learn(&mut self, packet: &Packet) {
+        for id in [packet.source, packet.destination].into_iter().flatten() {
+            match id {
+                Id::Client(id) if !self.clients.contains(&id) => self.clients.push(id),
+                Id::Channel(id) if !self.channels.contains(&id) => self.channels.push(id),
+                _ => {}
+            }
         }
     }
 
@@ -90,6 +110,14 @@ impl<'a> Source<'a> {
             }
         }
         bytes
+    }
+
+    /// Mostly a few of the lowest `bits`, which are the ones that mean something.
+    fn mask(&mut self, bits: usize) -> u32 {
+        match self.below(8) {
+            7 => self.any(),
+            count => (0..count % 4).fold(0, |mask, _| mask | 1 << self.below(bits)),
+        }
     }
 
     fn padded<const N: usize>(&mut self) -> [u8; N] {
@@ -163,18 +191,20 @@ values! { it;
         1 => Self::Channel(it.any()),
         _ => Self::Server(it.any()),
     },
-    UserModes => Self::from_bits_retain(it.any::<u32>() | it.any::<u32>()),
-    ChannelModes => Self::from_bits_retain(it.any::<u32>() | it.any::<u32>()),
-    MemberModes => Self::from_bits_retain(it.any()),
+    UserModes => Self::from_bits_retain(it.mask(13)),
+    ChannelModes => Self::from_bits_retain(it.mask(13)),
+    MemberModes => Self::from_bits_retain(it.mask(6)),
     Cipher => it.pick(Self::ALL),
     Hmac => it.pick(Self::ALL),
-    Status => Self::from_code(it.any()),
+    Status => Self::from_code(it.below(64) as u8),
     Position => it.pick(&[Self::Only, Self::First, Self::Middle, Self::Last]),
     WatchEvent => it.pick(&[Self::Signoff, Self::NickChange, Self::ServerSignoff, Self::Killed, Self::ModeChange]),
     Fingerprint => it.any::<PublicKey>().fingerprint(),
     PublicKey => it.pick(&*KEYS).public().clone(),
     AuthPayload => {
-        let (pair, id) = (&KEYS[it.speaker], Id::Client(it.any()));
+        let own = it.clients[it.speaker % it.clients.len()];
+        let id = Id::Client(if it.below(4) == 3 { it.any() } else { own });
+        let pair = &KEYS[it.speaker];
         match it.below(5) {
             0 => Self::Passphrase(it.any()),
             1 => Self::sign(pair, &id, Hash::Sha1, &mut rng(0)).unwrap(),
