@@ -115,6 +115,11 @@ impl Channel {
     }
 }
 
+/// A refusal that concerns a channel.
+pub(super) fn refusal(status: Status, channel: ChannelId) -> Refusal {
+    Refusal::about(status, [Id::Channel(channel)])
+}
+
 impl Network {
     pub(super) fn channel_mut(&mut self, id: ChannelId) -> &mut Channel {
         self.channels
@@ -124,19 +129,19 @@ impl Network {
 
     pub(super) fn find_channel(&self, id: ChannelId) -> Result<&Channel, Refusal> {
         let found = self.channels.get(&id);
-        found.ok_or_else(|| Refusal::about(Status::NoSuchChannelId, [Id::Channel(id)]))
+        found.ok_or_else(|| refusal(Status::NoSuchChannelId, id))
     }
 
     /// The modes of a client that must be a member.
     pub(super) fn membership(&self, id: ChannelId, client: Handle) -> Result<MemberModes, Refusal> {
         let modes = self.find_channel(id)?.members.get(&client).copied();
-        modes.ok_or_else(|| Refusal::about(Status::NotOnChannel, [Id::Channel(id)]))
+        modes.ok_or_else(|| refusal(Status::NotOnChannel, id))
     }
 
     /// The modes of a client that must be an operator of the channel or its founder.
     pub(super) fn privilege(&self, id: ChannelId, client: Handle) -> Result<MemberModes, Refusal> {
         let modes = Some(self.membership(id, client)?).filter(|modes| modes.is_privileged());
-        modes.ok_or_else(|| Refusal::about(Status::NoChannelPrivilege, [Id::Channel(id)]))
+        modes.ok_or_else(|| refusal(Status::NoChannelPrivilege, id))
     }
 
     pub(super) fn members(&self, channel: &Channel) -> Vec<Member> {

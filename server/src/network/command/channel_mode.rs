@@ -8,8 +8,8 @@ use silc::{
 };
 
 use super::lookup::HIDDEN;
-use super::{Call, Handled};
-use crate::network::channel::{Passphrase, Rules};
+use super::{Answer, Handled};
+use crate::network::channel::{Passphrase, Rules, refusal};
 use crate::network::{Handle, Network, Output, limits};
 
 pub(super) struct ModeRequest {
@@ -24,10 +24,10 @@ pub(super) struct ModeRequest {
 }
 
 impl Network {
-    pub(super) fn tell_modes(&mut self, call: Call, id: ChannelId) -> Handled {
+    pub(super) fn tell_modes(&self, from: Handle, id: ChannelId) -> Answer {
         let channel = self.find_channel(id)?;
         if channel.has(HIDDEN) {
-            self.membership(id, call.from)?;
+            self.membership(id, from)?;
         }
         let Rules {
             modes,
@@ -37,37 +37,31 @@ impl Network {
             ..
         } = channel.rules.clone();
         let channel_keys = Some(keys).filter(|keys| !keys.is_empty());
-        self.reply(
-            call,
-            Reply::ChannelMode {
-                channel: id,
-                modes,
-                founder_key,
-                channel_keys,
-                limit,
-            },
-        )
+        Ok(Reply::ChannelMode {
+            channel: id,
+            modes,
+            founder_key,
+            channel_keys,
+            limit,
+        })
     }
 
     pub(super) fn channel_mode(
         &mut self,
-        call: Call,
+        from: Handle,
         id: ChannelId,
         request: ModeRequest,
-    ) -> Handled {
-        let standing = self.privilege(id, call.from)?;
+    ) -> Answer {
+        let standing = self.privilege(id, from)?;
         let old = self.channels[&id].rules.clone();
         if request.touches(&old).intersects(ChannelModes::FOUNDER_ONLY)
             && !standing.contains(MemberModes::FOUNDER)
         {
-            return Err(Refusal::about(
-                Status::NoFounderPrivilege,
-                [Id::Channel(id)],
-            ));
+            return Err(refusal(Status::NoFounderPrivilege, id));
         }
-        let new = self.next_rules(call.from, &old, &request)?;
+        let new = self.next_rules(from, &old, &request)?;
         if new == old {
-            return self.tell_modes(call, id);
+            return self.tell_modes(from, id);
         }
 
         // The reference client drops its list of keys unless each notify repeats it.
@@ -78,7 +72,7 @@ impl Network {
             .cloned();
         let kept = new.keys.iter().cloned().map(KeyChange::Add);
         let key_changes = removed.map(KeyChange::Remove).chain(kept).collect();
-        let by = Id::Client(self.clients[&call.from].id);
+        let by = Id::Client(self.clients[&from].id);
         let channel = self.channel_mut(id);
         let (cipher, hmac) = (channel.cipher(), channel.hmac());
         channel.rules = new.clone();
@@ -107,7 +101,7 @@ impl Network {
         if (old.modes | new.modes).contains(ChannelModes::FOUNDER_AUTH) {
             self.outputs.push_back(Output::Save);
         }
-        self.tell_modes(call, id)
+        self.tell_modes(from, id)
     }
 
     fn next_rules(

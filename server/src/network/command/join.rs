@@ -7,7 +7,7 @@ use silc::{
 };
 
 use super::{Call, Handled, encode};
-use crate::network::channel::Channel;
+use crate::network::channel::{Channel, refusal};
 use crate::network::client::Client;
 use crate::network::proof::named_key;
 use crate::network::{Handle, Network, limits};
@@ -42,10 +42,7 @@ impl Network {
         let (id, modes) = match existing {
             Some(id) => {
                 let modes = self.judge(&self.channels[&id], client, &request);
-                (
-                    id,
-                    modes.map_err(|status| Refusal::about(status, [Id::Channel(id)]))?,
-                )
+                (id, modes.map_err(|status| refusal(status, id))?)
             }
             None => (self.open_channel(request)?, OWNER),
         };

@@ -29,7 +29,7 @@ struct Call {
     identifier: u16,
 }
 
-/// A command that succeeds has sent its own reply, since some notifies must precede it.
+/// A command that succeeds has sent its own reply.
 type Handled = Result<(), Refusal>;
 type Answer = Result<Reply, Refusal>;
 
@@ -68,35 +68,37 @@ impl Network {
         if guessed { limits::GUESS_COST } else { cost }
     }
 
+    /// Most commands end in one reply. Those that send a list, or notifies after it, return early.
     fn execute(&mut self, call: Call, command: Command) -> Handled {
-        match command {
+        let from = call.from;
+        let reply = match command {
             Command::Whois {
                 nickname,
                 count,
                 attributes,
                 clients,
-            } => self.whois(call, nickname.as_deref(), count, attributes, &clients),
-            Command::Whowas { nickname, count } => self.whowas(call, &nickname, count),
-            Command::Identify { ids, .. } if !ids.is_empty() => self.identify_ids(call, &ids),
+            } => return self.whois(call, nickname.as_deref(), count, attributes, &clients),
+            Command::Whowas { nickname, count } => return self.whowas(call, &nickname, count),
+            Command::Identify { ids, .. } if !ids.is_empty() => {
+                return self.identify_ids(call, &ids);
+            }
             Command::Identify {
                 nickname,
                 server,
                 channel,
                 count,
                 ..
-            } => self.identify_names(call, [nickname, server, channel], count),
-            Command::List { channel } => self.list(call, channel),
-            Command::Users { channel, name } => {
-                self.reply(call, self.users(call.from, channel, name.as_deref())?)
-            }
-            Command::GetKey { id } => self.reply(call, self.get_key(id)?),
+            } => return self.identify_names(call, [nickname, server, channel], count),
+            Command::List { channel } => return self.list(call, channel),
+            Command::Users { channel, name } => self.users(from, channel, name.as_deref())?,
+            Command::GetKey { id } => self.get_key(id)?,
 
             Command::Nick { nickname: nick } => {
                 let nickname = nick.to_string();
-                let client = self.rename(call.from, nick);
-                self.reply(call, Reply::Nick { client, nickname })
+                let client = self.rename(from, nick);
+                Reply::Nick { client, nickname }
             }
-            Command::UserMode { client, modes } => self.user_mode(call, client, modes),
+            Command::UserMode { client, modes } => return self.user_mode(call, client, modes),
             Command::Watch {
                 client,
                 add,
@@ -104,15 +106,13 @@ impl Network {
                 key_changes,
             } => {
                 self.check_own_id(call, client)?;
-                self.change_watches(call.from, add, remove, key_changes.unwrap_or_default())?;
-                self.reply(call, Reply::Watch)
+                self.change_watches(from, add, remove, key_changes.unwrap_or_default())?;
+                Reply::Watch
             }
-            Command::Detach => self
-                .reply(call, Reply::Detach)
-                .map(|()| self.detach(call.from)),
+            Command::Detach => return self.reply(call, Reply::Detach).map(|()| self.detach(from)),
             Command::Quit { message } => {
-                self.remove_client(call.from, Departure::Quit(limits::comment(message)));
-                Ok(())
+                self.remove_client(from, Departure::Quit(limits::comment(message)));
+                return Ok(());
             }
 
             Command::Join {
@@ -125,7 +125,7 @@ impl Network {
                 channel_auth,
             } => {
                 self.check_own_id(call, client)?;
-                self.join(
+                return self.join(
                     call,
                     JoinRequest {
                         name,
@@ -135,32 +135,32 @@ impl Network {
                         founder_auth,
                         channel_auth,
                     },
-                )
+                );
             }
-            Command::Leave { channel } => self.leave(call, channel),
-            Command::Topic { channel, topic } => self.topic(call, channel, topic),
+            Command::Leave { channel } => return self.leave(call, channel),
+            Command::Topic { channel, topic } => self.topic(from, channel, topic)?,
             Command::Invite {
                 channel,
                 client,
                 change,
-            } => self.invite(call, channel, client, change),
-            Command::Ban { channel, change } => self.ban(call, channel, change),
+            } => self.invite(from, channel, client, change)?,
+            Command::Ban { channel, change } => self.ban(from, channel, change)?,
             Command::Kick {
                 channel,
                 client,
                 comment,
-            } => self.kick(call, channel, client, comment),
+            } => return self.kick(call, channel, client, comment),
             Command::MemberMode {
                 channel,
                 modes,
                 client,
                 founder_auth,
-            } => self.member_mode(call, channel, client, modes, founder_auth.as_ref()),
+            } => self.member_mode(from, channel, client, modes, founder_auth.as_ref())?,
             Command::ChannelMode {
                 channel,
                 modes: None,
                 ..
-            } => self.tell_modes(call, channel),
+            } => self.tell_modes(from, channel)?,
             Command::ChannelMode {
                 channel,
                 modes: Some(modes),
@@ -183,42 +183,40 @@ impl Network {
                     founder_key,
                     key_changes,
                 };
-                self.channel_mode(call, channel, request)
+                self.channel_mode(from, channel, request)?
             }
 
-            Command::Info { name, server } => self.reply(call, self.info(name.as_deref(), server)?),
-            Command::Motd { server } => self.reply(call, self.motd(&server)?),
-            Command::Stats { server } => self.reply(call, self.stats(server)?),
+            Command::Info { name, server } => self.info(name.as_deref(), server)?,
+            Command::Motd { server } => self.motd(&server)?,
+            Command::Stats { server } => self.stats(server)?,
             Command::Ping { server } => {
                 self.check_server_id(server)?;
-                self.reply(call, Reply::Ping)
+                Reply::Ping
             }
             Command::Service {
                 name: Some(name), ..
-            } => Err(Refusal::named(Status::NoSuchService, &name)),
-            Command::Service { .. } => self.reply(
-                call,
-                Reply::Service {
-                    services: None,
-                    name: None,
-                },
-            ),
+            } => return Err(Refusal::named(Status::NoSuchService, &name)),
+            Command::Service { .. } => Reply::Service {
+                services: None,
+                name: None,
+            },
 
             Command::Oper { name, auth } | Command::SilcOper { name, auth } => {
-                self.oper(call, &name, &auth)
+                return self.oper(call, &name, &auth);
             }
             Command::Kill {
                 client,
                 comment,
                 auth,
-            } => self.kill(call, client, comment, auth.as_ref()),
+            } => return self.kill(call, client, comment, auth.as_ref()),
             Command::Connect { .. } | Command::Close { .. } => {
                 self.check_operator(call)?;
-                Err(Status::OperationNotAllowed.into())
+                return Err(Status::OperationNotAllowed.into());
             }
-            Command::Shutdown => self.shut_down(call),
-            _ => Err(Status::UnknownCommand.into()),
-        }
+            Command::Shutdown => return self.shut_down(call),
+            _ => return Err(Status::UnknownCommand.into()),
+        };
+        self.reply(call, reply)
     }
 
     fn check_own_id(&self, call: Call, id: ClientId) -> Handled {

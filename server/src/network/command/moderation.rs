@@ -6,18 +6,19 @@ use silc::{
     Reply, Status, UserModes,
 };
 
-use super::{Call, Handled};
+use super::{Answer, Call, Handled};
+use crate::network::channel::refusal;
 use crate::network::{Handle, Network, limits};
 
 impl Network {
-    pub(super) fn topic(&mut self, call: Call, id: ChannelId, topic: Option<String>) -> Handled {
-        self.membership(id, call.from)?;
+    pub(super) fn topic(&mut self, from: Handle, id: ChannelId, topic: Option<String>) -> Answer {
+        self.membership(id, from)?;
         if let Some(topic) = topic {
             if self.channels[&id].has(ChannelModes::TOPIC_LOCK) {
-                self.privilege(id, call.from)?;
+                self.privilege(id, from)?;
             }
             // A topic would be a way to talk.
-            if self.membership(id, call.from)?.contains(MemberModes::QUIET) {
+            if self.membership(id, from)?.contains(MemberModes::QUIET) {
                 return Err(Status::PermissionDenied.into());
             }
             if topic.len() > limits::TOPIC_LEN {
@@ -25,29 +26,26 @@ impl Network {
             }
             self.channel_mut(id).topic = Some(topic.clone()).filter(|topic| !topic.is_empty());
             self.save_if_founded(id);
-            let by = Id::Client(self.clients[&call.from].id);
+            let by = Id::Client(self.clients[&from].id);
             self.notify_members(id, &Notify::TopicSet { by, topic });
         }
-        self.reply(
-            call,
-            Reply::Topic {
-                channel: id,
-                topic: self.channels[&id].topic.clone(),
-            },
-        )
+        Ok(Reply::Topic {
+            channel: id,
+            topic: self.channels[&id].topic.clone(),
+        })
     }
 
     pub(super) fn invite(
         &mut self,
-        call: Call,
+        from: Handle,
         id: ChannelId,
         guest: Option<ClientId>,
         change: Option<ListChange>,
-    ) -> Handled {
-        let standing = self.membership(id, call.from)?;
+    ) -> Answer {
+        let standing = self.membership(id, from)?;
         let closed = self.channels[&id].has(ChannelModes::INVITE_ONLY);
         if closed || change.is_some() {
-            self.privilege(id, call.from)?;
+            self.privilege(id, from)?;
         }
         let guest = guest.map(|guest| self.find_client(guest)).transpose()?;
         let mut list = self.channels[&id].invites.clone();
@@ -77,7 +75,7 @@ impl Network {
             guest.filter(|it| !self.clients[it].modes.contains(UserModes::BLOCK_INVITES));
         let (name, by) = (
             self.channels[&id].name.to_string(),
-            Some(self.clients[&call.from].id),
+            Some(self.clients[&from].id),
         );
         self.notify(
             listening,
@@ -88,29 +86,28 @@ impl Network {
                 change: None,
             },
         );
-        self.reply(
-            call,
-            Reply::Invite {
-                channel: id,
-                list: entries,
-            },
-        )
+        Ok(Reply::Invite {
+            channel: id,
+            list: entries,
+        })
     }
 
-    pub(super) fn ban(&mut self, call: Call, id: ChannelId, change: Option<ListChange>) -> Handled {
-        self.privilege(id, call.from)?;
+    pub(super) fn ban(
+        &mut self,
+        from: Handle,
+        id: ChannelId,
+        change: Option<ListChange>,
+    ) -> Answer {
+        self.privilege(id, from)?;
         if let Some(change) = change {
             self.check_listed_clients(&change)?;
             self.channel_mut(id).bans.apply(change)?;
             self.save_if_founded(id);
         }
-        self.reply(
-            call,
-            Reply::Ban {
-                channel: id,
-                list: self.channels[&id].bans.entries(),
-            },
-        )
+        Ok(Reply::Ban {
+            channel: id,
+            list: self.channels[&id].bans.entries(),
+        })
     }
 
     fn check_listed_clients(&self, change: &ListChange) -> Handled {
@@ -133,10 +130,7 @@ impl Network {
         self.privilege(id, call.from)?;
         let (target, modes) = self.find_member(id, client)?;
         if modes.contains(MemberModes::FOUNDER) {
-            return Err(Refusal::about(
-                Status::NoFounderPrivilege,
-                [Id::Channel(id)],
-            ));
+            return Err(refusal(Status::NoFounderPrivilege, id));
         }
         self.reply(
             call,
@@ -161,19 +155,19 @@ impl Network {
 
     pub(super) fn member_mode(
         &mut self,
-        call: Call,
+        from: Handle,
         id: ChannelId,
         client: ClientId,
         modes: MemberModes,
         founder_auth: Option<&AuthPayload>,
-    ) -> Handled {
-        let standing = self.membership(id, call.from)?;
+    ) -> Answer {
+        let standing = self.membership(id, from)?;
         let (target, old) = self.find_member(id, client)?;
-        let (own, changed, gained) = (target == call.from, old ^ modes, modes - old);
+        let (own, changed, gained) = (target == from, old ^ modes, modes - old);
         let claims = gained.contains(MemberModes::FOUNDER);
-        let sender = &self.clients[&call.from];
+        let sender = &self.clients[&from];
         let founder_key = self.channels[&id].rules.founder_key.as_ref();
-        let refusal = match own {
+        let refused = match own {
             _ if !MemberModes::all().contains(modes) => Some(Status::UnknownMode),
             _ if changed.is_empty() => None,
             true if claims && !self.proves(founder_auth, founder_key, sender) => {
@@ -190,8 +184,8 @@ impl Network {
             false if claims || changed.intersects(MemberModes::PERSONAL) => Some(Status::NotYou),
             false => None,
         };
-        if let Some(status) = refusal {
-            return Err(Refusal::about(status, [Id::Channel(id)]));
+        if let Some(status) = refused {
+            return Err(refusal(status, id));
         }
         let by = Id::Client(sender.id);
         if claims {
@@ -201,14 +195,11 @@ impl Network {
             self.channel_mut(id).members.insert(target, modes);
             self.announce_member_modes(id, target, by);
         }
-        self.reply(
-            call,
-            Reply::MemberMode {
-                modes,
-                channel: id,
-                client,
-            },
-        )
+        Ok(Reply::MemberMode {
+            modes,
+            channel: id,
+            client,
+        })
     }
 
     fn find_member(
