@@ -15,8 +15,10 @@ const MAX_ITEMS: usize = 4096;
 const MAX_MESSAGE_BYTES: usize = 4 << 20;
 
 /// A change that takes effect when it is polled.
+#[derive(derive_more::From)]
 pub(super) enum Item {
     /// Fields that depend on the state at that moment, such as old values, are filled in then.
+    #[from]
     Event(Event),
     Entered {
         channel: Box<Channel>,
@@ -117,12 +119,6 @@ impl Backlog {
             }) => (channel == name && *peer == member).then_some(*new),
             _ => None,
         })
-    }
-}
-
-impl From<Event> for Item {
-    fn from(event: Event) -> Self {
-        Self::Event(event)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::mem;
 
-use super::lookup;
+use super::RequestError::Refused;
 use super::peer::Peers;
 use super::pending::Purpose;
 use super::proof::Statement;
@@ -48,9 +48,7 @@ impl Client {
 
     fn command(&mut self, request: &Request) -> RequestResult<Command> {
         let me = self.address(Peers::ME)?;
-        let server: ServerId = self
-            .server
-            .ok_or(RequestError::Refused(Status::NoServerId))?;
+        let server: ServerId = self.server.ok_or(Refused(Status::NoServerId))?;
         Ok(match request {
             Request::Whois(nick) => Command::Whois {
                 nickname: Some(nick.clone()),
@@ -58,7 +56,6 @@ impl Client {
                 attributes: None,
                 clients: Vec::new(),
             },
-            Request::WhoisPeer(peer, None) => lookup::whois(vec![self.address(*peer)?]),
             Request::WhoisPeer(peer, attributes) => Command::Whois {
                 nickname: None,
                 count: None,
@@ -100,7 +97,7 @@ impl Client {
             Request::Motd(name) => {
                 let name = name.as_ref().or(self.server_name.as_ref());
                 Command::Motd {
-                    server: name.ok_or(refused(Status::NoSuchServer))?.clone(),
+                    server: name.ok_or(Refused(Status::NoSuchServer))?.clone(),
                 }
             }
             Request::Stats => Command::Stats { server },
@@ -155,7 +152,7 @@ impl Client {
     ) -> RequestResult<Command> {
         let id = self.channel_id(name);
         Ok(match request {
-            ChannelRequest::Join(_) if id.is_ok() => return Err(refused(Status::UserOnChannel)),
+            ChannelRequest::Join(_) if id.is_ok() => return Err(Refused(Status::UserOnChannel)),
             ChannelRequest::Join(options) => self.join_command(name, options, me)?,
             ChannelRequest::Users => {
                 let channel = id.ok();
@@ -229,7 +226,7 @@ impl Client {
         me: ClientId,
     ) -> RequestResult<Command> {
         if self.routes.len() >= MAX_CHANNELS {
-            return Err(refused(Status::ResourceLimit));
+            return Err(Refused(Status::ResourceLimit));
         }
         let channel_auth = options
             .authenticate
@@ -300,13 +297,13 @@ impl Client {
         self.peers
             .get(peer)
             .client_id()
-            .ok_or(refused(Status::NoSuchClientId))
+            .ok_or(Refused(Status::NoSuchClientId))
     }
 
     fn channel_id(&self, name: &ChannelName) -> RequestResult<ChannelId> {
         self.route(name)
             .map(|route| route.id)
-            .ok_or(refused(Status::NotOnChannel))
+            .ok_or(Refused(Status::NotOnChannel))
     }
 }
 
@@ -364,8 +361,4 @@ fn watch(client: ClientId, target: &WatchTarget, add: bool) -> Command {
         remove,
         key_changes: key.map(|key| vec![key]),
     }
-}
-
-fn refused(status: Status) -> RequestError {
-    RequestError::Refused(status)
 }

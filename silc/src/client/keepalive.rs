@@ -33,6 +33,11 @@ impl Keepalive {
         }
     }
 
+    /// The timers at whose end the link is dead.
+    fn fatal(&self) -> impl Iterator<Item = Timer> {
+        self.silence.into_iter().chain(self.stuck)
+    }
+
     pub(super) fn heard(&mut self) {
         self.silence = None;
     }
@@ -54,34 +59,18 @@ impl Client {
     }
 
     pub(super) fn keepalive_deadline(&self) -> Option<Instant> {
-        let Keepalive {
-            ping,
-            rekey,
-            silence,
-            stuck,
-            ..
-        } = self.keepalive;
+        let Keepalive { ping, rekey, .. } = self.keepalive;
         let periodic = self
             .is_registered()
             .then_some([ping, rekey])
             .into_iter()
             .flatten();
-        periodic.chain(silence).chain(stuck).map(Timer::due).min()
+        periodic.chain(self.keepalive.fatal()).map(Timer::due).min()
     }
 
     pub(super) fn keep_alive(&mut self) {
-        let Keepalive {
-            ping,
-            rekey,
-            silence,
-            stuck,
-            ..
-        } = self.keepalive;
-        if silence
-            .into_iter()
-            .chain(stuck)
-            .any(|timer| self.clock.has_reached(timer))
-        {
+        let Keepalive { ping, rekey, .. } = self.keepalive;
+        if self.keepalive.fatal().any(|it| self.clock.has_reached(it)) {
             return self.close(CloseReason::DeadLink);
         }
         if self.is_registered() && self.clock.has_reached(ping) {

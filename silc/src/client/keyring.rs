@@ -19,8 +19,8 @@ pub struct ChannelKeyInfo {
 }
 
 /// The private keys of one channel. Never empty.
+#[derive(Default)]
 pub(super) struct Keyring {
-    channel: ChannelName,
     keys: Vec<MessageKey>,
     current: usize,
 }
@@ -53,30 +53,20 @@ impl Client {
         cipher: Cipher,
         hmac: Hmac,
     ) -> Option<usize> {
-        let key = MessageKey::channel_private(cipher, hmac, secret);
-        if let Some(ring) = self.keyring_mut(channel) {
-            let index = ring.keys.len();
-            return (index < MAX_KEYS)
-                .then(|| ring.keys.push(key))
-                .map(|()| index);
+        if self.keyrings.len() >= MAX_CHANNELS && !self.keyrings.contains_key(channel) {
+            return None;
         }
-        let ring = Keyring {
-            channel: channel.clone(),
-            keys: vec![key],
-            current: 0,
-        };
-        (self.keyrings.len() < MAX_CHANNELS)
-            .then(|| self.keyrings.push(ring))
-            .map(|()| 0)
+        let keys = &mut self.keyrings.entry(channel.clone()).or_default().keys;
+        (keys.len() < MAX_KEYS).then(|| {
+            keys.push(MessageKey::channel_private(cipher, hmac, secret));
+            keys.len() - 1
+        })
     }
 
     /// Removes a key, and returns whether it was there. Later keys move down by one. If it was
     /// the current key, the first becomes current.
     pub fn remove_channel_key(&mut self, channel: &ChannelName, index: usize) -> bool {
-        let Some(ring) = self
-            .keyring_mut(channel)
-            .filter(|ring| index < ring.keys.len())
-        else {
+        let Some(ring) = self.keyring_with(channel, index) else {
             return false;
         };
         ring.keys.remove(index);
@@ -84,26 +74,24 @@ impl Client {
             current if current == index => 0,
             current => current - usize::from(current > index),
         };
-        self.keyrings.retain(|ring| !ring.keys.is_empty());
+        self.keyrings.retain(|_, ring| !ring.keys.is_empty());
         true
     }
 
     /// Removes all keys of a channel.
     pub fn clear_channel_keys(&mut self, channel: &ChannelName) {
-        self.keyrings.retain(|ring| ring.channel != *channel);
+        self.keyrings.remove(channel);
     }
 
     /// Makes a key the one to send under, and returns whether it is there.
     pub fn choose_channel_key(&mut self, channel: &ChannelName, index: usize) -> bool {
-        let ring = self
-            .keyring_mut(channel)
-            .filter(|ring| index < ring.keys.len());
+        let ring = self.keyring_with(channel, index);
         ring.map(|ring| ring.current = index).is_some()
     }
 
     /// A channel's keys, in the order of their indices.
     pub fn channel_keys(&self, channel: &ChannelName) -> Vec<ChannelKeyInfo> {
-        let Some(ring) = find(&self.keyrings, channel) else {
+        let Some(ring) = self.keyrings.get(channel) else {
             return Vec::new();
         };
         let info = |(index, key): (usize, &MessageKey)| ChannelKeyInfo {
@@ -114,13 +102,8 @@ impl Client {
         ring.keys.iter().enumerate().map(info).collect()
     }
 
-    fn keyring_mut(&mut self, channel: &ChannelName) -> Option<&mut Keyring> {
-        self.keyrings
-            .iter_mut()
-            .find(|ring| ring.channel == *channel)
+    fn keyring_with(&mut self, channel: &ChannelName, index: usize) -> Option<&mut Keyring> {
+        let ring = self.keyrings.get_mut(channel)?;
+        (index < ring.keys.len()).then_some(ring)
     }
-}
-
-pub(super) fn find<'a>(rings: &'a [Keyring], channel: &ChannelName) -> Option<&'a Keyring> {
-    rings.iter().find(|ring| ring.channel == *channel)
 }

@@ -5,9 +5,7 @@ use rand::rngs::StdRng;
 use super::peer::Peers;
 use super::redelivery::Content;
 use super::sequencer::Lane;
-use super::{
-    AttributeQuery, Client, Delivery, Event, Offer, PeerId, Protection, SendError, keyring,
-};
+use super::{AttributeQuery, Client, Delivery, Event, Offer, PeerId, Protection, SendError};
 use crate::command::Command;
 use crate::message::Plaintext;
 use crate::reply::{Reply, ReplyPayload};
@@ -168,7 +166,7 @@ impl Client {
         {
             return Err(SendError::Silenced);
         }
-        let private = keyring::find(&self.keyrings, name).and_then(|ring| ring.current());
+        let private = self.keyrings.get(name).and_then(|ring| ring.current());
         let (key, protection) = match private {
             Some((index, key)) => (key, Protection::ChannelPrivateKey(index)),
             None if route.modes.contains(ChannelModes::PRIVATE_KEY) => {
@@ -196,7 +194,7 @@ impl Client {
             return None;
         };
         let route = self.routes.iter_mut().find(|route| route.id == id)?;
-        let ring = keyring::find(&self.keyrings, &route.name);
+        let ring = self.keyrings.get(&route.name);
         let private = ring
             .and_then(|ring| ring.open(&packet.payload, &sender, &recipient))
             .map(|(index, opened)| (opened, Protection::ChannelPrivateKey(index)));

@@ -38,6 +38,7 @@ mod tests;
 mod timer;
 mod topology;
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Instant;
 
@@ -87,7 +88,7 @@ pub struct Client {
     lookups: lookup::Lookups,
     channels: Vec<Channel>,
     routes: Vec<route::Route>,
-    keyrings: Vec<keyring::Keyring>,
+    keyrings: BTreeMap<ChannelName, Box<keyring::Keyring>>,
     private: private::PrivateKeys,
     sequencer: sequencer::Sequencer,
     pending: Vec<pending::Pending>,
@@ -161,7 +162,7 @@ impl Client {
             lookups: lookup::Lookups::default(),
             channels: Vec::new(),
             routes: Vec::new(),
-            keyrings: Vec::new(),
+            keyrings: BTreeMap::new(),
             private: private::PrivateKeys::default(),
             sequencer: sequencer::Sequencer::default(),
             pending: Vec::new(),

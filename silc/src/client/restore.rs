@@ -56,7 +56,7 @@ impl Client {
         self.restore_keys(keys);
         let (ids, channels): (Vec<ChannelId>, Vec<Channel>) = recorded.into_iter().unzip();
         self.routes = (ids.iter().zip(&channels))
-            .map(|(&id, it)| Route::resumed(it.name.clone(), id, it.modes, it.hmac()))
+            .map(|(&id, it)| Route::resumed(id, it))
             .collect();
         let asked: Vec<_> = self
             .routes

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use super::Client;
+use super::{Channel, Client};
 use crate::GiveBack;
 use crate::payload::ChannelKey;
 use crate::{ChannelId, ChannelModes, ChannelName, Cipher, Hmac, Id, MessageKey, Opened, Secret};
@@ -62,15 +62,10 @@ impl Route {
         }
     }
 
-    pub(super) fn resumed(
-        name: ChannelName,
-        id: ChannelId,
-        modes: ChannelModes,
-        hmac: Option<Hmac>,
-    ) -> Self {
+    pub(super) fn resumed(id: ChannelId, channel: &Channel) -> Self {
         Self {
             hmac_is_sure: false,
-            ..Self::new(name, id, modes, hmac)
+            ..Self::new(channel.name.clone(), id, channel.modes, channel.hmac())
         }
     }
 

@@ -4,7 +4,7 @@ mod error;
 mod handshake;
 mod rekey;
 
-use std::{fmt, mem};
+use std::mem;
 
 use rand::CryptoRng;
 use rand::rngs::StdRng;
@@ -74,6 +74,8 @@ pub enum LinkEvent {
 /// [`poll_event`](Self::poll_event) until it gives `None`, and write what
 /// [`take_output`](Self::take_output) gives. It has no clock: time limits, and when to rekey, are
 /// the caller's. An idle link holds no buffers.
+#[derive(derive_more::Debug)]
+#[debug("Link {{ initiator: {initiator}, suite: {:?}, .. }}", self.suite())]
 pub struct Link {
     initiator: bool,
     pair: KeyPair,
@@ -339,14 +341,5 @@ impl Link {
         self.state = State::Failed;
         (self.input, self.consumed) = (Vec::new(), 0);
         LinkEvent::Failed(error)
-    }
-}
-
-impl fmt::Debug for Link {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Link")
-            .field("initiator", &self.initiator)
-            .field("suite", &self.suite())
-            .finish_non_exhaustive()
     }
 }
