@@ -1,10 +1,11 @@
 //! The configuration of a running daemon, and what a reload does to it.
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex, PoisonError, RwLock};
+use std::sync::Arc;
 
 use anyhow::Result;
 use config::Setup;
+use parking_lot::{Mutex, RwLock};
 use server::Server;
 
 use crate::logging;
@@ -70,10 +71,7 @@ impl Live {
 
     /// What was last read. It holds for the [`LIVE_KEYS`].
     pub(crate) fn latest(&self) -> Arc<Setup> {
-        self.latest
-            .read()
-            .unwrap_or_else(PoisonError::into_inner)
-            .clone()
+        self.latest.read().clone()
     }
 
     /// What needs attention at this moment.
@@ -124,7 +122,7 @@ impl Live {
             keys.retain(|key| LIVE_KEYS.contains(&key.as_str()) == is_live);
             lines.extend((!keys.is_empty()).then(|| format!("{label}: {}", keys.join(", "))));
         }
-        *self.latest.write().unwrap_or_else(PoisonError::into_inner) = setup.into();
+        *self.latest.write() = setup.into();
         Ok(lines)
     }
 }

@@ -6,11 +6,12 @@ mod x509;
 
 use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock, PoisonError, RwLock};
+use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, bail, ensure};
 use config::Config;
+use parking_lot::RwLock;
 use rustls::ServerConfig;
 use rustls::crypto::{CryptoProvider, ring};
 use rustls::server::danger::ClientCertVerifier;
@@ -49,15 +50,12 @@ impl Identity {
 
     pub(crate) fn replace(&self, chain: Chain) {
         let chain = Arc::new(chain);
-        *self.0.write().unwrap_or_else(PoisonError::into_inner) = chain.clone();
+        *self.0.write() = chain.clone();
         chain.announce("reloaded");
     }
 
     pub(crate) fn chain(&self) -> Arc<Chain> {
-        self.0
-            .read()
-            .unwrap_or_else(PoisonError::into_inner)
-            .clone()
+        self.0.read().clone()
     }
 
     /// For IRC, where a client may show a certificate for SASL EXTERNAL.

@@ -9,11 +9,11 @@ mod listener;
 mod send_queue;
 mod storage;
 
+use std::io;
 use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
-use std::{fmt, io};
 
 use config::Setup;
 use silc::{Algorithms, Fingerprint, KeyPair, LinkConfig};
@@ -34,7 +34,8 @@ const TICK: Duration = Duration::from_secs(1);
 const FAREWELL_TIME: Duration = Duration::from_secs(2);
 
 /// A running SILC server. Cloning is cheap.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("Server {{ addresses: {addresses:?}, .. }}")]
 pub struct Server {
     hub: Arc<Hub>,
     handshakes: Arc<Handshakes>,
@@ -164,14 +165,6 @@ impl Server {
     /// Waits until it has stopped, which an operator's SHUTDOWN command also brings about.
     pub async fn stopped(&self) {
         _ = self.stopped.clone().wait_for(|stopped| *stopped).await;
-    }
-}
-
-impl fmt::Debug for Server {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Server")
-            .field("addresses", &self.addresses)
-            .finish_non_exhaustive()
     }
 }
 

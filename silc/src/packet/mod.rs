@@ -2,14 +2,12 @@
 
 mod frame;
 
-use std::fmt;
-
 pub(crate) use frame::{FrameError, Framer};
 
 use crate::Id;
 
 /// One SILC packet, decrypted. `Debug` leaves the payload out, as it may hold a secret.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, derive_more::Debug)]
 pub struct Packet {
     /// What the payload is.
     pub kind: PacketType,
@@ -20,6 +18,7 @@ pub struct Packet {
     /// The recipient. silcd often leaves it out.
     pub destination: Option<Id>,
     /// The payload, without padding.
+    #[debug("{} bytes", payload.len())]
     pub payload: Vec<u8>,
 }
 
@@ -33,18 +32,6 @@ impl Packet {
             destination: None,
             payload,
         }
-    }
-}
-
-impl fmt::Debug for Packet {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Packet")
-            .field("kind", &self.kind)
-            .field("flags", &self.flags)
-            .field("source", &self.source)
-            .field("destination", &self.destination)
-            .field("payload_len", &self.payload.len())
-            .finish()
     }
 }
 
