@@ -6,54 +6,29 @@ use std::time::Duration;
 
 use crate::listeners::loopback_only;
 use crate::pasted::{self, Address};
-use crate::setting::{Key, Refusal, Scalar, Section, Value};
+use crate::setting::{Refusal, Scalar, Section, Value, section};
 
-/// Stored files, and the listener that serves and takes them.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Files {
-    /// HTTP listeners.
-    pub listen: Vec<SocketAddr>,
-    /// HTTPS listeners.
-    pub listen_tls: Vec<SocketAddr>,
-    /// Whether an HTTP listener may be reachable beyond loopback.
-    pub allow_plaintext: bool,
-    /// How links start, if not with a listener's own address.
-    pub url: Option<String>,
-    /// The bytes that one user's files may take.
-    pub quota: u64,
-    /// The age at which a file is deleted.
-    pub max_age: Duration,
-    /// The bytes of one MIME message, sent or received.
-    pub max_message: u64,
-}
-
-impl Default for Files {
-    fn default() -> Self {
-        Self {
-            listen: vec![([127, 0, 0, 1], 8707).into()],
-            listen_tls: Vec::new(),
-            allow_plaintext: false,
-            url: None,
-            quota: 1 << 30,
-            max_age: Duration::from_secs(7 * 86_400),
-            max_message: 4 << 20,
-        }
+section! {
+    /// Stored files, and the listener that serves and takes them.
+    pub struct Files {
+        /// HTTP listeners.
+        listen: Vec<SocketAddr> = vec![([127, 0, 0, 1], 8707).into()],
+        /// HTTPS listeners.
+        listen_tls: Vec<SocketAddr> = Vec::new(),
+        /// Whether an HTTP listener may be reachable beyond loopback.
+        allow_plaintext: bool = false,
+        /// How links start, if not with a listener's own address.
+        url: Option<String> = None,
+        /// The bytes that one user's files may take.
+        quota: u64 = 1 << 30,
+        /// The age at which a file is deleted.
+        max_age: Duration = Duration::from_secs(7 * 86_400),
+        /// The bytes of one MIME message, sent or received.
+        max_message: u64 = 4 << 20,
     }
 }
 
 impl Section for Files {
-    fn keys(&mut self) -> Vec<Key<'_>> {
-        vec![
-            ("listen", &mut self.listen),
-            ("listen_tls", &mut self.listen_tls),
-            ("allow_plaintext", &mut self.allow_plaintext),
-            ("url", &mut self.url),
-            ("quota", &mut self.quota),
-            ("max_age", &mut self.max_age),
-            ("max_message", &mut self.max_message),
-        ]
-    }
-
     fn tidy(&mut self) {
         if let Some(url) = &mut self.url
             && let Some((scheme, rest)) = pasted::unquote(url).split_once("://")
@@ -87,20 +62,17 @@ impl Section for Files {
     }
 }
 
-/// Where peers and IRC clients connect for a file transfer or a key agreement.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Direct {
-    /// The host name or address that they are given, if not this machine's own.
-    pub address: Option<String>,
-    /// The ports to listen on, if not any.
-    pub ports: Option<RangeInclusive<u16>>,
+section! {
+    /// Where peers and IRC clients connect for a file transfer or a key agreement.
+    pub struct Direct {
+        /// The host name or address that they are given, if not this machine's own.
+        address: Option<String> = None,
+        /// The ports to listen on, if not any.
+        ports: Option<RangeInclusive<u16>> = None,
+    }
 }
 
 impl Section for Direct {
-    fn keys(&mut self) -> Vec<Key<'_>> {
-        vec![("address", &mut self.address), ("ports", &mut self.ports)]
-    }
-
     fn tidy(&mut self) {
         if let Some(text) = &mut self.address
             && let Ok(Address { host, port: None }) = Address::parse(text, &["http", "https"])

@@ -8,54 +8,29 @@ use encoding_rs::{Encoding, WINDOWS_1252};
 use ipnet::IpNet;
 
 use crate::pasted::Address;
-use crate::setting::{Key, Refusal, Scalar, Section, Value};
+use crate::setting::{Refusal, Scalar, Section, Value, section};
 
-/// How IRC clients connect.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Irc {
-    /// Plaintext listeners.
-    pub listen: Vec<SocketAddr>,
-    /// TLS listeners.
-    pub listen_tls: Vec<SocketAddr>,
-    /// Plaintext WebSocket listeners.
-    pub listen_websocket: Vec<SocketAddr>,
-    /// WebSocket listeners with TLS.
-    pub listen_websocket_tls: Vec<SocketAddr>,
-    /// Whether a plaintext listener may be reachable beyond loopback.
-    pub allow_plaintext: bool,
-    /// Who may name a client's address with the PROXY protocol.
-    pub trusted_proxies: Vec<Subnet>,
-    /// How text that is not UTF-8 is read.
-    pub fallback_encoding: &'static Encoding,
-}
-
-impl Default for Irc {
-    fn default() -> Self {
-        Self {
-            listen: vec![([127, 0, 0, 1], 6667).into()],
-            listen_tls: vec![([127, 0, 0, 1], 6697).into()],
-            listen_websocket: Vec::new(),
-            listen_websocket_tls: Vec::new(),
-            allow_plaintext: false,
-            trusted_proxies: Vec::new(),
-            fallback_encoding: WINDOWS_1252,
-        }
+section! {
+    /// How IRC clients connect.
+    pub struct Irc {
+        /// Plaintext listeners.
+        listen: Vec<SocketAddr> = vec![([127, 0, 0, 1], 6667).into()],
+        /// TLS listeners.
+        listen_tls: Vec<SocketAddr> = vec![([127, 0, 0, 1], 6697).into()],
+        /// Plaintext WebSocket listeners.
+        listen_websocket: Vec<SocketAddr> = Vec::new(),
+        /// WebSocket listeners with TLS.
+        listen_websocket_tls: Vec<SocketAddr> = Vec::new(),
+        /// Whether a plaintext listener may be reachable beyond loopback.
+        allow_plaintext: bool = false,
+        /// Who may name a client's address with the PROXY protocol.
+        trusted_proxies: Vec<Subnet> = Vec::new(),
+        /// How text that is not UTF-8 is read.
+        fallback_encoding: &'static Encoding = WINDOWS_1252,
     }
 }
 
 impl Section for Irc {
-    fn keys(&mut self) -> Vec<Key<'_>> {
-        vec![
-            ("listen", &mut self.listen),
-            ("listen_tls", &mut self.listen_tls),
-            ("listen_websocket", &mut self.listen_websocket),
-            ("listen_websocket_tls", &mut self.listen_websocket_tls),
-            ("allow_plaintext", &mut self.allow_plaintext),
-            ("trusted_proxies", &mut self.trusted_proxies),
-            ("fallback_encoding", &mut self.fallback_encoding),
-        ]
-    }
-
     fn check(&self) -> Result<(), Refusal> {
         if self.allow_plaintext {
             return Ok(());
@@ -65,26 +40,19 @@ impl Section for Irc {
     }
 }
 
-/// The certificate of all TLS listeners. It is self-signed unless both files are named.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Tls {
-    /// The certificate chain, in PEM.
-    pub cert: Option<PathBuf>,
-    /// Its private key, in PEM.
-    pub key: Option<PathBuf>,
-    /// How long IRC clients should insist on TLS (strict transport security).
-    pub sts: Option<Duration>,
+section! {
+    /// The certificate of all TLS listeners. It is self-signed unless both files are named.
+    pub struct Tls {
+        /// The certificate chain, in PEM.
+        cert: Option<PathBuf> = None,
+        /// Its private key, in PEM.
+        key: Option<PathBuf> = None,
+        /// How long IRC clients should insist on TLS (strict transport security).
+        sts: Option<Duration> = None,
+    }
 }
 
 impl Section for Tls {
-    fn keys(&mut self) -> Vec<Key<'_>> {
-        vec![
-            ("cert", &mut self.cert),
-            ("key", &mut self.key),
-            ("sts", &mut self.sts),
-        ]
-    }
-
     fn check(&self) -> Result<(), Refusal> {
         match (&self.cert, &self.key) {
             (Some(_), None) => Err(("tls.cert", "tls.key must be set too".into())),
@@ -94,40 +62,21 @@ impl Section for Tls {
     }
 }
 
-/// The admin page.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Admin {
-    /// HTTP listeners.
-    pub listen: Vec<SocketAddr>,
-    /// HTTPS listeners.
-    pub listen_tls: Vec<SocketAddr>,
-    /// Whether an HTTP listener may be reachable beyond loopback.
-    pub allow_plaintext: bool,
-    /// A file with the password for the account that the first start creates.
-    pub password_file: Option<PathBuf>,
-}
-
-impl Default for Admin {
-    fn default() -> Self {
-        Self {
-            listen: vec![([127, 0, 0, 1], 8706).into()],
-            listen_tls: Vec::new(),
-            allow_plaintext: false,
-            password_file: None,
-        }
+section! {
+    /// The admin page.
+    pub struct Admin {
+        /// HTTP listeners.
+        listen: Vec<SocketAddr> = vec![([127, 0, 0, 1], 8706).into()],
+        /// HTTPS listeners.
+        listen_tls: Vec<SocketAddr> = Vec::new(),
+        /// Whether an HTTP listener may be reachable beyond loopback.
+        allow_plaintext: bool = false,
+        /// A file with the password for the account that the first start creates.
+        password_file: Option<PathBuf> = None,
     }
 }
 
 impl Section for Admin {
-    fn keys(&mut self) -> Vec<Key<'_>> {
-        vec![
-            ("listen", &mut self.listen),
-            ("listen_tls", &mut self.listen_tls),
-            ("allow_plaintext", &mut self.allow_plaintext),
-            ("password_file", &mut self.password_file),
-        ]
-    }
-
     fn check(&self) -> Result<(), Refusal> {
         if self.allow_plaintext {
             return Ok(());

@@ -3,48 +3,27 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::setting::{Key, Refusal, Scalar, Section, Value};
+use crate::setting::{Refusal, Scalar, Section, Value, section};
 
 const SECOND: Duration = Duration::from_secs(1);
 
-/// Keys and algorithms.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Crypto {
-    /// The size of new key pairs.
-    pub rsa_bits: usize,
-    /// Whether DH group 1 and MD5 are offered and accepted.
-    pub allow_weak: bool,
-    /// The key that seals secrets at rest, if it is not the one in the data directory.
-    pub master_key_file: Option<PathBuf>,
-    /// How often a SILC link gets new session keys.
-    pub rekey_interval: Duration,
-    /// Whether a direct link to a peer may go to a loopback, private or link-local address.
-    pub allow_private_peers: bool,
-}
-
-impl Default for Crypto {
-    fn default() -> Self {
-        Self {
-            rsa_bits: 3072,
-            allow_weak: false,
-            master_key_file: None,
-            rekey_interval: 3600 * SECOND,
-            allow_private_peers: false,
-        }
+section! {
+    /// Keys and algorithms.
+    pub struct Crypto {
+        /// The size of new key pairs.
+        rsa_bits: usize = 3072,
+        /// Whether DH group 1 and MD5 are offered and accepted.
+        allow_weak: bool = false,
+        /// The key that seals secrets at rest, if it is not the one in the data directory.
+        master_key_file: Option<PathBuf> = None,
+        /// How often a SILC link gets new session keys.
+        rekey_interval: Duration = 3600 * SECOND,
+        /// Whether a direct link to a peer may go to a loopback, private or link-local address.
+        allow_private_peers: bool = false,
     }
 }
 
 impl Section for Crypto {
-    fn keys(&mut self) -> Vec<Key<'_>> {
-        vec![
-            ("rsa_bits", &mut self.rsa_bits),
-            ("allow_weak", &mut self.allow_weak),
-            ("master_key_file", &mut self.master_key_file),
-            ("rekey_interval", &mut self.rekey_interval),
-            ("allow_private_peers", &mut self.allow_private_peers),
-        ]
-    }
-
     fn check(&self) -> Result<(), Refusal> {
         require(
             "crypto.rsa_bits",
@@ -59,40 +38,21 @@ impl Section for Crypto {
     }
 }
 
-/// The scrollback.
-#[derive(Clone, Debug, PartialEq)]
-pub struct History {
-    /// Whether anything is stored.
-    pub enabled: bool,
-    /// The age at which an entry is deleted.
-    pub max_age: Option<Duration>,
-    /// The size of the store in bytes, within which it is kept by deleting old entries.
-    pub max_size: Option<u64>,
-    /// How many recent messages a device gets when it first attaches.
-    pub new_device_tail: usize,
-}
-
-impl Default for History {
-    fn default() -> Self {
-        Self {
-            enabled: true,
-            max_age: None,
-            max_size: None,
-            new_device_tail: 100,
-        }
+section! {
+    /// The scrollback.
+    pub struct History {
+        /// Whether anything is stored.
+        enabled: bool = true,
+        /// The age at which an entry is deleted.
+        max_age: Option<Duration> = None,
+        /// The size of the store in bytes, within which it is kept by deleting old entries.
+        max_size: Option<u64> = None,
+        /// How many recent messages a device gets when it first attaches.
+        new_device_tail: usize = 100,
     }
 }
 
 impl Section for History {
-    fn keys(&mut self) -> Vec<Key<'_>> {
-        vec![
-            ("enabled", &mut self.enabled),
-            ("max_age", &mut self.max_age),
-            ("max_size", &mut self.max_size),
-            ("new_device_tail", &mut self.new_device_tail),
-        ]
-    }
-
     // Zero often means "no limit" elsewhere; here it would delete everything.
     fn check(&self) -> Result<(), Refusal> {
         let age = self.max_age.is_none_or(|age| age >= SECOND);
@@ -107,59 +67,29 @@ impl Section for History {
     }
 }
 
-/// What one user or connection may take.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Limits {
-    /// IRC connections that have not logged in, in all.
-    pub unregistered_connections: usize,
-    /// How long an IRC connection may take to log in.
-    pub registration_time: Duration,
-    /// Devices attached to one session.
-    pub devices_per_session: usize,
-    /// Networks of one user.
-    pub networks_per_user: usize,
-    /// Channels joined by one session.
-    pub channels_per_session: usize,
-    /// Commands of one device that wait for an answer.
-    pub pending_commands: usize,
-    /// Bytes waiting for one device before it counts as stalled.
-    pub device_queue: u64,
-    /// How often a SILC server is pinged, and how long it may then stay silent.
-    pub server_silence: Duration,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self {
-            unregistered_connections: 512,
-            registration_time: 60 * SECOND,
-            devices_per_session: 32,
-            networks_per_user: 32,
-            channels_per_session: 500,
-            pending_commands: 256,
-            device_queue: 4 << 20,
-            server_silence: 45 * SECOND,
-        }
+section! {
+    /// What one user or connection may take.
+    pub struct Limits {
+        /// IRC connections that have not logged in, in all.
+        unregistered_connections: usize = 512,
+        /// How long an IRC connection may take to log in.
+        registration_time: Duration = 60 * SECOND,
+        /// Devices attached to one session.
+        devices_per_session: usize = 32,
+        /// Networks of one user.
+        networks_per_user: usize = 32,
+        /// Channels joined by one session.
+        channels_per_session: usize = 500,
+        /// Commands of one device that wait for an answer.
+        pending_commands: usize = 256,
+        /// Bytes waiting for one device before it counts as stalled.
+        device_queue: u64 = 4 << 20,
+        /// How often a SILC server is pinged, and how long it may then stay silent.
+        server_silence: Duration = 45 * SECOND,
     }
 }
 
 impl Section for Limits {
-    fn keys(&mut self) -> Vec<Key<'_>> {
-        vec![
-            (
-                "unregistered_connections",
-                &mut self.unregistered_connections,
-            ),
-            ("registration_time", &mut self.registration_time),
-            ("devices_per_session", &mut self.devices_per_session),
-            ("networks_per_user", &mut self.networks_per_user),
-            ("channels_per_session", &mut self.channels_per_session),
-            ("pending_commands", &mut self.pending_commands),
-            ("device_queue", &mut self.device_queue),
-            ("server_silence", &mut self.server_silence),
-        ]
-    }
-
     fn check(&self) -> Result<(), Refusal> {
         for (key, count) in [
             (
@@ -196,18 +126,13 @@ fn require(key: &'static str, holds: bool, range: &str) -> Result<(), Refusal> {
     }
 }
 
-/// The log.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub struct Log {
-    /// The least severe level that is written.
-    pub level: LogLevel,
-    /// How a line is written.
-    pub format: LogFormat,
-}
-
-impl Section for Log {
-    fn keys(&mut self) -> Vec<Key<'_>> {
-        vec![("level", &mut self.level), ("format", &mut self.format)]
+section! {
+    /// The log.
+    pub struct Log {
+        /// The least severe level that is written.
+        level: LogLevel = LogLevel::Info,
+        /// How a line is written.
+        format: LogFormat = LogFormat::Text,
     }
 }
 

@@ -4,39 +4,40 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use crate::pasted;
-use crate::setting::{Key, Passphrase, Refusal, Scalar, Section, Value};
+use crate::setting::{Passphrase, Refusal, Scalar, Section, Value, section};
 
-/// The built-in SILC server.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Server {
-    /// Whether it runs beside the bouncer.
-    pub enabled: bool,
-    /// Where SILC clients connect.
-    pub listen: Vec<SocketAddr>,
-    /// The name that it gives to clients.
-    pub name: String,
-    /// What a client must know to connect.
-    pub passphrase: Option<Passphrase>,
-    /// The text of the message of the day.
-    pub motd: Option<String>,
-    /// Who may become an operator with a passphrase.
-    pub operators: Vec<Operator>,
-    /// Who may become an operator with a key.
-    pub operator_keys: Vec<OperatorKey>,
-    /// How long a detached session is kept, if not for ever.
-    pub detach_time: Option<Duration>,
-    /// The most connections, and the most sessions with the detached ones counted.
-    pub max_clients: usize,
-    /// The most connections from one address other than loopback.
-    pub max_clients_per_address: usize,
-    /// The most channels.
-    pub max_channels: usize,
-    /// The most key exchanges under way.
-    pub max_handshakes: usize,
-    /// How long a key exchange may take, and then the registration.
-    pub handshake_time: Duration,
-    /// A client with this many bytes unsent is dropped.
-    pub client_queue: u64,
+section! {
+    /// The built-in SILC server.
+    pub struct Server {
+        /// Whether it runs beside the bouncer.
+        enabled: bool = true,
+        /// Where SILC clients connect.
+        listen: Vec<SocketAddr> = vec![([127, 0, 0, 1], 7060).into()],
+        /// The name that it gives to clients.
+        name: String = "silcbnc.local".to_owned(),
+        /// What a client must know to connect.
+        passphrase: Option<Passphrase> = None,
+        /// The text of the message of the day.
+        motd: Option<String> = None,
+        /// Who may become an operator with a passphrase.
+        operators: Vec<Operator> = Vec::new(),
+        /// Who may become an operator with a key.
+        operator_keys: Vec<OperatorKey> = Vec::new(),
+        /// How long a detached session is kept, if not for ever.
+        detach_time: Option<Duration> = Some(Duration::from_secs(86_400)),
+        /// The most connections, and the most sessions with the detached ones counted.
+        max_clients: usize = 10_000,
+        /// The most connections from one address other than loopback.
+        max_clients_per_address: usize = 100,
+        /// The most channels.
+        max_channels: usize = 10_000,
+        /// The most key exchanges under way.
+        max_handshakes: usize = 2048,
+        /// How long a key exchange may take, and then the registration.
+        handshake_time: Duration = Duration::from_secs(60),
+        /// A client with this many bytes unsent is dropped.
+        client_queue: u64 = 8 << 20,
+    }
 }
 
 /// An operator of the server, written `name:passphrase`.
@@ -57,47 +58,7 @@ pub struct OperatorKey {
     pub fingerprint: [u8; 20],
 }
 
-impl Default for Server {
-    fn default() -> Self {
-        Self {
-            enabled: true,
-            listen: vec![([127, 0, 0, 1], 7060).into()],
-            name: "silcbnc.local".to_owned(),
-            passphrase: None,
-            motd: None,
-            operators: Vec::new(),
-            operator_keys: Vec::new(),
-            detach_time: Some(Duration::from_secs(86_400)),
-            max_clients: 10_000,
-            max_clients_per_address: 100,
-            max_channels: 10_000,
-            max_handshakes: 2048,
-            handshake_time: Duration::from_secs(60),
-            client_queue: 8 << 20,
-        }
-    }
-}
-
 impl Section for Server {
-    fn keys(&mut self) -> Vec<Key<'_>> {
-        vec![
-            ("enabled", &mut self.enabled),
-            ("listen", &mut self.listen),
-            ("name", &mut self.name),
-            ("passphrase", &mut self.passphrase),
-            ("motd", &mut self.motd),
-            ("operators", &mut self.operators),
-            ("operator_keys", &mut self.operator_keys),
-            ("detach_time", &mut self.detach_time),
-            ("max_clients", &mut self.max_clients),
-            ("max_clients_per_address", &mut self.max_clients_per_address),
-            ("max_channels", &mut self.max_channels),
-            ("max_handshakes", &mut self.max_handshakes),
-            ("handshake_time", &mut self.handshake_time),
-            ("client_queue", &mut self.client_queue),
-        ]
-    }
-
     fn tidy(&mut self) {
         self.name = pasted::unquote(&self.name).to_owned();
     }

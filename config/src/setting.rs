@@ -1,7 +1,6 @@
 //! The types that a key can have, each read from a TOML value or an environment variable.
 
 use std::any::Any;
-use std::fmt;
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -18,10 +17,33 @@ pub(crate) type Key<'a> = (&'static str, &'a mut dyn Setting);
 /// The full name of a key whose value cannot be used, and the reason.
 pub(crate) type Refusal = (&'static str, String);
 
-/// A `[section]` of the file.
-pub(crate) trait Section {
-    fn keys(&mut self) -> Vec<Key<'_>>;
+/// Declares a `[section]` of the file. Each field is a key of the same name, with its default.
+macro_rules! section {
+    (
+        $(#[$doc:meta])*
+        pub struct $name:ident {$($(#[$key_doc:meta])* $key:ident: $type:ty = $default:expr,)*}
+    ) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq)]
+        pub struct $name {$($(#[$key_doc])* pub $key: $type,)*}
 
+        impl Default for $name {
+            fn default() -> Self {
+                Self {$($key: $default,)*}
+            }
+        }
+
+        impl $name {
+            pub(crate) fn keys(&mut self) -> Vec<$crate::setting::Key<'_>> {
+                vec![$((stringify!($key), &mut self.$key),)*]
+            }
+        }
+    };
+}
+pub(crate) use section;
+
+/// What is done with a section once its keys are read.
+pub(crate) trait Section {
     /// Cleans the keys whose values are held as plain text.
     fn tidy(&mut self) {}
 
@@ -256,25 +278,15 @@ impl Scalar for &'static Encoding {
 }
 
 /// Text that must not reach a log.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, derive_more::Debug, derive_more::From)]
+#[from(&str)]
+#[debug("Passphrase(..)")]
 pub struct Passphrase(String);
 
 impl Passphrase {
     /// The secret itself.
     pub fn as_str(&self) -> &str {
         &self.0
-    }
-}
-
-impl From<&str> for Passphrase {
-    fn from(text: &str) -> Self {
-        Self(text.to_owned())
-    }
-}
-
-impl fmt::Debug for Passphrase {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("Passphrase(..)")
     }
 }
 

@@ -1,7 +1,5 @@
 //! The whole configuration, with the keys that [`Config`] has no field for.
 
-use std::ops::Deref;
-
 use crate::Config;
 use crate::pasted::{self, Address};
 use crate::setting::{Scalar, Setting, Value};
@@ -10,10 +8,11 @@ use crate::setting::{Scalar, Setting, Value};
 ///
 /// Programs build [`Config`] and its sections field by field, so a field added to one of those
 /// would break them. A new key gets its field here.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, derive_more::Deref)]
 #[non_exhaustive]
 pub struct Setup {
     /// The keys that have their field in a section.
+    #[deref]
     pub config: Config,
     /// `irc.name`: the name of the IRC server that devices see.
     pub irc_name: IrcName,
@@ -41,14 +40,6 @@ impl Setup {
         keys.push(("files.origins".into(), &mut self.file_origins));
         keys.push(("server.client_keys".into(), &mut self.client_keys));
         keys
-    }
-}
-
-impl Deref for Setup {
-    type Target = Config;
-
-    fn deref(&self) -> &Config {
-        &self.config
     }
 }
 
