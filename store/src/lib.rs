@@ -28,7 +28,6 @@ mod stamp;
 mod users;
 mod writer;
 
-use std::fmt;
 use std::path::Path;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -50,7 +49,8 @@ use files::Files;
 use maintenance::Maintenance;
 
 /// An open data directory. Clones are cheap; dropping the last one writes what is pending.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("Store({:?})", db.files.dir)]
 pub struct Store {
     _maintenance: Arc<Maintenance>,
     db: Arc<Database>,
@@ -94,12 +94,6 @@ impl Store {
     pub fn flush(&self) -> Result<()> {
         self.db.save_pending()?;
         self.db.checkpoint()
-    }
-}
-
-impl fmt::Debug for Store {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Store").field(&self.db.files.dir).finish()
     }
 }
 

@@ -1,7 +1,5 @@
 //! Accounts.
 
-use std::fmt;
-
 use rusqlite::{Connection, ToSql};
 
 use crate::secret::{Cell, MasterKey};
@@ -11,7 +9,8 @@ use crate::{Error, NetworkId, Result, Secret, Store, UserId, now_millis};
 const MAX_CERTIFICATES: usize = 64;
 
 /// An account.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, derive_more::Debug)]
+#[debug("User {{ id: {id:?}, name: {name:?}, .. }}")]
 pub struct User {
     /// Its id.
     pub id: UserId,
@@ -27,15 +26,6 @@ pub struct User {
     pub history: bool,
     /// Fingerprints of the TLS client certificates that log in as this user.
     pub certificates: Vec<String>,
-}
-
-impl fmt::Debug for User {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("User")
-            .field("id", &self.id)
-            .field("name", &self.name)
-            .finish_non_exhaustive()
-    }
 }
 
 impl Store {

@@ -25,7 +25,8 @@ pub struct KeyOwner {
 }
 
 /// A key pair in the file format of the reference programs. `Debug` hides it.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, derive_more::Debug)]
+#[debug("KeyFiles {{ .. }}")]
 pub struct KeyFiles {
     /// The contents of `public_key.pub`.
     pub public: Vec<u8>,
@@ -199,11 +200,5 @@ impl fmt::Display for KeyOwner {
             Some(network) => write!(f, "{}/{network}", self.user),
             None => f.write_str(&self.user),
         }
-    }
-}
-
-impl fmt::Debug for KeyFiles {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("KeyFiles").finish_non_exhaustive()
     }
 }

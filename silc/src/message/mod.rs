@@ -5,8 +5,6 @@ mod private;
 mod running;
 mod signature;
 
-use std::fmt;
-
 use rand::CryptoRng;
 
 pub use key::MessageKey;
@@ -26,7 +24,8 @@ const FIELDS: usize = 6;
 const MAX_TRAILER: usize = BLOCK + 32;
 
 /// What someone says. `Debug` leaves the data out.
-#[derive(Clone, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq, derive_more::Debug)]
+#[debug("Message {{ flags: {flags:?}, len: {} }}", data.len())]
 pub struct Message {
     /// What kind of message it is.
     pub flags: MessageFlags,
@@ -173,15 +172,6 @@ impl Plaintext {
         let fits = self.len() + trailer <= MAX_PAYLOAD;
         fits.then_some((self.bytes, self.body))
             .ok_or(TooLong("message"))
-    }
-}
-
-impl fmt::Debug for Message {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Message")
-            .field("flags", &self.flags)
-            .field("len", &self.data.len())
-            .finish()
     }
 }
 
