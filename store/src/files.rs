@@ -189,6 +189,13 @@ impl Files {
     }
 }
 
+impl Drop for Files {
+    /// Closing is not enough: a child that another thread is starting shares the lock until it runs.
+    fn drop(&mut self) {
+        let _ = self.lock.as_ref().map(File::unlock);
+    }
+}
+
 /// Opens or creates a file with mode 0600. SQLite gives a database's other files the same mode.
 pub(crate) fn open_private(path: &Path) -> Result<File> {
     let file = disk::open(path).map_err(Error::io(path))?;

@@ -80,7 +80,7 @@ pub(crate) fn check(files: &Files) -> Result<()> {
             let main = Connection::open_with_flags(uri + "?immutable=1", flags)?;
             match key_check(&main, files) {
                 // This does not read the log, without which the file may be half written.
-                Ok(None) | Err(Error::Damaged(_)) if files.has_log() => {
+                Ok(None) | Err(Error::Damaged(_) | Error::Database(_)) if files.has_log() => {
                     return read_key(files, None).map(drop);
                 }
                 Ok(None) => files.expect_unused("holds no data").map(|()| None)?,
