@@ -4,7 +4,6 @@ mod files;
 mod login;
 mod status;
 
-use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -26,21 +25,15 @@ const STOP_TIME: Duration = Duration::from_millis(8500);
 pub struct Bouncer(pub(crate) Arc<Whole>);
 
 /// What is [`Shared`] with sessions, and what is not.
+#[derive(derive_more::Deref)]
 pub(crate) struct Whole {
+    #[deref(forward)]
     shared: Arc<Shared>,
     storage: Arc<Storage>,
     pub(crate) sessions: Arc<Registry>,
     pub(crate) logins: Logins,
     /// For IRC connections that have not logged in.
     pub(crate) strangers: Places,
-}
-
-impl Deref for Whole {
-    type Target = Shared;
-
-    fn deref(&self) -> &Shared {
-        &self.shared
-    }
 }
 
 impl Bouncer {

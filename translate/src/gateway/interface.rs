@@ -173,7 +173,8 @@ bitflags::bitflags! {
 }
 
 /// A message on its way out. `Debug` leaves the text out.
-#[derive(Clone)]
+#[derive(Clone, derive_more::Debug)]
+#[debug("Outgoing {{ ticket: {ticket:?}, to: {to:?}, .. }}")]
 pub struct Outgoing {
     /// The command that sends it. An automatic reply has none.
     pub ticket: Option<Ticket>,
@@ -187,15 +188,6 @@ pub struct Outgoing {
     pub text: Option<String>,
     /// Further flags for its record.
     pub flags: Flags,
-}
-
-impl std::fmt::Debug for Outgoing {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Outgoing")
-            .field("ticket", &self.ticket)
-            .field("to", &self.to)
-            .finish_non_exhaustive()
-    }
 }
 
 /// Where a message goes.

@@ -49,6 +49,8 @@ use crate::{Flags, Kind, Record};
 ///
 /// After each call that takes `&mut self`, drain [`poll_output`](Self::poll_output) before passing
 /// the next command or event.
+#[derive(derive_more::Debug)]
+#[debug("Gateway {{ nick: {:?}, .. }}", own.nick)]
 pub struct Gateway {
     settings: Settings,
     own: own::Own,
@@ -302,13 +304,5 @@ fn bot_flag(modes: UserModes) -> Flags {
     match modes.contains(UserModes::ROBOT) {
         true => Flags::BOT,
         false => Flags::empty(),
-    }
-}
-
-impl std::fmt::Debug for Gateway {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Gateway")
-            .field("nick", &self.own.nick)
-            .finish_non_exhaustive()
     }
 }
