@@ -67,7 +67,7 @@ impl Database {
             files,
         };
         if !is_unnoted_copy {
-            db.renew_stamp();
+            stamp::renew(&db.files, &db.writer);
         }
         Ok(db)
     }

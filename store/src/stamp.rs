@@ -9,8 +9,9 @@ use std::path::Path;
 
 use rusqlite::Connection;
 
-use crate::database::Database;
+use crate::files::Files;
 use crate::sql::{execute, number};
+use crate::writer::Writer;
 use crate::{Error, NetworkId, Result, Store, lock};
 
 /// The preference that each network is given when a backup or other copy of the database is first
@@ -29,28 +30,26 @@ impl Store {
             let _ = fs::remove_file(&self.db.files.stamp);
             let _ = disk::sync_dir(&self.db.files.dir);
         } else if behind.remove(&network) && behind.is_empty() && !self.db.is_unnoted_copy {
-            self.db.renew_stamp();
+            renew(&self.db.files, &self.db.writer);
         }
     }
 }
 
-impl Database {
-    /// A failure leaves the old stamp valid, and the next start tries again.
-    pub(crate) fn renew_stamp(&self) {
-        let path = &self.files.stamp;
-        let renew = || {
-            let draft = disk::Draft::create(path).map_err(Error::io(path))?;
-            let both = (identity(draft.path()), identity(path));
-            let sql = "UPDATE meta SET stamp = ?, former_stamp = ?";
-            self.writer.write(|main| execute(main, sql, both))?;
-            self.files.sync_log()?;
-            draft.publish().map_err(Error::io(path))?;
-            let sql = "UPDATE meta SET former_stamp = stamp";
-            self.writer.write(|main| execute(main, sql, []))
-        };
-        if let Err(error) = renew() {
-            tracing::warn!(%error, "cannot renew {}", path.display());
-        }
+/// A failure leaves the old stamp valid, and the next start tries again.
+pub(crate) fn renew(files: &Files, writer: &Writer) {
+    let path = &files.stamp;
+    let attempt = || {
+        let draft = disk::Draft::create(path).map_err(Error::io(path))?;
+        let both = (identity(draft.path()), identity(path));
+        let sql = "UPDATE meta SET stamp = ?, former_stamp = ?";
+        writer.write(|main| execute(main, sql, both))?;
+        files.sync_log()?;
+        draft.publish().map_err(Error::io(path))?;
+        let sql = "UPDATE meta SET former_stamp = stamp";
+        writer.write(|main| execute(main, sql, []))
+    };
+    if let Err(error) = attempt() {
+        tracing::warn!(%error, "cannot renew {}", path.display());
     }
 }
 

@@ -21,7 +21,7 @@ pub(super) struct Authenticator {
 
 /// What comes of one line.
 #[derive(Default)]
-pub(super) struct Outcome {
+pub(super) struct SaslStep {
     replies: Vec<(&'static str, Vec<String>, String)>,
     is_challenge: bool,
     pub(super) accepted: Option<(Account, Identity)>,
@@ -46,8 +46,13 @@ impl Authenticator {
         self.sasl.abort()
     }
 
-    pub(super) async fn take(&mut self, bouncer: &Bouncer, origin: &Origin, word: &str) -> Outcome {
-        let mut outcome = Outcome::default();
+    pub(super) async fn take(
+        &mut self,
+        bouncer: &Bouncer,
+        origin: &Origin,
+        word: &str,
+    ) -> SaslStep {
+        let mut outcome = SaslStep::default();
         let is_another = |name: &str| {
             let user = self.user.as_deref();
             user.is_some_and(|user| !name.is_empty() && !user.eq_ignore_ascii_case(name))
@@ -114,7 +119,7 @@ impl Authenticator {
     }
 }
 
-impl Outcome {
+impl SaslStep {
     /// The answer to a device with this nick and `nick!user@host`.
     pub(super) fn lines(&self, nick: &str, source: &str) -> Vec<Message> {
         let numeric = |code| from_server(code).param(nick);
