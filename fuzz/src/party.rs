@@ -55,6 +55,14 @@ impl Party {
         _ = self.far.send(packet);
     }
 
+    /// Ends the connection. The client learns of that only once the work before it is done.
+    pub fn hang_up(&mut self, net: &Net) {
+        self.client.handle_eof(net.now);
+        while let Some(job) = self.client.poll_job() {
+            self.client.handle_job(job.run(), net.now);
+        }
+    }
+
     pub fn server_rekeys(&mut self) {
         self.far.start_rekey();
     }
