@@ -36,8 +36,6 @@ pub(crate) struct Lifecycle {
     spent: Option<Secret>,
     /// The record from a DETACH, which is good only once the server has closed.
     detached: Option<Secret>,
-    /// The server in use has refused our key, and is to get the passphrase instead.
-    by_passphrase: bool,
     leaving: Option<Leave>,
     /// The session is ending, and dials no more.
     stopping: bool,
@@ -137,11 +135,6 @@ impl Lifecycle {
         self.is_about_to_connect() && matches!(self.phase, Phase::Dialing)
     }
 
-    /// Whether the next login is to send the passphrase even if the server asks for a key.
-    pub(crate) fn prefers_passphrase(&self) -> bool {
-        self.by_passphrase
-    }
-
     /// Notes that the server has spoken, and tells whether the status is due to be published.
     pub(crate) fn heard(&mut self, saved: &mut Saved, now: Now) -> bool {
         let Phase::Online(online) = &mut self.phase else {
@@ -170,21 +163,16 @@ impl Step<'_> {
     /// Dials, if the session is wanted on the network and is not on its way there.
     pub(crate) fn connect(&mut self) {
         let (life, settings) = (&mut *self.life, self.saved.settings());
-        // A detached session is most likely found where it was left.
-        if life.is_idle() && life.failures == 0 && self.saved.resume().is_some() {
-            let last = self.saved.preference(LAST_SERVER);
-            let mut addresses = settings.servers.iter().map(|it| it.address.as_str());
-            life.server = addresses.position(|it| Some(it) == last).unwrap_or(0);
-        }
-        self.dial();
-    }
-
-    fn dial(&mut self) {
-        let (life, settings) = (&mut *self.life, self.saved.settings());
         life.retry_at = None;
         let wanted = settings.enabled || life.leaving.is_some();
         if !wanted || life.stopping || life.blocked || !life.is_idle() {
             return;
+        }
+        // A detached session is most likely found where it was left.
+        if life.failures == 0 && self.saved.resume().is_some() {
+            let last = self.saved.preference(LAST_SERVER);
+            let mut addresses = settings.servers.iter().map(|it| it.address.as_str());
+            life.server = addresses.position(|it| Some(it) == last).unwrap_or(0);
         }
         life.server %= settings.servers.len().max(1);
         match settings.servers.get(life.server) {
@@ -248,7 +236,6 @@ impl Step<'_> {
         let address = self.life.server(self.saved).address;
         let (spent, detached) = (self.life.spent.take(), self.life.detached.take());
         let leaving = self.life.leaving.take();
-        self.life.by_passphrase = reason == CloseReason::KeyRefused;
         if reason == CloseReason::ResumeUndone {
             self.learn_resuming(false);
         }
@@ -283,12 +270,7 @@ impl Step<'_> {
                 ));
                 self.life.offered = Some((address, found));
             }
-            // In these three cases the server never looked at the record, so it is still good.
-            CloseReason::KeyRefused => {
-                self.saved.set_resume(spent);
-                self.life.leaving = leaving;
-                self.dial();
-            }
+            // In these two cases the server never looked at the record, so it is still good.
             CloseReason::AuthenticationFailed => {
                 self.saved.set_resume(spent);
                 self.block(format!(
@@ -316,7 +298,7 @@ impl Step<'_> {
     pub(crate) fn failed(&mut self, cause: &str) {
         let address = self.life.server(self.saved).address;
         (self.life.phase, self.life.leaving) = (Phase::Idle, None);
-        (self.life.server, self.life.by_passphrase) = (self.life.server + 1, false);
+        self.life.server += 1;
         self.retry(format!("Cannot connect to {address}: {cause}."));
     }
 

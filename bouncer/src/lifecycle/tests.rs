@@ -202,23 +202,6 @@ fn kill_and_refused_passphrase_wait_for_connect() {
 }
 
 #[test]
-fn refused_key_is_followed_once_by_the_passphrase() {
-    let mut world = World::restarted();
-    world.on(|it| it.connect());
-    world.on(|it| it.secured(KEY));
-    assert!(!world.life.prefers_passphrase());
-    assert_eq!(
-        world.on(|it| it.closed(CloseReason::KeyRefused)),
-        ["dial a"]
-    );
-    assert!(world.life.prefers_passphrase() && world.saved.resume().is_some());
-    world.on(|it| it.secured(KEY));
-    world.on(|it| it.closed(CloseReason::AuthenticationFailed));
-    assert_eq!(world.state(), Blocked);
-    assert!(!world.life.prefers_passphrase());
-}
-
-#[test]
 fn server_that_has_had_a_router_is_left_with_a_quit_for_a_month_or_until_it_is_one() {
     const DAY: Duration = Duration::from_secs(86_400);
     for (days, kind, leave) in [

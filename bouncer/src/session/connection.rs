@@ -30,10 +30,7 @@ impl Session {
         let cx = &mut self.cx;
         match action {
             Action::Dial(server) => match client_config(cx, server) {
-                Ok((address, mut config)) => {
-                    config.prefer_passphrase = self.lifecycle.prefers_passphrase();
-                    cx.upstream.dial(cx.shared.clone(), address, config);
-                }
+                Ok((address, config)) => cx.upstream.dial(cx.shared.clone(), address, config),
                 Err(reason) => self.steer(|step| step.block(reason.to_owned())),
             },
             Action::HangUp => cx.upstream.close(),

@@ -19,10 +19,6 @@ pub struct ClientConfig {
     pub real_name: String,
     /// The connection passphrase, sent only if the server asks for one.
     pub passphrase: Option<Secret>,
-    /// Send the passphrase also to a server that asks for our key. A silcd that is set up with
-    /// both asks for a key but checks the passphrase, so try this after
-    /// [`CloseReason::KeyRefused`](super::CloseReason::KeyRefused).
-    pub prefer_passphrase: bool,
     /// The key that the server must have. With `None` any key is accepted: pin the one reported at
     /// [`Event::Secured`](super::Event::Secured) for the next connection.
     pub server_key: Option<Fingerprint>,
@@ -57,7 +53,6 @@ impl ClientConfig {
             real_name: nick.as_str().to_owned(),
             nick,
             passphrase: None,
-            prefer_passphrase: false,
             server_key: None,
             allow_weak: false,
             rekey_interval: Duration::from_secs(3600),

@@ -26,10 +26,6 @@ pub enum CloseReason {
     /// The server refused our passphrase or key, or wants a passphrase and we have none.
     #[error("the server refused our passphrase or public key")]
     AuthenticationFailed,
-    /// The server asked for our key and refused it, and the passphrase has not been tried. See
-    /// [`ClientConfig::prefer_passphrase`](super::ClientConfig::prefer_passphrase).
-    #[error("the server refused our public key")]
-    KeyRefused,
     /// The server does not have the detached session. Discard the record and register afresh.
     #[error("the server refused to resume the session: {0}")]
     ResumeRefused(Status),

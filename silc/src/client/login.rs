@@ -54,7 +54,7 @@ impl Client {
                 self.authenticate(answer.method)
             }
             (Phase::Authenticating, PacketType::Success) => self.register(),
-            (_, PacketType::Failure) => Err(self.login_refused()),
+            (_, PacketType::Failure) => Err(CloseReason::AuthenticationFailed),
             (Phase::Registering, PacketType::NewId) => {
                 let NewId(me) = NewId::decode(&packet.payload).map_err(CloseReason::Protocol)?;
                 self.server
@@ -71,12 +71,11 @@ impl Client {
     }
 
     fn authenticate(&mut self, method: AuthMethod) -> Step {
-        let by_key = method == AuthMethod::PublicKey && !self.config.prefer_passphrase;
-        match (method, self.config.passphrase.take_if(|_| !by_key)) {
+        match (method, self.config.passphrase.take()) {
             (AuthMethod::None, _) => self.send_auth(Vec::new().into()),
-            (_, Some(passphrase)) => self.send_auth(passphrase),
+            (AuthMethod::Passphrase, Some(passphrase)) => self.send_auth(passphrase),
             (AuthMethod::Passphrase, None) => Err(CloseReason::AuthenticationFailed),
-            (AuthMethod::PublicKey, None) => {
+            (AuthMethod::PublicKey, _) => {
                 let signer = self.link.auth_signer();
                 self.perform(Task::Login(
                     signer.ok_or(CloseReason::AuthenticationFailed)?,
@@ -99,15 +98,8 @@ impl Client {
         Ok(self.send_to_server(PacketType::ConnectionAuth, auth.encode()?)?)
     }
 
-    fn login_refused(&self) -> CloseReason {
-        match (&self.phase, &self.config.passphrase) {
-            (Phase::Authenticating, Some(_untried)) => CloseReason::KeyRefused,
-            _ => CloseReason::AuthenticationFailed,
-        }
-    }
-
     fn register(&mut self) -> Step {
-        (self.phase, self.config.passphrase) = (Phase::Registering, None);
+        self.phase = Phase::Registering;
         let Some(client) = self.config.resume.as_ref().map(|record| record.client) else {
             let registration = NewClient {
                 user: self.config.user.clone(),
@@ -165,7 +157,7 @@ impl Client {
             (Phase::Ending(reason, _), _) => CloseReason::clone(reason),
             _ if resuming && status != Status::ResourceLimit => CloseReason::ResumeRefused(status),
             (Phase::AskingMethod | Phase::Authenticating, Status::AuthFailed) => {
-                self.login_refused()
+                CloseReason::AuthenticationFailed
             }
             _ => {
                 let message = Some(message).filter(|message| !message.is_empty());

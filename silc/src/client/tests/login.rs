@@ -74,23 +74,13 @@ fn passphrase_is_sent_only_when_the_server_asks() {
 }
 
 #[test]
-fn refused_key_tells_whether_a_passphrase_is_left_to_try() {
-    let insisting = ClientConfig {
-        prefer_passphrase: true,
-        ..with_passphrase()
-    };
-    for (config, sends_passphrase, reason) in [
-        (config(), false, CloseReason::AuthenticationFailed),
-        (with_passphrase(), false, CloseReason::KeyRefused),
-        (insisting, true, CloseReason::AuthenticationFailed),
-    ] {
-        let mut mock = Mock::connect(config);
-        mock.demand(AuthMethod::PublicKey);
-        let sent = Some(auth_data(&mut mock));
-        assert_eq!(sent == with_passphrase().passphrase, sends_passphrase);
-        mock.send(PacketType::Failure, vec![0, 0, 0, 1]);
-        assert_eq!(mock.closed(), reason);
-    }
+fn server_that_asks_for_a_key_and_refuses_it_does_not_get_the_passphrase() {
+    let mut mock = Mock::connect(with_passphrase());
+    mock.demand(AuthMethod::PublicKey);
+    assert_ne!(Some(auth_data(&mut mock)), with_passphrase().passphrase);
+    mock.send(PacketType::Failure, vec![0, 0, 0, 1]);
+    assert_eq!(mock.closed(), CloseReason::AuthenticationFailed);
+    mock.assert_silent();
 }
 
 #[test]
