@@ -56,6 +56,13 @@ impl Client {
                 attributes: None,
                 clients: Vec::new(),
             },
+            Request::WhoisPeer(peer, None) => {
+                let address = self.address(*peer)?;
+                let decoy = self
+                    .is_copied(*peer)
+                    .then(|| super::topology::decoy(address));
+                super::lookup::whois([address].into_iter().chain(decoy).collect())
+            }
             Request::WhoisPeer(peer, attributes) => Command::Whois {
                 nickname: None,
                 count: None,

@@ -146,14 +146,15 @@ impl Client {
     }
 
     fn send_batch(&mut self, batch: Vec<(ClientId, PeerId)>) {
-        let is_doubted = |&(_, id): &_| self.peer(id).is_resolved() && self.may_linger(id);
-        let (doubted, batch): (Vec<_>, Vec<_>) = batch.into_iter().partition(is_doubted);
+        let is_copied = |&(_, id): &_| self.peer(id).is_resolved() && self.is_copied(id);
+        let (copied, batch): (Vec<_>, Vec<_>) = batch.into_iter().partition(is_copied);
+        let (doubted, members): (Vec<_>, Vec<_>) =
+            copied.into_iter().partition(|it| self.may_linger(it.1));
         if !batch.is_empty() {
             self.send_whois(batch.iter().map(|it| it.0).collect(), batch);
         }
-        for (address, id) in doubted {
-            self.ask_router(address, id);
-        }
+        self.ask_router(&members);
+        doubted.chunks(1).for_each(|one| self.ask_router(one));
     }
 
     pub(super) fn send_whois(&mut self, asked: Vec<ClientId>, batch: Vec<(ClientId, PeerId)>) {
@@ -168,6 +169,15 @@ impl Client {
         address: ClientId,
         identity: Option<Identity>,
     ) {
+        // Of the router's list, the server passes on only the refusal that ends it. But its own
+        // copies are fresh now.
+        if identity.is_none() && batch.len() > 1 && topology::decoy(batch[0].0) == address {
+            let again = std::mem::take(batch);
+            if !self.renaming {
+                self.send_whois(again.iter().map(|it| it.0).collect(), again);
+            }
+            return;
+        }
         // Of two refusals, the server passes on only the decoy's.
         let is_refused = |asked| identity.is_none() && topology::decoy(asked) == address;
         for (asked, id) in batch.extract_if(.., |it| it.0 == address || is_refused(it.0)) {

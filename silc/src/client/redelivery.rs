@@ -13,7 +13,7 @@ use super::{Client, Event, MessageId, PeerId, lookup};
 use crate::command::Command;
 use crate::message::Plaintext;
 use crate::reply::Reply;
-use crate::{ClientId, GiveBack, Status};
+use crate::{ClientId, GiveBack, Id, Packet, PacketFlags, PacketType, Status};
 
 /// How long, and how much, is kept for sending again.
 const KEPT_SECONDS: u32 = 30;
@@ -44,6 +44,8 @@ struct Sent {
 pub(super) enum Content {
     /// The session keys will not do for repeating one that was `sealed` under a private key.
     Message { text: Plaintext, sealed: bool },
+    /// A payload under an agreed key. Later ones chain from it, so it must go again as it is.
+    Chained(Vec<u8>),
     /// A new exchange takes its place.
     ExchangeStep,
     /// It is the caller's to repeat.
@@ -81,6 +83,7 @@ impl Content {
     fn len(&self) -> usize {
         match self {
             Self::Message { text, .. } => text.len(),
+            Self::Chained(payload) => payload.len(),
             Self::ExchangeStep | Self::Offer => 0,
         }
     }
@@ -143,21 +146,32 @@ impl Client {
             return;
         };
         searches.give_back();
-        let sent = self.redelivery.sent.iter().filter(|it| it.to == address);
-        let (mut lost, mut needs_key, mut missing) =
-            (Vec::new(), search.needs_key, search.refusals);
-        for Sent { content, .. } in sent.rev().take(search.refusals) {
-            missing -= usize::from(!matches!(content, Content::Offer));
-            if let Content::Message { text, sealed } = content {
-                lost.push(text.clone());
-                needs_key |= sealed;
-            }
-        }
         let found = replies.iter().filter_map(lookup::identity);
         let mut found =
             found.filter(|(id, it)| *id != address && it.is_same_person(&search.identity));
         // If that ID is stale too, its refusals start the next search.
         let found = found.next_back().filter(|_| !self.is_ending());
+        let sent = self.redelivery.sent.iter().filter(|it| it.to == address);
+        let (mut lost, mut chained) = (Vec::new(), Vec::new());
+        let (mut needs_key, mut missing) = (search.needs_key, search.refusals);
+        for Sent { content, .. } in sent.rev().take(search.refusals) {
+            match content {
+                Content::Message { text, sealed } => {
+                    lost.push(text.clone());
+                    needs_key |= sealed;
+                }
+                Content::Chained(payload) => {
+                    let new = found.as_ref().map(|it| it.0);
+                    match new.and_then(|new| self.readdress(&search, payload, new)) {
+                        Some(payload) => chained.push(payload),
+                        None => continue,
+                    }
+                }
+                Content::ExchangeStep => {}
+                Content::Offer => continue,
+            }
+            missing -= 1;
+        }
         if found.is_none() || missing > 0 {
             let (status, peer) = (Status::NoSuchClientId, Some(search.peer));
             let peer = peer.filter(|&it| self.peers.contains(it));
@@ -173,11 +187,31 @@ impl Client {
             self.demand_key(heir);
         }
         self.sequencer.redirect(search.peer, heir);
+        for payload in chained.into_iter().rev() {
+            let mut packet = Packet::new(PacketType::PrivateMessage, payload.clone());
+            packet.flags = PacketFlags::PRIVATE_KEY;
+            if self.send_packet(packet, Some(Id::Client(address))).is_ok() {
+                self.keep_sent(heir, Content::Chained(payload));
+            }
+        }
         for text in lost {
             let id = self.next_message_id();
             self.redelivery.repeats.push((id, heir));
             self.sequencer.put_first(id, heir, text);
         }
+    }
+
+    fn readdress(&self, search: &Search, payload: &[u8], new: ClientId) -> Option<Vec<u8>> {
+        let me = self
+            .peer(self.me())
+            .client_id()
+            .filter(|_| !self.renaming)?;
+        let key = self.private_key(search.identity.fingerprint?)?;
+        key.readdress(
+            payload,
+            &Id::Client(me),
+            [search.address, new].map(Id::Client),
+        )
     }
 
     /// The caller knows nothing of a repeated message, and hears of it only if it fails.

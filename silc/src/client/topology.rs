@@ -2,6 +2,7 @@
 
 use super::peer::Knowledge;
 use super::{Client, PeerId, Phase, RequestError, Response};
+use crate::command::Command;
 use crate::{ClientId, Id, Status};
 
 /// How long after a resume a kill by the server is put down to it. It takes one round trip to the
@@ -82,19 +83,25 @@ impl Client {
         self.topology.resumed_at.is_some_and(is_recent)
     }
 
-    /// Whether our server may list this peer though they have left. Under a router it hears only of
-    /// those who share a channel with one of its clients.
-    pub(super) fn may_linger(&self, peer: PeerId) -> bool {
-        self.server_kind() == ServerKind::UnderRouter
-            && self.is_remote(peer)
-            && !self.may_share_channel(peer)
+    /// Whether our server answers for this peer from a copy. It is not told when their modes change.
+    pub(super) fn is_copied(&self, peer: PeerId) -> bool {
+        self.server_kind() == ServerKind::UnderRouter && self.is_remote(peer)
     }
 
-    /// Looks one peer up at the router. Our server passes on only a lookup with an ID that it does
-    /// not know, so a made-up one goes along. It stops listening at the first good answer, so each
-    /// peer needs a lookup of their own.
-    pub(super) fn ask_router(&mut self, address: ClientId, peer: PeerId) {
-        self.send_whois(vec![address, decoy(address)], vec![(address, peer)]);
+    /// Whether our server may list this peer though they have left. It hears of that only if they
+    /// share a channel with one of its clients.
+    pub(super) fn may_linger(&self, peer: PeerId) -> bool {
+        self.is_copied(peer) && !self.may_share_channel(peer)
+    }
+
+    /// Looks peers up at the router. Our server passes on only a lookup with an ID that it does not
+    /// know, so a made-up one goes along. It may stop listening at the first good answer, so a peer
+    /// who may have left needs a lookup of their own.
+    pub(super) fn ask_router(&mut self, batch: &[(ClientId, PeerId)]) {
+        for part in batch.chunks(Command::MAX_IDS - 1) {
+            let asked = part.iter().map(|it| it.0).chain([decoy(part[0].0)]);
+            self.send_whois(asked.collect(), part.to_vec());
+        }
     }
 
     /// A lookup by nick lists those who linger beside a namesake who is there.
@@ -112,7 +119,7 @@ impl Client {
                     Knowledge::Resolving => self.lookups.unqueue(id),
                     Knowledge::Verifying | Knowledge::Unknown => continue,
                 }
-                self.ask_router(address, id);
+                self.ask_router(&[(address, id)]);
             }
         }
     }

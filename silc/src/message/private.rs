@@ -212,6 +212,19 @@ impl PrivateKey {
         }
     }
 
+    /// Gives a payload that this key has sealed the MAC for another ID of its recipient.
+    pub(crate) fn readdress(
+        &self,
+        payload: &[u8],
+        sender: &Id,
+        [old, new]: [Id; 2],
+    ) -> Option<Vec<u8>> {
+        let key = MessageKey::direction(self.cipher, self.hmac, self.directions()[0]);
+        let mut payload = key.check_mac(payload, sender, &old).ok()?.to_vec();
+        key.append_mac(&mut payload, sender, &new);
+        Some(payload)
+    }
+
     /// What acknowledges a payload that this key has opened.
     pub(crate) fn receipt(&self, payload: &[u8]) -> Vec<u8> {
         MessageKey::direction(self.cipher, self.hmac, self.directions()[1]).receipt(payload)

@@ -136,11 +136,18 @@ impl Client {
                 (payload, PacketFlags::empty(), Protection::Session)
             }
         };
+        let shared = fingerprint.and_then(|it| self.private_key(it));
+        let copy = copy.map(|text| match shared.is_some_and(PrivateKey::is_agreed) {
+            true => redelivery::Content::Chained(payload.clone()),
+            false => {
+                let sealed = protection.is_end_to_end();
+                redelivery::Content::Message { text, sealed }
+            }
+        });
         let packet = Packet::new(PacketType::PrivateMessage, payload);
         self.send_packet(Packet { flags, ..packet }, Some(recipient))?;
-        if let Some(text) = copy {
-            let sealed = protection.is_end_to_end();
-            self.keep_sent(peer, redelivery::Content::Message { text, sealed });
+        if let Some(content) = copy {
+            self.keep_sent(peer, content);
         }
         Ok(protection)
     }

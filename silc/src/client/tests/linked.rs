@@ -169,6 +169,25 @@ fn namesake_who_has_left_is_dropped_from_a_lookup_on_the_routers_word() {
 }
 
 #[test]
+fn far_members_are_refreshed_at_the_router_and_then_read_from_the_server() {
+    let mut mock = welcomed(&[LINKED, SERVER]);
+    mock.join(1, &[1, 2]);
+    let members = ["p1", "p2"].map(|nick| mock.peer(nick));
+    mock.client.refresh_peers(&members);
+    let (identifier, Command::Whois { clients, .. }) = mock.command() else {
+        panic!("not a WHOIS");
+    };
+    assert_eq!(clients[..2], [person(1), person(2)]);
+    let refusal = Refusal::about(Status::NoSuchClientId, [Id::Client(clients[2])]);
+    mock.respond(identifier, Position::of(2, 3), Err(refusal));
+    let (_, Command::Whois { clients, .. }) = mock.command() else {
+        panic!("not a WHOIS");
+    };
+    assert_eq!(clients, [person(1), person(2)]);
+    mock.assert_silent();
+}
+
+#[test]
 fn invitation_to_a_closed_channel_is_spelled_out_for_the_router() {
     for (lines, is_listed) in [(&[LINKED, SERVER], true), (&[LINKED, ROUTER], false)] {
         let mut mock = welcomed(lines);

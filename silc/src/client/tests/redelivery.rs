@@ -67,6 +67,32 @@ fn just_the_refused_messages_go_to_the_new_id_and_later_ones_follow() {
 }
 
 #[test]
+fn chain_of_an_agreed_key_is_not_broken() {
+    let keys = crate::crypto::KeyMaterial::pre_shared(b"agreed");
+    let key = |role| PrivateKey::agreed(keys.clone(), Cipher::Aes256Cbc, Hmac::Sha1_96, role);
+    let (mut mock, mut theirs) = (Mock::ready(), key(true));
+    mock.whisper(1, "hello");
+    mock.answer_lookups();
+    let fingerprint = mock.client.peer(mock.peer("p1")).fingerprint().unwrap();
+    mock.client.set_private_key(fingerprint, key(false));
+    for text in ["one", "two"] {
+        say(&mut mock, text);
+        mock.packet(PacketType::PrivateMessage);
+    }
+    bounce(&mut mock, 1);
+    let (lookup, _) = mock.command();
+    bounce(&mut mock, 1);
+    say(&mut mock, "three");
+    mock.reply(lookup, holder(RETURNED));
+    let [me, them] = [0, RETURNED].map(|it| Id::Client(person(it)));
+    for text in ["one", "two", "three"] {
+        let packet = mock.packet(PacketType::PrivateMessage);
+        let opened = theirs.open(&packet.payload, &me, &them).unwrap();
+        assert_eq!(opened.message.data, text.as_bytes());
+    }
+}
+
+#[test]
 fn another_key_with_the_nick_gets_nothing() {
     let (mut mock, lookup) = searching();
     say(&mut mock, "three");
