@@ -12,14 +12,14 @@ tests! {
 
 fn only_what_the_user_publishes_is_told() {
     let (mut scene, _) = scene(&[]);
-    let (bob, me) = (&scene.bob, scene.bob.find("me"));
-    let ask = || match bob.request(|client| client.whois_attributes(me, &Request::ALL.encode())) {
+    let bob = &scene.bob;
+    let ask = |me| match bob.request(|client| client.whois_attributes(me, &Request::ALL.encode())) {
         Ok(Response::Whois(mut found)) => {
             Presence::decode(&found.remove(0).attributes.unwrap_or_default()).expect("attributes")
         }
         other => panic!("no answer: {other:?}"),
     };
-    assert_eq!(ask().attributes, []);
+    assert_eq!(ask(bob.find("me")).attributes, []);
 
     command(
         &mut scene.me,
@@ -32,9 +32,13 @@ fn only_what_the_user_publishes_is_told() {
     scene.bouncer.restart();
     let mut device = scene.bouncer.device("me", "");
     device.ask("WHOIS bob");
+    if scene.server.is_linked() {
+        bob.expect("joined me c");
+    }
+    let me = bob.find("me");
     let Presence {
         attributes, proof, ..
-    } = ask();
+    } = ask(me);
     assert_eq!(
         attributes,
         [
@@ -46,7 +50,7 @@ fn only_what_the_user_publishes_is_told() {
     assert!(matches!(proof, Proof::Signed(key) if Some(key.fingerprint()) == known));
 
     command(&mut device, "presence unset *", "You publish nothing.");
-    assert_eq!(ask().attributes, []);
+    assert_eq!(ask(me).attributes, []);
 }
 
 fn peers_attributes_are_shown_with_the_verdict_on_their_signature() {

@@ -13,7 +13,12 @@ pub(crate) struct Scene {
 impl Scene {
     #[track_caller]
     pub(crate) fn start(caps: &str) -> Self {
-        let server = Server::start();
+        Self::on(Server::start(), caps)
+    }
+
+    /// The same, with a server that the test has set up.
+    #[track_caller]
+    pub(crate) fn on(server: Server, caps: &str) -> Self {
         let bouncer = Bouncer::start(&server.address());
         Self::around(server, bouncer, caps)
     }

@@ -183,7 +183,7 @@ fn network_can_have_a_pair_of_its_own() {
 }
 
 fn new_pair_leaves_no_detached_session_behind() {
-    let server = Server::start();
+    let server = Server::alone();
     let bob = Peer::connect(server.port(), "bob");
     bob.join("c");
     let mut me = User::start(&server, "me");

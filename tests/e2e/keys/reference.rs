@@ -26,7 +26,11 @@ struct Talk {
 
 impl Talk {
     fn start() -> Self {
-        let (server, port) = (Server::start(), Port::reserve());
+        Self::on(Server::start())
+    }
+
+    fn on(server: Server) -> Self {
+        let port = Port::reserve();
         let me = reachable(&server, "me", &port);
         let carol = Terminal::silc(server.port(), "carol");
         Self {
@@ -67,10 +71,11 @@ impl Talk {
         self.carol.expect(&format!("me*{text}"))
     }
 
-    /// A private message each way, hers first, and each way again after a restart.
+    /// A private message each way, hers first, and each way again after a restart where that
+    /// keeps our ID.
     #[track_caller]
     fn converse(&mut self, text: &str) {
-        for round in 0..2 {
+        for round in 0..2 - u8::from(self.server.is_linked()) {
             if round > 0 {
                 self.me.restart();
             }
@@ -137,7 +142,7 @@ fn reference_is_not_hung_by_a_reply_or_a_slow_user() {
 }
 
 fn secret_works_whoever_sets_it_first() {
-    let mut talk = Talk::start();
+    let mut talk = Talk::on(Server::alone());
     talk.carol.enter("/key msg me set one");
     talk.me.expect_news("carol has set a private message key");
     talk.me.order("key msg carol set one", "is set");

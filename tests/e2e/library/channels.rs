@@ -91,7 +91,7 @@ fn twenty_joins_sent_together_all_succeed() {
 }
 
 fn list_and_users_show_all_but_secret_channels() {
-    let server = Server::start();
+    let server = Server::alone();
     let mut bob = Bot::login(&server, "bob");
     assert_eq!(bob.ok(|it| it.list(None)), Response::Channels(Vec::new()));
     let mut alice = Bot::in_room(&server, "alice");

@@ -113,7 +113,7 @@ fn messages_flow_across_rekeys() {
 }
 
 fn quit_is_seen_once_with_its_message() {
-    let server = Server::start();
+    let server = Server::alone();
     let [mut alice, mut bob] = ["alice", "bob"].map(|nick| Bot::in_room(&server, nick));
     for bot in [&mut alice, &mut bob] {
         bot.ok(|it| it.join(&"second".parse().unwrap(), Default::default()));
@@ -142,7 +142,7 @@ fn quit_is_seen_once_with_its_message() {
 }
 
 fn resumed_session_has_its_state_and_nobody_notices() {
-    let server = Server::start();
+    let server = Server::alone();
     let [mut alice, mut bob] = ["alice", "bob"].map(|nick| Bot::in_room(&server, nick));
     let ban = vec![ListEntry::Mask("x!*@*".into())];
     alice.ok(|it| it.ban_list(&room(), Some(ListChange::Add(ban.clone()))));
@@ -186,7 +186,7 @@ fn resumed_session_has_its_state_and_nobody_notices() {
 }
 
 fn kick_while_detached_loses_the_channel() {
-    let server = Server::start();
+    let server = Server::alone();
     let [mut alice, bob] = ["alice", "bob"].map(|nick| Bot::in_room(&server, nick));
     let mut resuming = config("bob");
     resuming.resume = Some(bob.detach());
@@ -205,7 +205,7 @@ fn kick_while_detached_loses_the_channel() {
 }
 
 fn record_of_an_ended_session_is_refused() {
-    let server = Server::start();
+    let server = Server::alone();
     let mut resuming = config("alice");
     resuming.resume = Some(Bot::login(&server, "alice").detach());
     let mut alice = Bot::start(&server, resuming.clone()).unwrap();
@@ -234,7 +234,7 @@ fn own_key_kills_a_forgotten_session() {
 }
 
 fn operator_kills_and_shuts_down() {
-    let server = Server::options().router().start();
+    let server = Server::options().alone().router().start();
     let [mut alice, mut bob] = ["alice", "bob"].map(|nick| Bot::in_room(&server, nick));
     let passphrase = |text: &str| Credential::Passphrase(text.into());
     assert_eq!(

@@ -13,9 +13,7 @@ pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
 }
 
 fn scene() -> Scene {
-    let server = Server::options().linked().start();
-    let bouncer = Bouncer::start(&server.address());
-    Scene::around(server, bouncer, "multi-prefix")
+    Scene::on(Server::options().linked().start(), "multi-prefix")
 }
 
 /// Quits, and returns once the router knows.

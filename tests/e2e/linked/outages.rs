@@ -10,6 +10,7 @@ use crate::harness::*;
 tests! {
     restart_leaves_cleanly_and_brings_everything_back [Silcd],
     resume_that_the_server_kills_is_followed_by_a_fresh_login [Silcd],
+    reference_client_sees_no_kill_and_finds_us_again [Silcd, SilcClient],
     split_is_a_quit_and_the_relink_a_join [Silcd],
     restart_of_the_router [Silcd],
     restart_of_our_server [Silcd],
@@ -38,13 +39,15 @@ fn restart_leaves_cleanly_and_brings_everything_back() {
         let start = Instant::now();
         scene.bouncer.restart();
         scene.bob.expect("quit me :Quit*");
+        let joins = [(); 2].map(|()| scene.bob.expect("joined me *"));
+        println!("back on both channels after {:.1?}", start.elapsed());
+        assert_ne!(format!("{:?}", joins[0]), format!("{:?}", joins[1]));
         scene.me = scene.bouncer.device("me@a", "multi-prefix");
-        wait_for("both channels", || {
+        wait_for("the founder's rights", || {
             let names = scene.me.request("NAMES #c,#own", "366 me #own *");
             let back = names.matching("353 * #c :*bob* || 353 * #own :*~@me*");
             (back.len() == 2).then_some(())
         });
-        println!("back on both channels after {:.1?}", start.elapsed());
         scene.talk("back");
         for (target, heard, protection) in [
             ("#own", "message me own :keyed", "ChannelPrivateKey"),
@@ -66,17 +69,39 @@ fn resume_that_the_server_kills_is_followed_by_a_fresh_login() {
     let server = Server::options().linked().start();
     server.split();
     let mut bouncer = Bouncer::start(&server.address());
-    bouncer.device("me@a", "").join("#mine");
-    bouncer.stop();
+    bouncer.expect_log("*Connected to*");
+    // On no channel, it hears nothing of this until its next keepalive.
     server.relink();
-    bouncer.run();
+    bouncer.restart();
     bouncer.expect_log("*ended the session that it resumed*");
     let mut scene = Scene::around(server, bouncer, "");
     scene.talk("afresh");
-    assert_eq!(scene.me.service("channel"), "#mine\n#c");
     scene.bouncer.restart();
     scene.bob.expect("quit me :Quit*");
     scene.bob.expect("joined me c");
+}
+
+fn reference_client_sees_no_kill_and_finds_us_again() {
+    let mut scene = scene();
+    let [member, stranger] = ["carol", "dave"].map(|it| Terminal::silc(scene.server.port(), it));
+    member.enter("/join c");
+    scene.me.expect(":carol!* JOIN #c");
+    stranger.enter("/msg me before");
+    stranger.expect("accept the key");
+    stranger.enter("y");
+    scene.me.expect(":dave!* PRIVMSG me :before");
+    scene.bouncer.restart();
+    member.expect("me * has quit");
+    member.expect("me * has joined c");
+    scene.me = scene.bouncer.device("me@a", "");
+    member.enter("welcome back");
+    scene.me.expect(":carol!* PRIVMSG #c :*welcome back");
+    assert!(!member.screen().contains("killed"));
+    // Nothing has told dave of our new ID.
+    stranger.enter("/msg me lost");
+    stranger.expect("no such client");
+    stranger.enter("/msg me again");
+    scene.me.expect(":dave!* PRIVMSG me :*again");
 }
 
 fn split_is_a_quit_and_the_relink_a_join() {

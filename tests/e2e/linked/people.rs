@@ -1,6 +1,6 @@
 //! Finding, watching, inviting and banning people on another server.
 
-use silc::{JoinOptions, Negotiation, RequestError, Status};
+use silc::{JoinOptions, Negotiation, RequestError, Status, UserModes};
 
 use super::{leave, scene};
 use crate::harness::*;
@@ -13,6 +13,7 @@ tests! {
     ban_takes_the_key_of_a_stranger_and_a_mask_in_any_case [Silcd],
     invitation_reaches_another_server_and_opens_the_channel [Silcd],
     router_operators_kill_blocks [Silcd],
+    who_tells_that_far_members_have_gone_away [Silcd],
 }
 
 fn try_join(peer: &Peer, name: &str) -> Result<(), RequestError> {
@@ -147,4 +148,21 @@ fn router_operators_kill_blocks() {
     assert!(status.contains("blocked"), "{status}");
     scene.me.send("SILC connect");
     scene.bob.expect("joined me c");
+}
+
+fn who_tells_that_far_members_have_gone_away() {
+    let mut scene = scene();
+    let ann = Peer::connect(scene.server.port(), "ann");
+    ann.join("c");
+    scene.me.expect(":ann!* JOIN #c");
+    scene.me.request("WHO #c", "315 *");
+    for peer in [&ann, &scene.bob] {
+        let (gone, none) = (UserModes::GONE, UserModes::empty());
+        let changed = peer.request(|client| client.change_user_modes(gone, none));
+        changed.expect("a change of modes");
+    }
+    scene.talk("the router knows");
+    let lines = scene.me.request("WHO #c", "315 *");
+    lines.one("352 * ann G *");
+    lines.one("352 * bob G* *");
 }

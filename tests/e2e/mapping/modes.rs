@@ -164,6 +164,7 @@ fn bans_are_set_listed_and_lifted() {
         .me
         .request("MODE #own +bb carol [x]!*@*", "MODE #own +b ?x?!*")
         .one(":me!* MODE #own +b carol!*@*");
+    scene.talk("every server knows");
     assert_eq!(try_join(&carol, None), banned);
     assert_eq!(try_join(&odd, None), banned);
     for _ in ["from memory", "from the server"] {
@@ -174,6 +175,7 @@ fn bans_are_set_listed_and_lifted() {
     scene
         .me
         .request("MODE #own -b CAROL!*@*", "MODE #own -b carol!*@*");
+    scene.talk("every server knows");
     assert_eq!(try_join(&carol, None), Ok(()));
     scene.me.request("MODE #c +b carol", "482 me #c *");
     scene.me.request("MODE #c +b", "368 me #c *");
@@ -188,6 +190,7 @@ fn ban_of_a_numbered_nick_or_a_key_hits_only_that_person() {
     scene
         .me
         .request("MODE #own +b bob|2!*@*", "MODE #own +b bob|2!*@*");
+    scene.talk("every server knows");
     assert_eq!(try_join(&twin, None), banned);
     scene.bob.leave("own");
     assert_eq!(try_join(&scene.bob, None), Ok(()));
@@ -207,10 +210,12 @@ fn ban_of_a_numbered_nick_or_a_key_hits_only_that_person() {
             .to_string()
             .replace(' ', "")
     );
+    scene.talk("every server knows");
     assert_eq!(try_join(&twin, None), banned);
     scene
         .me
         .request(&format!("MODE #own -b {key}"), "MODE #own -b $key:*");
+    scene.talk("every server knows");
     assert_eq!(try_join(&twin, None), Ok(()));
 }
 

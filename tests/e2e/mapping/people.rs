@@ -38,7 +38,10 @@ fn whois_tells_key_idle_time_channels_and_state() {
     let lines = scene.me.request("WHOIS BOB", "318 me BOB *");
     assert!(lines[0].is("311 me bob bob * :bob"));
     lines.one("319 me bob :~#c");
-    lines.one("312 me bob silc.test *");
+    lines.one(match scene.server.is_linked() {
+        true => "312 me bob far.test *",
+        false => "312 me bob silc.test *",
+    });
     lines.one("317 me bob * :seconds idle");
     lines.one(&format!(
         "276 me bob :*{}",

@@ -38,7 +38,7 @@ fn welcome_names_the_limits_that_hold() {
 
 fn each_query_about_the_server_is_answered() {
     let mut scene = Scene::start("");
-    let me = &mut scene.me;
+    let (me, local) = (&mut scene.me, 2 - u8::from(scene.server.is_linked()));
     me.request("MOTD", "376 * || 422 *");
     me.request("MOTD nowhere.test", "402 me nowhere.test *");
     me.request("LUSERS", "266 *")
@@ -48,7 +48,7 @@ fn each_query_about_the_server_is_answered() {
     me.request("STATS u", "219 me u *")
         .one("242 me :Server Up 0 days *");
     me.request("STATS", "219 *")
-        .one("249 me :Clients on this server: 2");
+        .one(&format!("249 me :Clients on this server: {local}"));
     me.request("LINKS", "365 *").one("364 me silc.test *");
     me.request("TIME", "391 me * :20*");
     me.request("VERSION", "005 *")
@@ -115,11 +115,14 @@ fn service_fetches_keys_and_carries_operators_commands() {
         answers(&connect, "The server is connecting to 127.0.0.1.");
     }
     answers("server shutdown", "The server is shutting down.*");
-    scene.bob.expect("closed *");
+    scene.bob.expect(match scene.server.is_linked() {
+        true => "quit me *",
+        false => "closed *",
+    });
 }
 
 fn operators_kill_shows_with_its_reason() {
-    let server = Server::options().router().start();
+    let server = Server::options().alone().router().start();
     let bouncer = Bouncer::start(&server.address());
     let Scene { me, .. } = &mut Scene::around(server, bouncer, "");
     let answer = me.service(&format!("silcoper {OPERATOR} {OPERATOR_PASSPHRASE}"));

@@ -15,7 +15,7 @@ tests! {
     passphrase_and_kick_are_remembered_across_a_crash,
     gap_is_replayed_to_a_device_that_was_away,
     changed_server_key_waits_for_an_accept,
-    server_that_asks_for_a_key_but_checks_the_passphrase_lets_us_in [Silcd],
+    server_that_asks_for_a_key_gets_that_and_not_the_passphrase [Silcd],
 }
 
 fn relayed() -> (Scene, Relay) {
@@ -110,7 +110,7 @@ fn frozen_server_is_reported_and_rejoined() {
 }
 
 fn next_server_of_the_list_is_tried() {
-    let server = Server::start();
+    let server = Server::alone();
     let (first, second) = (Relay::to(server.near_port()), Relay::to(server.near_port()));
     let mut scene = Scene::around(server, Bouncer::start(&first.address()), "");
     let (one, two) = (first.address(), second.address());
@@ -133,7 +133,7 @@ fn next_server_of_the_list_is_tried() {
 }
 
 fn kill_is_not_followed_by_a_reconnect() {
-    let server = Server::options().router().start();
+    let server = Server::options().alone().router().start();
     let relay = Relay::to(server.near_port());
     let mut scene = Scene::around(server, Bouncer::start(&relay.address()), "");
     let me = scene.bob.find("me");
@@ -202,18 +202,24 @@ fn gap_is_replayed_to_a_device_that_was_away() {
     );
 }
 
-fn server_that_asks_for_a_key_but_checks_the_passphrase_lets_us_in() {
+fn server_that_asks_for_a_key_gets_that_and_not_the_passphrase() {
+    let pair = key_pair("me");
     let options = Server::options().passphrase("sesame");
-    let server = options.client_key(key_pair("bob").public()).start();
+    let server = options.client_key(pair.public()).start();
     let bouncer = Bouncer::start(&server.address());
     let mut me = bouncer.device("me", "");
-    me.expect("*Cannot log in*");
-    me.send("SILC network set net passphrase sesame");
-    me.expect("*Connected to*");
+    me.service("network set net passphrase sesame");
+    bouncer.expect_log("*Cannot log in*");
+    let (public, private) = (bouncer.file("pub"), bouncer.file("prv"));
+    std::fs::write(&public, pair.public().to_file()).unwrap();
+    std::fs::write(&private, pair.to_private_file(b"", &mut rand::rng())).unwrap();
+    bouncer.manage(&["key", "import", "me", &public, &private]);
+    me.send("SILC connect");
+    bouncer.expect_log("*Connected to*");
 }
 
 fn changed_server_key_waits_for_an_accept() {
-    let server = Server::start();
+    let server = Server::alone();
     let mut bouncer = Bouncer::new();
     bouncer.add_user("me");
     let pinned = key_pair("bob").public().fingerprint().to_string();

@@ -43,6 +43,11 @@ impl Server {
         Self::options().start()
     }
 
+    /// One server even with `SILC_LINKED`, for resuming and all else that needs no router above.
+    pub(crate) fn alone() -> Self {
+        Self::options().alone().start()
+    }
+
     pub(crate) fn options() -> Options {
         Options {
             home: Home::new(),
@@ -173,7 +178,7 @@ impl Options {
         self
     }
 
-    /// Makes it one server even with `SILC_LINKED`, for what a server under a router cannot do.
+    /// Makes it one server even with `SILC_LINKED`.
     pub(crate) fn alone(mut self) -> Self {
         self.linked = false;
         self

@@ -81,7 +81,6 @@ hmac {{ name = "hmac-{hash}"; hash = "{hash}"; maclength = {length}; }};"#
 general {{
   connections_max = 1000; connections_max_per_host = 1000;
   reconnect_interval = 1; reconnect_interval_max = 1; reconnect_keep_trying = true;
-  prefer_passphrase_auth = true;
 }};
 serverinfo {{
   hostname = "{name}"; primary {{ ip = "127.0.0.{host}"; port = {port}; }}; {secondary}
