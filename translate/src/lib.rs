@@ -15,7 +15,7 @@ mod text;
 
 pub use charset::Charset;
 pub use gateway::{
-    Change, Gateway, Link, MaybeClient, Now, Outgoing, Output, Pin, PinnedNick, Recipient,
+    Change, Folders, Gateway, Link, MaybeClient, Now, Outgoing, Output, Pin, PinnedNick, Recipient,
     Remembered, Service, Settings, Terms, Ticket,
 };
 pub use names::{channel_to_irc, channel_to_silc, fold, nick_to_irc, nick_to_silc};

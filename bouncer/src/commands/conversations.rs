@@ -1,10 +1,9 @@
-//! Reads the scrollback by conversation. A partner's lines are stored under the nick of their day,
-//! and come together here by their pin.
+//! Reads the scrollback by conversation, whatever a partner was called at the time.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 
-use store::{End, History, Stored};
-use translate::{Flags, fold};
+use store::{End, History, Search, Stored};
+use translate::{Flags, Folders, fold};
 
 use crate::cx::Cx;
 use crate::storage::SessionStore;
@@ -15,51 +14,32 @@ const LARGE_ANSWER: usize = 1 << 20;
 /// What a task outside the session needs to know for that.
 pub(super) struct Conversations {
     store: SessionStore,
-    /// By each folded nick of a partner who has several: their present one.
-    partners: HashMap<String, String>,
+    pub(super) folders: Folders,
     hidden: Vec<String>,
 }
 
 impl Conversations {
     pub(super) fn of(cx: &Cx) -> Self {
-        let (mut partners, own) = (HashMap::new(), fold(cx.gateway.nick()));
-        for pin in cx.gateway.pins() {
-            let nicks = pin.other_nicks().flat_map(|it| [it, pin.nick()]).map(fold);
-            partners.extend(nicks.map(|nick| (nick, pin.nick().to_owned())));
-        }
-        partners.remove(&own);
         Self {
             store: cx.store.clone(),
-            partners,
+            folders: cx.gateway.folders(),
             hidden: cx.saved.hidden_channels(),
         }
     }
 
-    /// The folded names under which a conversation is stored.
-    pub(super) fn names(&self, name: &str) -> Vec<String> {
-        let Some(present) = self.partners.get(&fold(name)) else {
-            return vec![fold(name)];
-        };
-        let same = self.partners.iter().filter(|(_, other)| *other == present);
-        same.map(|(nick, _)| nick.clone()).collect()
-    }
-
     /// A part of the conversation with this name, as if the partner had always had it.
     pub(super) async fn read(&self, name: &str, query: History) -> store::Result<Vec<Stored>> {
-        let (mut parts, names) = (Vec::new(), self.names(name));
-        for conversation in names.iter().cloned() {
+        let mut parts = Vec::new();
+        for conversation in self.folders.of(name) {
             let query = History {
                 conversation,
                 ..query.clone()
             };
             parts.push(self.store.history(query).await?);
         }
-        if names.len() == 1 {
-            return Ok(parts.remove(0));
-        }
         let mut found = merge(parts, query.from, query.limit);
         for entry in found.iter_mut().map(|it| &mut it.entry) {
-            if entry.is_message {
+            if entry.is_message && entry.target != name && fold(&entry.target) != fold(name) {
                 name.clone_into(&mut entry.target);
                 let is_theirs = !Flags::from_bits_retain(entry.flags).contains(Flags::OWN);
                 if let Some(end) = entry.source.find('!').filter(|_| is_theirs) {
@@ -68,6 +48,22 @@ impl Conversations {
             }
         }
         Ok(found)
+    }
+
+    /// The messages that match. The query names its conversation as the user does.
+    pub(super) async fn search(&self, query: Search) -> store::Result<Vec<Stored>> {
+        let Some(name) = &query.conversation else {
+            return self.store.search(query).await;
+        };
+        let mut parts = Vec::new();
+        for folder in self.folders.of(name) {
+            let query = Search {
+                conversation: Some(folder),
+                ..query.clone()
+            };
+            parts.push(self.store.search(query).await?);
+        }
+        Ok(merge(parts, query.from, query.limit))
     }
 
     /// The name and the time of the latest message of each conversation, if that lies between two
@@ -80,9 +76,10 @@ impl Conversations {
     ) -> store::Result<Vec<(String, i64)>> {
         let mut targets = self.store.targets(between, from, limit).await?;
         targets.retain(|it| !self.hidden.contains(&it.conversation));
-        let named = targets.into_iter().rev().map(|target| {
-            let (present, latest) = (self.partners.get(&target.conversation), target.latest.entry);
-            (present.cloned().unwrap_or(latest.target), latest.time)
+        let named = targets.iter().rev().filter_map(|target| {
+            let latest = &target.latest.entry;
+            let name = self.folders.name(&target.conversation, &latest.target)?;
+            Some((name.to_owned(), latest.time))
         });
         let mut seen = HashSet::new();
         let mut named: Vec<_> = named.filter(|it| seen.insert(fold(&it.0))).collect();
@@ -92,7 +89,10 @@ impl Conversations {
 }
 
 /// Joins answers to one query. Where one may have ended early the whole does, so that it has no gap.
-fn merge(parts: Vec<Vec<Stored>>, from: End, limit: usize) -> Vec<Stored> {
+fn merge(mut parts: Vec<Vec<Stored>>, from: End, limit: usize) -> Vec<Stored> {
+    if parts.len() == 1 {
+        return parts.remove(0);
+    }
     let (mut first, mut last) = (0, u64::MAX);
     for part in &parts {
         let bytes: usize = part.iter().map(|it| it.entry.text.len()).sum();

@@ -104,8 +104,9 @@ impl Reading {
         };
         let all = (self.conversations).latest((after, i64::MAX), End::Newest, usize::MAX);
         for (name, latest) in all.await? {
-            let names = self.conversations.names(&name);
-            let matches = |mask| names.iter().any(|name| mask::matches(mask, name));
+            let (folders, folded) = (&self.conversations.folders, fold(&name));
+            let stored = folders.of(&name);
+            let matches = |mask: &str| mask::matches(mask, &folded) || folders.of(mask) == stored;
             let is_left = name.starts_with('#') && !self.joined.contains(&fold(&name));
             if is_left || !masks.split(',').any(matches) {
                 continue;

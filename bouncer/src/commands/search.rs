@@ -4,6 +4,7 @@ use irc::{Message, Tags};
 use store::{End, Search};
 use translate::{Ticket, fold, parse_time};
 
+use super::conversations::Conversations;
 use crate::attached::Batch;
 use crate::cx::{Cx, MAX_MESSAGES};
 use crate::records::numbered;
@@ -19,8 +20,8 @@ pub(super) fn run(cx: &mut Cx, ticket: Ticket, line: &Message) {
             return cx.devices.finish(ticket, refusal);
         }
     };
-    let store = cx.store.clone();
-    let find = async move { store.search(query).await };
+    let conversations = Conversations::of(cx);
+    let find = async move { conversations.search(query).await };
     cx.job(ticket, find, move |(), cx, found| match found {
         Ok(found) => {
             let batch = Batch::new(&["soju.im/search"], Vec::new(), numbered(found));

@@ -13,7 +13,8 @@ impl Cx {
     /// Stores a record where history is on, and then shows it to every device.
     pub(crate) fn record(&mut self, record: Record, ticket: Option<Ticket>) {
         let is_kept = |name: &String| self.keeps_history() && !self.saved.is_history_off(name);
-        let conversations: Vec<_> = record.conversations().filter(is_kept).collect();
+        let mut conversations = self.gateway.folders_for(&record);
+        conversations.retain(is_kept);
         let seq = if conversations.is_empty() {
             Seq::Reserved(self.store.reserve())
         } else {

@@ -9,15 +9,18 @@ use crate::cx::{Cx, OFFLINE};
 use crate::saved::Saved;
 
 pub(super) fn load_pins(stored: Vec<KnownPeer>, saved: &Saved, gateway: &mut Gateway) {
-    let rows = stored.into_iter().filter_map(|peer| {
+    gateway.keep_pins(pinned_nicks(stored), saved.preferences());
+}
+
+pub(crate) fn pinned_nicks(stored: Vec<KnownPeer>) -> impl Iterator<Item = PinnedNick> {
+    stored.into_iter().filter_map(|peer| {
         Some(PinnedNick {
             fingerprint: peer.fingerprint.parse().ok()?,
             nick: peer.nick,
             public_key: peer.public_key,
             verified: peer.verified,
         })
-    });
-    gateway.keep_pins(rows, saved.preferences());
+    })
 }
 
 /// Pins the key of someone in a private conversation, which the user may have `asked` for.

@@ -7,10 +7,11 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 use store::{NetworkId, Store};
-use translate::{Record, fold, format_time, msgid};
+use translate::{Folders, Record, format_time, msgid, nick_to_irc};
 
 use super::{OperationError, Result};
 use crate::Bouncer;
+use crate::keys::pinned_nicks;
 use crate::records::{describe, record_of};
 
 const PAGE: usize = 1000;
@@ -39,6 +40,10 @@ impl Bouncer {
             self.network(user, network).await?.1.id,
         );
         let write = move || {
+            let saved = (store.load_session(network))
+                .map_err(|error| OperationError::Failed(error.to_string()))?;
+            let nick = nick_to_irc(&saved.network.settings.nick);
+            let folders = Folders::stored(&nick, pinned_nicks(saved.peers), &saved.preferences);
             let failed =
                 |error| OperationError::Failed(format!("cannot write {}: {error}", path.display()));
             let file = OpenOptions::new()
@@ -48,7 +53,7 @@ impl Bouncer {
                 .open(&path)
                 .map_err(failed)?;
             let count = export
-                .write(&store, network, file)
+                .write(&store, network, &folders, file)
                 .inspect_err(|_| _ = fs::remove_file(&path));
             Ok(format!(
                 "Wrote {} entries to {}.",
@@ -66,9 +71,11 @@ impl Export {
         &self,
         store: &Store,
         network: NetworkId,
+        folders: &Folders,
         out: impl Write,
     ) -> io::Result<u64> {
-        let (mut out, wanted) = (BufWriter::new(out), self.conversation.as_deref().map(fold));
+        let wanted = self.conversation.as_deref().map(|name| folders.of(name));
+        let mut out = BufWriter::new(out);
         let (mut after, mut count, end) = (0, 0, store.last_seq());
         while after < end {
             let page = store
@@ -76,9 +83,13 @@ impl Export {
                 .map_err(io::Error::other)?;
             after = page.last().map_or(end, |last| last.seq);
             for stored in page {
-                let chosen = wanted
-                    .as_ref()
-                    .is_none_or(|name| stored.entry.conversations.contains(name));
+                let chosen = wanted.as_ref().is_none_or(|wanted| {
+                    stored
+                        .entry
+                        .conversations
+                        .iter()
+                        .any(|it| wanted.contains(it))
+                });
                 let Some(record) = record_of(stored.entry).filter(|_| chosen) else {
                     continue;
                 };

@@ -193,6 +193,7 @@ fn visit_event(event: &mut Event, visit: &mut impl FnMut(&mut PeerId)) {
         Event::Message { from: peer, .. }
         | Event::Undecryptable { from: peer, .. }
         | Event::Undelivered { peer, .. }
+        | Event::OfferLost { peer }
         | Event::PrivateKey { peer, .. }
         | Event::KeyAgreement { from: peer, .. }
         | Event::FileOffer { from: peer, .. }

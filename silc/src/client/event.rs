@@ -34,6 +34,9 @@ pub enum Event {
     /// A private message had left for an ID that was void, and could not be sent again to the
     /// `peer` who now has that nick and key.
     Undelivered { peer: PeerId, error: SendError },
+    /// An offer of a file or of a key agreement had left for an ID that `peer` no longer has. It is
+    /// not sent again.
+    OfferLost { peer: PeerId },
     /// A message from a peer, on a `channel` or else in private. Ours are not echoed. A
     /// `signature` has not been verified.
     Message {

@@ -144,8 +144,12 @@ impl Client {
             Outgoing::Channel(name, draft) => return self.transmit_channel(&name, draft),
             Outgoing::Private(peer, draft) => return self.transmit_private(peer, draft),
             Outgoing::Packet(peer, kind, payload) => {
+                let content = match kind {
+                    PacketType::PrivateMessageKey => Content::Announcement(payload.clone()),
+                    _ => Content::Offer,
+                };
                 self.send_packet(Packet::new(kind, payload), Some(self.peer_address(peer)?))?;
-                self.keep_sent(peer, Content::Offer);
+                self.keep_sent(peer, content);
             }
             Outgoing::Reply(payload) => self.send_to_server(PacketType::CommandReply, payload)?,
         }

@@ -6,6 +6,7 @@
 
 use std::collections::VecDeque;
 
+use super::message::Outgoing;
 use super::peer::Identity;
 use super::pending::Purpose;
 use super::timer::Budget;
@@ -48,6 +49,8 @@ pub(super) enum Content {
     Chained(Vec<u8>),
     /// A new exchange takes its place.
     ExchangeStep,
+    /// That we have set a pre-shared key. It goes again ahead of the messages.
+    Announcement(Vec<u8>),
     /// It is the caller's to repeat.
     Offer,
 }
@@ -83,7 +86,7 @@ impl Content {
     fn len(&self) -> usize {
         match self {
             Self::Message { text, .. } => text.len(),
-            Self::Chained(payload) => payload.len(),
+            Self::Chained(payload) | Self::Announcement(payload) => payload.len(),
             Self::ExchangeStep | Self::Offer => 0,
         }
     }
@@ -154,6 +157,7 @@ impl Client {
         let sent = self.redelivery.sent.iter().filter(|it| it.to == address);
         let (mut lost, mut chained) = (Vec::new(), Vec::new());
         let (mut needs_key, mut missing) = (search.needs_key, search.refusals);
+        let (mut announcement, mut offers) = (None, 0);
         for Sent { content, .. } in sent.rev().take(search.refusals) {
             match content {
                 Content::Message { text, sealed } => {
@@ -168,11 +172,15 @@ impl Client {
                     }
                 }
                 Content::ExchangeStep => {}
-                Content::Offer => continue,
+                Content::Announcement(payload) => _ = announcement.get_or_insert(payload.clone()),
+                Content::Offer => offers += 1,
             }
             missing -= 1;
         }
-        if found.is_none() || missing > 0 {
+        if offers > 0 && self.peers.contains(search.peer) {
+            self.backlog.push(Event::OfferLost { peer: search.peer });
+        }
+        if (found.is_none() && offers < search.refusals) || missing > 0 {
             let (status, peer) = (Status::NoSuchClientId, Some(search.peer));
             let peer = peer.filter(|&it| self.peers.contains(it));
             self.backlog.push(Event::Error { status, peer });
@@ -193,6 +201,11 @@ impl Client {
             if self.send_packet(packet, Some(Id::Client(address))).is_ok() {
                 self.keep_sent(heir, Content::Chained(payload));
             }
+        }
+        if let Some(payload) = announcement {
+            let kind = PacketType::PrivateMessageKey;
+            // It fails only with the link, and then so do the messages.
+            _ = self.transmit(Outgoing::Packet(heir, kind, payload));
         }
         for text in lost {
             let id = self.next_message_id();

@@ -73,7 +73,11 @@ impl Sequencer {
     /// Gives what waits for one peer to another.
     pub(super) fn redirect(&mut self, old: PeerId, new: PeerId) {
         for (claim, work) in &mut self.waiting {
-            if let Work::Message(_, Outgoing::Private(peer, _)) = work
+            if let Work::Message(
+                _,
+                Outgoing::Private(peer, _)
+                | Outgoing::Packet(peer, crate::PacketType::PrivateMessageKey, _),
+            ) = work
                 && *peer == old
             {
                 (claim.lane, *peer) = (Lane::Peer(new), new);

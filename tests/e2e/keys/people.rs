@@ -59,7 +59,7 @@ fn history_of_a_partner_is_whole_under_either_nick() {
     let (mut me, _gus) = renamed(&server);
     let mut device = me
         .bouncer
-        .device("me@b", "batch server-time draft/chathistory");
+        .device("me@b", "batch server-time draft/chathistory soju.im/search");
     for nick in ["gus", "gustav"] {
         let lines = device.batch(&format!("CHATHISTORY LATEST {nick} * 10"));
         assert_eq!(lines.texts(&format!(":{nick}!* PRIVMSG *")), ["one", "two"]);
@@ -72,6 +72,12 @@ fn history_of_a_partner_is_whole_under_either_nick() {
         "FAIL CHATHISTORY INVALID_TARGET LATEST #never *",
     );
     me.order("history gustav", "one\n*two");
+    me.order("search in:gustav one", "<gus> one");
+    (device.batch("SEARCH in=gustav;text=one")).one(":gus!* PRIVMSG me :one");
+    let file = me.bouncer.file("gustav.log");
+    (me.bouncer).manage(&["history", "export", "me", "net", &file, "--in", "gustav"]);
+    let log = std::fs::read_to_string(&file).expect("the export");
+    assert!(log.contains("<gus> one") && log.contains("<gustav> two"));
     me.order("history delete gustav", "Lines deleted");
     assert!(device.batch("CHATHISTORY LATEST gus * 10").is_empty());
 }

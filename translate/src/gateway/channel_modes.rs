@@ -78,8 +78,13 @@ impl Gateway {
         let is_our_rank = |it: &Item| {
             it.meaning.member_bits().is_some() && it.argument.is_some_and(|nick| self.is_me(nick))
         };
+        let mut later = Vec::new();
         if let Some(first) = rest.iter().position(|it| !it.set && is_our_rank(it)) {
-            rest[first..].sort_by_key(|it| is_our_rank(it));
+            later.extend(rest.extract_if(first.., |it| is_our_rank(it)));
+        }
+        // A key may have to be fetched before it is listed.
+        if !rest.iter().any(|it| it.lists_a_key()) {
+            rest.append(&mut later);
         }
         for item in rest {
             let outcome = match (item.meaning, item.argument) {
@@ -93,15 +98,25 @@ impl Gateway {
                 self.fail(failure);
             }
         }
+        if !later.is_empty() {
+            let signed = |it: &&Item| [if it.set { '+' } else { '-' }, it.letter];
+            let letters: String = later.iter().flat_map(signed).collect();
+            let line = Message::new("MODE").params([self.rooms.label(name), letters]);
+            let line = line.params(later.iter().filter_map(|it| it.argument));
+            self.mode_later(Some(client), &line);
+        }
     }
 
-    /// One bad argument refuses them all, since `-i+k` must not leave the channel open.
+    /// One bad argument refuses them all, since `-i+k` must not leave the channel open. So does a
+    /// missing one, unless the line takes no mode away: IRC then has that one mode ignored.
     fn change_own_modes(&mut self, client: &mut Client, name: &ChannelName, items: &[&Item]) {
         let (mut change, mut is_valid) = (ModeChange::default(), true);
+        let mut is_whole = true;
         for item in items {
             let mut same = items.iter().filter(|it| it.letter == item.letter);
             if let Some(text) = item.why_ignored() {
                 self.refuse_mode(name, item, text);
+                is_whole &= !item.set;
             } else if same.all(|it| it.why_ignored().is_none())
                 && let Err(text) = item.add_to(&mut change, client)
             {
@@ -109,7 +124,8 @@ impl Gateway {
                 is_valid = false;
             }
         }
-        if !is_valid || (change.set | change.unset).is_empty() {
+        let takes_away = items.iter().any(|it| !it.set && it.why_ignored().is_none());
+        if !is_valid || (!is_whole && takes_away) || (change.set | change.unset).is_empty() {
             return;
         }
         let mut undo = ModeChange::default();
@@ -244,6 +260,11 @@ impl Item<'_> {
             (Meaning::List(list), None) => Some(list),
             _ => None,
         }
+    }
+
+    fn lists_a_key(&self) -> bool {
+        matches!(self.meaning, Meaning::List(_))
+            && self.argument.is_some_and(|it| it.starts_with("$key:"))
     }
 
     fn why_ignored(&self) -> Option<&'static str> {

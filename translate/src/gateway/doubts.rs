@@ -8,7 +8,7 @@ use silc::{Client, KeyNews, PeerId, Protection};
 use super::Gateway;
 use super::messages::Incoming;
 use super::roster::Notes;
-use crate::{Flags, fold};
+use crate::Flags;
 
 /// The reference client may ask its user about our key for two minutes, which no line waits for.
 const PATIENCE: Duration = Duration::from_secs(6);
@@ -107,8 +107,8 @@ impl Gateway {
             return false;
         }
         let pin = self.claimed_pin(client, peer);
-        let nick = || fold(&self.roster.label(client, peer));
-        pin.is_some_and(|pin| pin.is_proved() || fold(pin.nick()) != nick())
+        let nick = || self.roster.label(client, peer);
+        pin.is_some_and(|pin| pin.is_proved() || !pin.goes_by(&nick()))
             && self.roster.is_news(peer, Notes::CHALLENGED)
             && client.challenge(peer)
     }

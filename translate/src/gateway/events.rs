@@ -79,6 +79,10 @@ impl Gateway {
                     format!("They have reconnected, and a message did not reach them: {error}");
                 self.broadcast(Caps::empty(), line.text(text));
             }
+            Event::OfferLost { peer } => self.warn(format!(
+                "{} has left or reconnected: your offer of a file or key did not reach them.",
+                self.roster.label(client, peer)
+            )),
             Event::Ready { .. } => self.restore(client),
             Event::Closed(_) => {
                 self.end_doubts(client, true);
@@ -328,15 +332,20 @@ impl Gateway {
         if old == new {
             return;
         }
-        // Devices move a conversation along with its nick, so its pin must follow.
-        let pin = self.claimed_pin(client, peer);
-        let key = pin.filter(|pin| fold(pin.nick()) == fold(&old));
-        let key = key.map(|pin| pin.fingerprint());
-        let is_partner = key.is_some() || self.roster.has(peer, Notes::TALKED);
+        // Devices move a conversation along with its nick, whoever has it.
+        let pin = self
+            .claimed_pin(client, peer)
+            .filter(|pin| pin.goes_by(&old));
+        let pin = pin.map(|pin| (pin.fingerprint(), pin.is_proved()));
+        let is_partner = pin.is_some() || self.roster.has(peer, Notes::TALKED);
         let channels = self.shared_channels(client, peer);
         self.show_rename(client, peer, (&old, &new), channels, is_partner);
-        if let Some(key) = key {
-            self.move_pin(key, &new);
+        match pin {
+            Some((key, true)) if !self.roster.has(peer, Notes::PROVED) => {
+                self.stray_from_pin(key, &new);
+            }
+            Some((key, _)) => self.move_pin(key, &new),
+            None => {}
         }
     }
 

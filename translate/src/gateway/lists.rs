@@ -3,7 +3,7 @@
 
 use irc::mask;
 use irc::numeric::*;
-use silc::{Channel, ChannelName, Client, ListChange, ListEntry, PeerId};
+use silc::{Channel, ChannelName, Client, Fingerprint, ListChange, ListEntry, PeerId};
 use silc::{RequestError, Response, ServerKind};
 
 use super::failure::{CommandResult, Failure, Subject, ready};
@@ -11,7 +11,7 @@ use super::lookup::Then;
 use super::rooms::State;
 use super::roster::spell;
 use super::waits::Task;
-use super::{Gateway, MaybeClient};
+use super::{Gateway, MaybeClient, Pin};
 use crate::modes::List;
 use crate::{Kind, fold, nick_to_irc, nick_to_silc};
 
@@ -23,6 +23,8 @@ pub(super) struct ListEdit {
     add: bool,
     /// `None` while the key that is to be listed is being fetched.
     entry: Option<ListEntry>,
+    /// What that key must be, if the user has named or pinned it.
+    expected: Option<Fingerprint>,
     /// How devices are told of it.
     shown: String,
 }
@@ -96,6 +98,7 @@ impl Gateway {
             list,
             add,
             entry: None,
+            expected: None,
             shown: String::new(),
         };
         let wanted = match typed.starts_with('$') {
@@ -103,14 +106,29 @@ impl Gateway {
             false => fold(&mask::complete(typed)),
         };
         let listed = client.channel(name).map_or(&[][..], |it| entries(it, list));
-        let listed = listed
+        let minds_case = add && client.server_kind() != ServerKind::Other;
+        let listed = (listed
             .iter()
-            .find(|it| fold(&self.mask(client, it)) == wanted);
+            .filter(|it| !minds_case || takes_either_case(it)))
+        .find(|it| fold(&self.mask(client, it)) == wanted);
         let entry = match (listed, typed.strip_prefix("$key:")) {
             (Some(entry), _) => entry.clone(),
             (None, Some(nick)) => {
                 edit.shown = nick.into();
-                let holder = nick.parse().ok().and_then(|key| {
+                let is_meant = |pin: &&Pin| {
+                    let holder = self.peer_of(client, nick).map(|it| client.peer(it));
+                    holder.map_or(pin.goes_by(nick), |it| {
+                        it.fingerprint() == Some(pin.fingerprint())
+                    })
+                };
+                let named: Option<Fingerprint> = nick.parse().ok();
+                let pinned = self.pin_for(nick).filter(is_meant);
+                edit.expected = named.or(pinned.map(Pin::fingerprint));
+                if let Some(key) = edit.expected.and_then(|it| self.pin_of(it)?.key()) {
+                    self.send_edit(client, name, edit, ListEntry::Key(key));
+                    return Ok(());
+                }
+                let holder = named.and_then(|key| {
                     let mut peers = self.roster.peers();
                     peers.find(|&peer| client.peer(peer).fingerprint() == Some(key))
                 });
@@ -152,6 +170,10 @@ impl Gateway {
             nick: &edit.shown,
         };
         match result.map_err(|error| self.refusal(error, subject))? {
+            Response::Key(Some(key)) if edit.expected.is_some_and(|it| it != key.fingerprint()) => {
+                let text = format!("The server gave another key than that of {}", edit.shown);
+                return Err(Failure::Other("UNKNOWN_ERROR", text));
+            }
             Response::Key(Some(key)) => {
                 self.send_edit(ready(client)?, name, edit, ListEntry::Key(key.clone()));
             }
@@ -252,6 +274,10 @@ fn in_either_case(mask: &str) -> String {
     mask.chars().map(either_case).collect()
 }
 
+fn takes_either_case(entry: &ListEntry) -> bool {
+    !matches!(entry, ListEntry::Mask(mask) if *mask != in_either_case(&as_typed(mask)))
+}
+
 fn either_case(letter: char) -> String {
     let other: String = match letter.is_lowercase() {
         true => letter.to_uppercase().collect(),
@@ -308,6 +334,13 @@ mod tests {
         assert_eq!(in_either_case("Bö1!*@x.?"), "[Bb](ö|Ö)1!*@[xX].?");
         for typed in ["BOB!*@*", "straße!Ünal@*.org", "京都!*@*"] {
             assert_eq!(as_typed(&in_either_case(typed)), typed);
+        }
+        for (listed, will_do) in [
+            ("BOB!*@*", false),
+            ("[Bb]o!*@*", false),
+            ("[Bb]1!*@*", true),
+        ] {
+            assert_eq!(takes_either_case(&ListEntry::Mask(listed.into())), will_do);
         }
         for foreign in ["[ab]!*@*", "((a|b)", "[[", "["] {
             assert_eq!(as_typed(foreign), foreign);

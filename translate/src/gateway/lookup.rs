@@ -168,7 +168,15 @@ impl Gateway {
 
     /// Why nobody has this nick, with those who might be meant.
     pub(super) fn unclear(&self, client: &Client, nick: &str) -> Failure {
-        self.choice(client, nick, &self.roster.namesakes(client, nick))
+        let namesakes = self.roster.namesakes(client, nick);
+        let Some(pin) = self.pin_for(nick).filter(|pin| !pin.goes_by(nick)) else {
+            return self.choice(client, nick, &namesakes);
+        };
+        let mut text = format!("No such nick; {nick} is now {}", pin.window());
+        for &peer in namesakes.iter().take(2) {
+            text += &format!("; you may mean {}", self.roster.label(client, peer));
+        }
+        Failure::new(irc::numeric::ERR_NOSUCHNICK, &[nick], text)
     }
 
     fn choice(&self, client: &Client, nick: &str, namesakes: &[PeerId]) -> Failure {

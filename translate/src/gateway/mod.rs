@@ -11,6 +11,7 @@ mod ctcp;
 mod doubts;
 mod events;
 mod failure;
+mod folders;
 mod interface;
 mod lists;
 mod lookup;
@@ -20,6 +21,7 @@ mod own;
 mod partners;
 mod people;
 mod picture;
+mod pin;
 mod pins;
 mod restore;
 mod rooms;
@@ -37,11 +39,12 @@ use irc::{Caps, Message};
 use silc::GiveBack;
 use silc::{Client, Event, Fingerprint, Nickname, PeerId, UserModes};
 
+pub use self::folders::Folders;
 pub use self::interface::{
     Change, Link, MaybeClient, Now, Outgoing, Output, Recipient, Remembered, Service, Settings,
     Terms, Ticket,
 };
-pub use self::pins::{Pin, PinnedNick};
+pub use self::pin::{Pin, PinnedNick};
 use self::waits::Call;
 use crate::{Flags, Kind, Record};
 
@@ -236,6 +239,7 @@ impl Gateway {
         (self.clock, self.unix_ms) = (Some(now.instant), now.unix_ms);
         self.roster.set_time(now.unix_ms);
         self.call = Call::default();
+        self.free_lapsed_nicks();
     }
 
     fn after(&self, delay: Duration) -> Option<Instant> {

@@ -10,7 +10,8 @@ use silc::{Client, Fingerprint, PeerId, Protection, RequestError, Response, User
 use super::failure::CommandResult;
 use super::lookup::{Then, is_member};
 use super::messages::Draft;
-use super::pins::{FULL, Pin};
+use super::pin::Pin;
+use super::pins::FULL;
 use super::roster::{Notes, login, unnumbered};
 use super::waits::Task;
 use super::{Gateway, Now, Output};
@@ -52,7 +53,7 @@ impl Gateway {
                 self.warn(format!("The key of {nick} is not pinned. {FULL}"));
             }
         }
-        self.follow(client, peer, key);
+        self.follow(client, peer, key, asked);
         self.fetch_pinned_key(client, peer);
     }
 
@@ -129,9 +130,10 @@ impl Gateway {
     }
 
     /// Brings the conversation with a key's holder to the session that is now in contact.
-    fn follow(&mut self, client: &mut Client, peer: PeerId, key: Fingerprint) {
+    fn follow(&mut self, client: &mut Client, peer: PeerId, key: Fingerprint, asked: bool) {
         let Some(pin) = self.pin_of(key) else { return };
-        let (old, mut nick) = (pin.nick().to_owned(), self.roster.label(client, peer));
+        let (old, mut nick) = (pin.window().to_owned(), self.roster.label(client, peer));
+        let has_strayed = pin.strayed.is_some();
         let is_elsewhere = fold(&old) != fold(&nick);
         if self.roster.has(peer, Notes::PROVED) {
             let call = std::mem::take(&mut self.call);
@@ -143,13 +145,15 @@ impl Gateway {
                 ));
             } else if is_elsewhere && self.vacate(client, &old, key) {
                 nick = self.move_conversation(client, peer, key, &old);
+            } else if !is_elsewhere && has_strayed {
+                self.move_pin(key, &nick);
             }
             self.call = call;
             self.prove_pin(key);
-        } else if is_elsewhere {
+        } else if is_elsewhere || has_strayed {
             return;
         }
-        self.keep_pinned_nick(&nick, key, None, false);
+        self.keep_pinned_nick(&nick, key, None, asked);
     }
 
     /// Takes the nick of a conversation from an earlier session, unless that is still around.
@@ -187,7 +191,7 @@ impl Gateway {
     ) -> String {
         let shown = self.roster.label(client, peer);
         let is_shown = is_member(client, peer) || self.roster.has(peer, Notes::TALKED);
-        // They were numbered only because that earlier session had the nick.
+        // They may have been numbered only because that earlier session had the nick.
         let nick = match self.roster.renumber(client, peer, old) {
             true => self.roster.label(client, peer),
             false => shown.clone(),
@@ -204,10 +208,8 @@ impl Gateway {
 
     /// We are about to take a nick. If a conversation goes by it, that moves to a numbered one.
     pub(super) fn make_way(&mut self, client: Option<&Client>, nick: &str) {
-        let pin = self
-            .pin_for(nick)
-            .filter(|pin| fold(pin.nick()) == fold(nick));
-        let Some((key, old)) = pin.map(|pin| (pin.fingerprint(), pin.nick().to_owned())) else {
+        let pin = self.pin_for(nick).filter(|pin| pin.goes_by(nick));
+        let Some((key, old)) = pin.map(|pin| (pin.fingerprint(), pin.window().to_owned())) else {
             return;
         };
         let mut numbered = (2..u32::MAX).map(|number| format!("{}|{number}", unnumbered(&old)));
@@ -221,12 +223,16 @@ impl Gateway {
         let record = Record::new(self.unix_ms, Kind::Nick, source, format!("{old} {new}"));
         self.out
             .push_back(Output::Record(record.subject(&new), None));
-        self.move_pin(key, &new);
+        match self.pin_of(key).is_some_and(|pin| pin.strayed.is_some()) {
+            true => self.stray_from_pin(key, &new),
+            false => self.move_pin(key, &new),
+        }
     }
 
-    /// Nobody has the nick that a message is for. If it is pinned, its owner may be about.
+    /// Nobody has the nick that a message is for. If a conversation goes by it, the partner may be
+    /// about. Once devices have seen them leave it, the user may well mean someone else.
     pub(super) fn seek(&mut self, client: &mut Client, nick: &str, draft: Draft) -> CommandResult {
-        let Some(pin) = self.pin_for(nick) else {
+        let Some(pin) = self.pin_for(nick).filter(|pin| pin.goes_by(nick)) else {
             return Err(self.unclear(client, nick));
         };
         let mut nicks = Vec::new();

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use silc::{Fingerprint, PublicKey};
 
+use super::pin::{ANYONE, Pin, PinnedNick};
 use super::{Change, Gateway};
 use crate::fold;
 
@@ -14,38 +15,10 @@ const MAX_NICKS: usize = 2000;
 const MAX_UNASKED: usize = 1000;
 const MAX_UNASKED_FOR_A_KEY: usize = 8;
 
-const PROVED: &str = "proved";
-/// In place of the `user@host` of whoever claimed a key, where that is not known.
-pub(super) const ANYONE: &str = "*";
+/// For how long a nick that a partner has left stays theirs, unless the user has asked for it.
+const LAPSE_MS: i64 = 3_600_000;
+
 pub(super) const FULL: &str = "Too many keys are pinned. Make room with: peer forget NICK";
-
-/// A peer's key, and what goes with it.
-#[derive(Clone, Debug)]
-pub struct Pin {
-    fingerprint: Fingerprint,
-    /// The nick of the conversation, as devices know it.
-    nick: String,
-    /// The nicks that stay theirs when they take another.
-    kept: Vec<String>,
-    /// Encoded; empty until it has been fetched.
-    key: Vec<u8>,
-    verified: bool,
-    /// While only a server's word stands for it: the `user@host` that it was reported for.
-    claimant: Option<String>,
-}
-
-/// One nick of a [`Pin`], as it is stored.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct PinnedNick {
-    /// The IRC nick.
-    pub nick: String,
-    /// The key that it belongs to.
-    pub fingerprint: Fingerprint,
-    /// That key, encoded, or nothing.
-    pub public_key: Vec<u8>,
-    /// Whether the user has compared the fingerprint with its owner's.
-    pub verified: bool,
-}
 
 #[derive(Default)]
 pub(super) struct Pins {
@@ -54,69 +27,45 @@ pub(super) struct Pins {
     all: BTreeMap<Fingerprint, Box<Pin>>,
     /// By folded nick.
     owners: HashMap<String, Fingerprint>,
-}
-
-impl Pin {
-    /// The fingerprint of the key.
-    pub fn fingerprint(&self) -> Fingerprint {
-        self.fingerprint
-    }
-
-    /// The IRC nick of the conversation with its holder.
-    pub fn nick(&self) -> &str {
-        &self.nick
-    }
-
-    /// The other nicks that are kept for its holder.
-    pub fn other_nicks(&self) -> impl Iterator<Item = &str> {
-        let present = fold(&self.nick);
-        (self.kept.iter().map(String::as_str)).filter(move |it| fold(it) != present)
-    }
-
-    /// The key itself, once it has been fetched.
-    pub fn key(&self) -> Option<PublicKey> {
-        PublicKey::decode(&self.key).ok()
-    }
-
-    /// Whether the user has compared the fingerprint with its owner's.
-    pub fn is_verified(&self) -> bool {
-        self.verified
-    }
-
-    /// Whether more than a server's word stands for it. If so, whoever is reported with this key
-    /// must prove it before they are written to.
-    pub fn is_proved(&self) -> bool {
-        self.claimant.is_none()
-    }
-
-    pub(super) fn nicks(&self) -> impl Iterator<Item = &str> {
-        std::iter::once(self.nick()).chain(self.other_nicks())
-    }
-
-    pub(super) fn lacks_key(&self) -> bool {
-        self.key.is_empty()
-    }
-
-    pub(super) fn was_claimed_by_another_than(&self, login: &str) -> bool {
-        (self.claimant.as_deref()).is_some_and(|it| it != ANYONE && it != login)
-    }
-
-    fn rows(&self) -> impl Iterator<Item = PinnedNick> {
-        self.kept.iter().map(|nick| PinnedNick {
-            nick: nick.clone(),
-            fingerprint: self.fingerprint,
-            public_key: self.key.clone(),
-            verified: self.verified,
-        })
-    }
-
-    fn state(&self) -> String {
-        let standing = self.claimant.as_deref().unwrap_or(PROVED);
-        format!("{standing} {}", self.nick)
-    }
+    /// No nick lapses before then.
+    next_lapse: i64,
 }
 
 impl Pins {
+    /// Several nicks of one key become one pin.
+    pub(super) fn load(
+        &mut self,
+        stored: impl IntoIterator<Item = PinnedNick>,
+        preferences: &BTreeMap<String, String>,
+    ) {
+        for row in stored {
+            if self.owner_of(&fold(&row.nick)).is_none() {
+                self.add(row, None);
+            }
+        }
+        for (&key, pin) in &mut self.all {
+            let state = preferences.get(&preference(key));
+            let is_free = |nick: &str| self.owners.get(&fold(nick)).is_none_or(|&it| it == key);
+            pin.restore(state.map_or("", String::as_str), is_free);
+            self.owners.extend(pin.nicks().map(|it| (fold(it), key)));
+        }
+        self.next_lapse = 0;
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &Pin> {
+        self.all.values().map(Box::as_ref)
+    }
+
+    /// Whether a nick is kept only for a while longer, for a partner who has left it.
+    pub(super) fn is_lapsing(&self, folded: &str) -> bool {
+        let pin = self.owner_of(folded).and_then(|key| self.all.get(&key));
+        pin.is_some_and(|pin| pin.lapsing.iter().any(|it| it.0 == folded))
+    }
+
+    pub(super) fn has_folder(&self, name: &str) -> bool {
+        (self.iter().flat_map(|pin| &pin.folders)).any(|it| it == name)
+    }
+
     pub(super) fn owner_of(&self, folded: &str) -> Option<Fingerprint> {
         self.owners.get(folded).copied()
     }
@@ -147,7 +96,11 @@ impl Pins {
             Box::new(Pin {
                 fingerprint: row.fingerprint,
                 nick: row.nick.clone(),
+                strayed: None,
                 kept: Vec::new(),
+                unasked: Vec::new(),
+                lapsing: Vec::new(),
+                folders: Vec::new(),
                 key: Vec::new(),
                 verified: false,
                 claimant,
@@ -171,28 +124,13 @@ impl Gateway {
         stored: impl IntoIterator<Item = PinnedNick>,
         preferences: &BTreeMap<String, String>,
     ) {
-        let pins = &mut self.roster.pins;
-        pins.in_use = true;
-        for row in stored {
-            if pins.owner_of(&fold(&row.nick)).is_none() {
-                pins.add(row, None);
-            }
-        }
-        for pin in pins.all.values_mut() {
-            let state = preferences.get(&preference(pin.fingerprint));
-            let Some((standing, nick)) = state.and_then(|it| it.rsplit_once(' ')) else {
-                continue;
-            };
-            pin.claimant = (standing != PROVED && !pin.verified).then(|| standing.into());
-            if *pins.owners.entry(fold(nick)).or_insert(pin.fingerprint) == pin.fingerprint {
-                pin.nick = nick.into();
-            }
-        }
+        self.roster.pins.in_use = true;
+        self.roster.pins.load(stored, preferences);
     }
 
     /// Every pin, in no useful order.
     pub fn pins(&self) -> impl Iterator<Item = &Pin> {
-        self.roster.pins.all.values().map(Box::as_ref)
+        self.roster.pins.iter()
     }
 
     /// The pin that an IRC nick belongs to.
@@ -208,7 +146,10 @@ impl Gateway {
     /// Keeps a nick for a key, as the user has asked. The error is a sentence for them.
     pub fn pin(&mut self, nick: &str, key: Fingerprint) -> Result<(), String> {
         match self.roster.pins.owner_of(&fold(nick)) {
-            Some(owner) if owner == key => Ok(()),
+            Some(owner) if owner == key => {
+                self.keep_pinned_nick(nick, key, None, true);
+                Ok(())
+            }
             Some(owner) => Err(format!("{nick} is pinned to another key: {owner}")),
             None if self.keep_pinned_nick(nick, key, Some(ANYONE.into()), true) => Ok(()),
             None => Err(FULL.into()),
@@ -238,9 +179,27 @@ impl Gateway {
         }
         self.change_pin(key, |pin| {
             pin.kept.retain(|it| fold(it) != folded);
-            pin.kept
-                .extend(pin.kept.is_empty().then(|| pin.nick.clone()));
+            pin.unasked.retain(|it| *it != folded);
+            pin.lapsing.retain(|it| it.0 != folded);
+            pin.strayed.take_if(|it| fold(it) == folded);
+            // A pin is stored as its rows, so it needs one.
+            if pin.kept.is_empty() {
+                pin.kept.push(pin.nick.clone());
+                pin.unasked.push(fold(&pin.nick));
+            }
         });
+    }
+
+    /// Frees the nicks whose time is up.
+    pub(super) fn free_lapsed_nicks(&mut self) {
+        let (pins, now) = (&mut self.roster.pins, self.unix_ms);
+        if now < pins.next_lapse {
+            return;
+        }
+        let lapsing = pins.iter().flat_map(|pin| &pin.lapsing).cloned();
+        let (over, rest): (Vec<_>, Vec<_>) = lapsing.partition(|it| it.1 <= now);
+        pins.next_lapse = rest.iter().map(|it| it.1).min().unwrap_or(i64::MAX);
+        over.iter().for_each(|it| self.unpin(&it.0));
     }
 
     pub(super) fn drop_pin(&mut self, key: Fingerprint) {
@@ -254,7 +213,8 @@ impl Gateway {
         }
     }
 
-    /// Keeps a nick for a key for good, unless there is no room. `claimant` counts for a new pin.
+    /// Keeps a nick for a key unless there is no room: for good if the user has `asked`, and
+    /// otherwise until the conversation has left it. `claimant` counts for a new pin.
     pub(super) fn keep_pinned_nick(
         &mut self,
         nick: &str,
@@ -263,9 +223,16 @@ impl Gateway {
         asked: bool,
     ) -> bool {
         let (known, folded) = (self.pin_of(key), fold(nick));
-        if known.is_some_and(|pin| pin.kept.iter().any(|it| fold(it) == folded)) {
+        if let Some(pin) = known.filter(|pin| pin.kept.iter().any(|it| fold(it) == folded)) {
+            if asked && pin.unasked.contains(&folded) || self.roster.pins.is_lapsing(&folded) {
+                self.change_pin(key, |pin| {
+                    pin.unasked.retain(|it| !asked || *it != folded);
+                    pin.lapsing.retain(|it| it.0 != folded);
+                });
+            }
             return true;
         }
+        let folder = known.is_none().then(|| self.new_folder(&folded, key));
         let is_anothers = (self.roster.pins.owner_of(&folded)).is_some_and(|owner| owner != key);
         if is_anothers || !self.roster.pins.has_room(key, asked) {
             return false;
@@ -277,6 +244,8 @@ impl Gateway {
             verified: false,
         };
         let pin = self.roster.pins.add(row, claimant);
+        pin.folders.extend(folder);
+        pin.unasked.extend((!asked).then_some(folded));
         let (row, state) = (pin.rows().last(), pin.state());
         self.remember(Change::Preference(preference(key), Some(state)));
         self.out
@@ -286,7 +255,29 @@ impl Gateway {
 
     /// Takes note that devices now have the conversation under this nick.
     pub(super) fn move_pin(&mut self, key: Fingerprint, nick: &str) {
-        self.change_pin(key, |pin| pin.nick = nick.into());
+        let (folded, until) = (fold(nick), self.unix_ms.saturating_add(LAPSE_MS));
+        self.change_pin(key, |pin| {
+            let old = std::mem::replace(&mut pin.nick, nick.into());
+            for left in pin.strayed.take().into_iter().chain([old]) {
+                let left = fold(&left);
+                pin.lapsing.retain(|it| it.0 != left);
+                if pin.unasked.contains(&left) {
+                    pin.lapsing.push((left, until));
+                }
+            }
+            pin.lapsing.retain(|it| it.0 != folded);
+        });
+        self.roster.pins.next_lapse = self.roster.pins.next_lapse.min(until);
+    }
+
+    /// Like [`move_pin`](Self::move_pin), for a session that has not proved the key. The pin keeps
+    /// its nick, and nobody else gets the new one while devices take it for the partner's.
+    pub(super) fn stray_from_pin(&mut self, key: Fingerprint, nick: &str) {
+        let folded = fold(nick);
+        self.change_pin(key, |pin| {
+            pin.strayed = (fold(&pin.nick) != folded).then(|| nick.into());
+            pin.lapsing.retain(|it| it.0 != folded);
+        });
     }
 
     pub(super) fn prove_pin(&mut self, key: Fingerprint) {
@@ -366,7 +357,10 @@ mod tests {
         assert!(pin.nick() == "gus" && pin.is_verified() && pin.is_proved());
         assert!(gateway.pin("gustav", key(2)).is_err());
 
+        assert_eq!(gateway.folders().of("Gustav"), ["gus", "gustav"]);
+
         gateway.unpin("gustav");
+        assert_eq!(gateway.folders().of("gus"), ["gus", "gustav"]);
         assert!(gateway.pin_for("gustav").is_none() && gateway.pin_for("gus").is_some());
         gateway.unpin("gus");
         assert_eq!(gateway.pins().count(), 0);

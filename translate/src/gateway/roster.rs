@@ -135,7 +135,7 @@ impl Roster {
         }
     }
 
-    /// Gives a peer this nick, which must be free, if it is their SILC nick with another number.
+    /// Gives a peer this nick, which must be free, if it is their SILC nick with a lower number.
     pub(super) fn renumber(&mut self, client: &Client, peer: PeerId, nick: &str) -> bool {
         let folded = fold(nick);
         let suffix = nick[unnumbered(nick).len()..].get(1..);
@@ -144,6 +144,9 @@ impl Roster {
         let (Some(number), Ok(index)) = (number, self.position(peer)) else {
             return false;
         };
+        if number > self.entries[index].number {
+            return false;
+        }
         let hash = self.hash(&folded);
         let entry = &mut self.entries[index];
         (entry.number, entry.hash) = (number, hash);
@@ -283,9 +286,11 @@ impl Roster {
         }
         let folded = loop {
             let folded = fold(&spell(known.nick(), number));
+            let is_clear = number > 1 || !notes.contains(Notes::AMBIGUOUS);
             let allowed = match self.pins.owner_of(&folded) {
-                Some(key) => known.fingerprint() == Some(key),
-                None => number > 1 || !notes.contains(Notes::AMBIGUOUS),
+                Some(key) if known.fingerprint() != Some(key) => false,
+                Some(_) => is_clear || !self.pins.is_lapsing(&folded),
+                None => is_clear,
             };
             if allowed && folded != own && !self.is_taken(Some(client), &folded) {
                 break folded;

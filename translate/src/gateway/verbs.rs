@@ -231,6 +231,13 @@ impl Gateway {
         self.wait(Key::Rest, None, Task::End(end.into()));
     }
 
+    /// Has the rest of a MODE line wait for what the channel has under way.
+    pub(super) fn mode_later(&mut self, client: MaybeClient, line: &Message) {
+        if let Some(mode) = VERBS.iter().find(|verb| verb.name == "MODE") {
+            self.admit(client, mode, line, None);
+        }
+    }
+
     /// Has each channel parted as if by a command of its own.
     pub(super) fn part_all(&mut self, mut client: MaybeClient) {
         let Some(part) = VERBS.iter().find(|verb| verb.name == "PART") else {

@@ -182,6 +182,7 @@ impl Waits {
                     | Task::Send(_)
                     | Task::OwnModes(_)
                     | Task::Mend
+                    | Task::Lookup(..)
                     | Task::EditList(_)
             ),
             Order::Query => true,

@@ -24,6 +24,8 @@ fn key_that_is_refused_changes_nothing() {
         "-i+k ::colon".into(),
         "-i+k a,b".into(),
         "-k+k secret".into(),
+        "-i+k :".into(),
+        "-i+k".into(),
     ] {
         assert_starts(
             &world.ask(0, &format!("MODE #k {change}")),
@@ -31,6 +33,8 @@ fn key_that_is_refused_changes_nothing() {
         );
         assert_eq!(world.ask(0, "MODE #k"), ["324 me #k +nik secret"]);
     }
+    assert_starts(&world.ask(0, "MODE #k -k+l secret"), &["696 me #k l "]);
+    assert_eq!(world.ask(0, "MODE #k"), ["324 me #k +nik secret"]);
     let longest = format!("MODE #k +k {}", &long[1..]);
     assert_eq!(
         world.ask(0, &longest).last(),
@@ -79,6 +83,16 @@ fn giving_up_our_rank_comes_after_the_rest_of_its_line() {
     let lines = world.ask(0, "MODE #c -qo+obm me me bob x");
     let changes = ["+m", "+o bob", "+b x!*@*", "-q me", "-o me"];
     assert_eq!(lines, changes.map(|it| format!("{ME} MODE #c {it}")));
+}
+
+#[test]
+fn giving_up_our_rank_waits_for_a_ban_that_has_to_find_its_key() {
+    let mut world = World::new(&["me", "bob"]);
+    world.ask(0, "JOIN #c");
+    let lines = world.ask(0, "MODE #c +b-qo $key:bob me me");
+    let changes = ["+b $key:", "-q me", "-o me"].map(|it| format!("{ME} MODE #c {it}"));
+    assert_starts(&lines, &changes.each_ref().map(String::as_str));
+    assert!(world.users[0].open.is_empty());
 }
 
 #[test]

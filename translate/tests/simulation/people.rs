@@ -118,7 +118,9 @@ impl Run {
             }
             58..61 => world.send(0, &format!("WHOIS {}", NICKS.choose(rng).expect("a nick"))),
             61..66 => self.attach_second_device(),
-            66..82 => self.write(),
+            66..80 => self.write(),
+            80..84 if self.is_calm => self.write_by_nick(),
+            84..86 if self.is_calm => self.borrow_nick(),
             _ => world.send(peer, &format!("PRIVMSG me :from {peer}")),
         }
     }
@@ -139,6 +141,41 @@ impl Run {
             let is_gone = self.world.users[person].is_detached();
             let is_told = self.arrived.contains(&text) || self.failures > failures;
             assert!(is_told || is_gone, "`{text}` was lost in silence");
+        }
+    }
+
+    /// Writes to a nick that has no window, which only someone who has it now may get.
+    fn write_by_nick(&mut self) {
+        let nick = fold(NICKS.choose(&mut self.rng).expect("a nick"));
+        if self.live.0.contains_key(&nick) {
+            return;
+        }
+        self.typed += 1;
+        let text = format!("by nick {}", self.typed);
+        self.world.send(0, &format!("PRIVMSG {nick} :{text}"));
+        self.settle();
+        for user in &self.world.users[1..] {
+            let theirs = fold(user.gateway.silc_nick().as_str());
+            let has_it = nick == theirs || nick.starts_with(&format!("{theirs}|"));
+            let got_it = user.scrollback.iter().any(|it| it.text == text);
+            assert!(has_it || !got_it, "{theirs} got what was for {nick}");
+        }
+    }
+
+    /// We take a partner's nick for a moment, with no memory but the pins.
+    fn borrow_nick(&mut self) {
+        let nick = self
+            .live
+            .0
+            .keys()
+            .choose(&mut self.rng)
+            .expect("a window")
+            .clone();
+        self.world.restart(0);
+        self.settle();
+        for line in [&format!("NICK {nick}"), "NICK me", "JOIN #c"] {
+            self.world.send(0, line);
+            self.settle();
         }
     }
 
@@ -163,7 +200,23 @@ impl Run {
     }
 
     fn observe(&mut self) {
-        for line in self.world.users[0].device.lines.drain(..) {
+        for line in std::mem::take(&mut self.world.users[0].device.lines) {
+            let source = Source::parse(line.source.as_deref().unwrap_or_default());
+            let person = source
+                .user
+                .strip_prefix('u')
+                .and_then(|it| it.parse::<usize>().ok());
+            if let Some(person @ 1..) = person.filter(|_| self.is_calm && line.command == "NICK") {
+                let (theirs, new) = (
+                    self.world.users[person].gateway.silc_nick(),
+                    &line.params[0],
+                );
+                let is_numbered = fold(new).starts_with(&format!("{}|", fold(source.nick)));
+                assert!(
+                    !is_numbered || theirs.as_str().contains('|'),
+                    "needless: `{line}`"
+                );
+            }
             self.failures += usize::from(matches!(&*line.command, "401" | "404" | "407"));
             self.live.read(&line);
         }
@@ -182,6 +235,13 @@ impl Run {
             }
         }
         let me = &self.world.users[0];
+        for (nick, people) in self.live.0.iter().filter(|_| self.is_calm) {
+            let said = format!("from {}", people.first().expect("a person"));
+            let mut history = me.history(nick);
+            history.retain(|it| it.starts_with("from "));
+            let all = me.scrollback.iter().filter(|it| it.text == said).count();
+            assert_eq!(history, vec![said.as_str(); all], "the history of {nick}");
+        }
         let pinned: Vec<_> = me.gateway.pins().map(|pin| pin.fingerprint()).collect();
         let keys = (1..=PEERS).map(|it| key_pair(it).public().fingerprint());
         assert_eq!(pinned, Vec::from_iter(BTreeSet::from_iter(keys)));

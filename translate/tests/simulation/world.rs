@@ -50,6 +50,8 @@ pub(crate) struct User {
     pub(crate) reported_as: usize,
     /// What a store would hold.
     pub(crate) scrollback: Vec<Record>,
+    /// The folders of each of those records.
+    filed: Vec<Vec<String>>,
     pub(crate) pinned: BTreeMap<String, PinnedNick>,
     preferences: BTreeMap<String, String>,
     /// What the service has said.
@@ -300,12 +302,24 @@ impl User {
             negotiation: silc::Negotiation::Answer,
             reported_as: index,
             scrollback: Vec::new(),
+            filed: Vec::new(),
             pinned: BTreeMap::new(),
             preferences: BTreeMap::new(),
             news: Vec::new(),
             far: None,
             resume: None,
         }
+    }
+
+    /// The texts of the stored messages of a conversation.
+    pub(crate) fn history(&self, name: &str) -> Vec<&str> {
+        let folders = self.gateway.folders().of(name);
+        (self.scrollback.iter().zip(&self.filed))
+            .filter(|(it, filed)| {
+                it.kind.is_message() && filed.iter().any(|it| folders.contains(it))
+            })
+            .map(|(record, _)| record.text.as_str())
+            .collect()
     }
 
     pub(crate) fn is_detached(&self) -> bool {
@@ -376,6 +390,7 @@ impl User {
             } => self.device.read(line),
             Output::Record(record, _) => {
                 self.show(&record);
+                self.filed.push(self.gateway.folders_for(&record));
                 self.scrollback.push(record);
             }
             Output::Passing(record) => self.show(&record),

@@ -190,10 +190,11 @@ pub(super) fn export(call: &mut Invocation, words: Words) -> Answer {
         (name, true) => Label::new(Some(&format!("{name}.jsonl")), Some("application/jsonl")),
         (name, false) => Label::new(Some(&format!("{name}.log")), None),
     };
+    let folders = cx.gateway.folders();
     let (shelf, store) = (bouncer.shelf().clone(), bouncer.store().clone());
     let write = move || -> Result<String, Box<dyn std::error::Error + Send + Sync>> {
         let mut draft = shelf.draft(owner, Source::Export, label, None)?;
-        let count = export.write(&store, network, &mut draft)?;
+        let count = export.write(&store, network, &folders, &mut draft)?;
         if count == 0 {
             return Ok("The scrollback has nothing there.".to_owned());
         }

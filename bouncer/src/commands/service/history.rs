@@ -110,9 +110,9 @@ pub(super) fn search(call: &mut Invocation, words: Words) -> Answer {
     if query == blank {
         return Err(Refusal::Usage);
     }
-    let store = call.cx().store.clone();
+    let conversations = Conversations::of(call.cx());
     list(call, "Nothing matches.", async move {
-        store.search(query).await
+        conversations.search(query).await
     })
 }
 
@@ -138,7 +138,7 @@ pub(super) fn off(call: &mut Invocation, words: Words) -> Answer {
 }
 
 pub(super) fn delete(call: &mut Invocation, words: Words) -> Answer {
-    let names = Conversations::of(call.cx()).names(words.only()?);
+    let names = call.cx().gateway.folders().of(words.only()?);
     let store = call.cx().store.clone();
     call.later(async move {
         let mut count = 0;

@@ -93,6 +93,48 @@ fn chain_of_an_agreed_key_is_not_broken() {
 }
 
 #[test]
+fn key_announcement_goes_again_first_and_a_lost_offer_is_told_as_such() {
+    let mut mock = Mock::ready();
+    mock.whisper(1, "hello");
+    mock.answer_lookups();
+    let (peer, offer) = (
+        mock.peer("p1"),
+        Offer {
+            host: None,
+            port: 0,
+            udp: false,
+        },
+    );
+    let (cipher, hmac) = (
+        Cipher::from_name("aes-256-cbc"),
+        Hmac::from_name("hmac-sha1-96"),
+    );
+    mock.client.send_file_offer(peer, &offer).unwrap();
+    (mock
+        .client
+        .share_secret(peer, b"sesame", cipher.unwrap(), hmac.unwrap(), false))
+    .unwrap();
+    say(&mut mock, "one");
+    let repeated = [PacketType::PrivateMessageKey, PacketType::PrivateMessage];
+    for kind in [PacketType::Ftp].into_iter().chain(repeated) {
+        mock.packet(kind);
+    }
+    mock.events();
+    (0..3).for_each(|_| bounce(&mut mock, 1));
+    let (lookup, _) = mock.command();
+    mock.reply(lookup, holder(RETURNED));
+    for kind in repeated {
+        assert_eq!(
+            mock.packet(kind).destination,
+            Some(Id::Client(person(RETURNED)))
+        );
+    }
+    mock.assert_silent();
+    let lost = format!("{:?}", Event::OfferLost { peer });
+    assert_eq!(mock.story(), [&lost, "forgot p1"]);
+}
+
+#[test]
 fn another_key_with_the_nick_gets_nothing() {
     let (mut mock, lookup) = searching();
     say(&mut mock, "three");
