@@ -11,6 +11,7 @@ tests! {
     what_silc_lacks_is_refused_clearly,
     message_that_would_vanish_gets_404,
     bans_are_set_listed_and_lifted,
+    ban_holds_although_another_client_has_listed_it_in_other_case,
     ban_of_a_numbered_nick_or_a_key_hits_only_that_person,
     invite_list_opens_an_invite_only_channel,
     user_modes_reach_the_server_and_every_device,
@@ -154,6 +155,23 @@ fn message_that_would_vanish_gets_404() {
         .me
         .request("PRIVMSG away :hello", "404 me away :*detached*")
         .none("PRIVMSG *");
+}
+
+fn ban_holds_although_another_client_has_listed_it_in_other_case() {
+    let mut scene = as_founder();
+    let carol = Peer::connect(scene.server.port(), "carol");
+    scene.me.request("MODE #own +o bob", "MODE #own +o bob");
+    scene.talk("every server knows");
+    let own = silc::ChannelName::new("own").expect("a name");
+    let plain = silc::ListChange::Add(vec![silc::ListEntry::Mask("CAROL!*@*".into())]);
+    (scene.bob.request(|it| it.ban_list(&own, Some(plain)))).expect("a ban");
+    scene.talk("every server knows");
+    scene.me.request("MODE #own b", "368 *");
+    scene.me.request("MODE #own b", "367 * CAROL!*");
+    scene.me.request("MODE #own +b carol", "MODE #own +b *");
+    scene.talk("every server knows");
+    let banned = Err(RequestError::Refused(Status::BannedFromChannel));
+    assert_eq!(try_join(&carol, None), banned);
 }
 
 fn bans_are_set_listed_and_lifted() {
