@@ -80,7 +80,7 @@ impl Address {
         let (host, port) = match text.rsplit_once(is_gap).filter(|_| ip(text).is_none()) {
             Some((host, port)) => {
                 let port = port.trim_end_matches('.').parse();
-                let port = port.map_err(|_| "the port must be a number up to 65535")?;
+                let port = port.map_err(|_| "the port must be from 1 to 65535")?;
                 let host = host.trim_end();
                 let bare = host.strip_suffix(':').filter(|_| ip(host).is_none());
                 (bare.map_or(host, str::trim_end), Some(port))
