@@ -17,6 +17,8 @@ use crate::{fold, modes};
 /// this long. Otherwise memory answers.
 const MAX_REFRESHED: usize = 500;
 const REFRESH_TIME: Duration = Duration::from_secs(3);
+/// Under a router it takes two lookups in turn, and silcd may delay each by 2 s.
+const LINKED_REFRESH_TIME: Duration = Duration::from_secs(5);
 
 /// A lookup of people in sight, and the WHO that waits for it.
 pub(super) struct Refresh {
@@ -121,7 +123,10 @@ impl Gateway {
         mut peers: Vec<PeerId>,
         who: Option<(String, WhoFormat)>,
     ) {
-        let deadline = self.after(REFRESH_TIME);
+        let deadline = self.after(match client.server_kind() {
+            silc::ServerKind::UnderRouter => LINKED_REFRESH_TIME,
+            _ => REFRESH_TIME,
+        });
         let refresh = Refresh { deadline, who };
         peers.retain(|&peer| peer != client.me());
         match peers.len() {
