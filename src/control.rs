@@ -28,6 +28,8 @@ use crate::live::Live;
 pub(crate) const BOUNCER: &str = "control.sock";
 /// The socket of `silcbnc server`, which knows no accounts.
 pub(crate) const SERVER: &str = "server.sock";
+/// The file that the built-in server holds locked.
+pub(crate) const SERVER_LOCK: &str = "server.lock";
 
 /// The file whose presence makes a directory a data directory.
 pub(crate) const DATABASE: &str = "silcbnc.db";

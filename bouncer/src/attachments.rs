@@ -1,12 +1,12 @@
 //! Turns the MIME messages of peers into text and links.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use bytesize::ByteSize;
 use silc::mime::{self, Assembler, Limits, Piece};
 use silc::{ChannelName, Event, MessageFlags, PeerId};
+use store::UserId;
 use translate::Flags;
 
 use crate::cx::Cx;
@@ -15,8 +15,6 @@ use crate::shared::Shared;
 
 const MAX_INCOMPLETE: usize = 8;
 const ASSEMBLY_TIME: Duration = Duration::from_secs(300);
-/// Over all sessions, since each member of a channel holds a copy of its own.
-const MAX_ASSEMBLING: usize = 512 << 20;
 
 /// It holds no memory while no message lacks pieces.
 #[derive(Default)]
@@ -28,6 +26,7 @@ pub(crate) struct Attachments {
 struct Assembly {
     assembler: Assembler<Sender>,
     shared: Arc<Shared>,
+    user: UserId,
     /// Its share of the bouncer's count.
     counted: usize,
 }
@@ -107,11 +106,11 @@ impl Attachments {
         piece: Piece,
     ) -> Result<Option<Vec<u8>>, mime::Error> {
         let is_new = self.assembly.is_none();
-        let shared = &cx.shared;
+        let (shared, user) = (&cx.shared, cx.saved.user.id);
         let assembly = self
             .assembly
-            .get_or_insert_with(|| Assembly::new(shared).into());
-        let spare = MAX_ASSEMBLING.saturating_sub(shared.assembling.load(Relaxed));
+            .get_or_insert_with(|| Assembly::new(shared, user).into());
+        let spare = shared.assembling.lock().spare(user);
         let whole = assembly.assembler.add(sender, piece, spare, cx.now.instant);
         assembly.recount();
         if is_new {
@@ -153,7 +152,7 @@ fn show(cx: &mut Cx, event: Event, flags: Flags, text: Option<String>) {
 }
 
 impl Assembly {
-    fn new(shared: &Arc<Shared>) -> Self {
+    fn new(shared: &Arc<Shared>, user: UserId) -> Self {
         let limits = Limits {
             size: shared.config.files.max_message as usize,
             count: MAX_INCOMPLETE,
@@ -162,19 +161,26 @@ impl Assembly {
         Self {
             assembler: Assembler::new(limits),
             shared: shared.clone(),
+            user,
             counted: 0,
         }
     }
 
     fn recount(&mut self) {
-        let (all, held) = (&self.shared.assembling, self.assembler.held());
-        all.fetch_add(held, Relaxed);
-        all.fetch_sub(std::mem::replace(&mut self.counted, held), Relaxed);
+        let held = self.assembler.held();
+        let counted = std::mem::replace(&mut self.counted, held);
+        self.shared
+            .assembling
+            .lock()
+            .exchange(self.user, counted, held);
     }
 }
 
 impl Drop for Assembly {
     fn drop(&mut self) {
-        self.shared.assembling.fetch_sub(self.counted, Relaxed);
+        self.shared
+            .assembling
+            .lock()
+            .exchange(self.user, self.counted, 0);
     }
 }

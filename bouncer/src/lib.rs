@@ -10,6 +10,7 @@ mod account;
 mod attached;
 mod attachments;
 mod bouncer;
+mod budget;
 mod clock;
 mod commands;
 mod cx;

@@ -1,11 +1,13 @@
 //! What all sessions and devices share. The store is not here: see [`crate::storage`].
 
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use config::Setup;
+use parking_lot::Mutex;
 use silc::{Fingerprint, Secret};
 use tokio::sync::watch;
 
+use crate::budget::Budget;
 use crate::dial::{Connector, Dialer};
 use crate::direct::Direct;
 use crate::journal::Journal;
@@ -13,6 +15,9 @@ use crate::outbox::Shares;
 use crate::shelf::Shelf;
 use crate::status::Counters;
 use crate::work::Workers;
+
+/// Over all sessions, since each member of a channel holds a copy of its own.
+const MAX_ASSEMBLING: usize = 512 << 20;
 
 pub(crate) use crate::dial::BUILT_IN;
 
@@ -50,7 +55,7 @@ pub(crate) struct Shared {
     pub(crate) direct: Direct,
     pub(crate) shelf: Shelf,
     /// The bytes of all MIME messages that still lack pieces.
-    pub(crate) assembling: AtomicUsize,
+    pub(crate) assembling: Mutex<Budget>,
     pub(crate) queues: Shares,
     pub(crate) work: Workers,
     pub(crate) journal: Journal,
@@ -71,7 +76,7 @@ impl Shared {
             started: crate::clock::unix_millis(),
             running: AtomicBool::new(false),
             store_failing: AtomicBool::new(false),
-            assembling: AtomicUsize::new(0),
+            assembling: Budget::new(MAX_ASSEMBLING).into(),
             queues: Shares::default(),
             work,
             journal: Journal::default(),

@@ -29,12 +29,13 @@ impl<'a> Variable<'a> {
             return Self::Foreign;
         };
         // Kubernetes and Docker's links name a service's ports in variables such as these.
-        if rest == "CONFIG"
-            || rest
-                .split('_')
-                .any(|word| matches!(word, "PORT" | "SERVICE"))
-        {
+        let has_word = |wanted: &[&str]| rest.split('_').any(|word| wanted.contains(&word));
+        if rest == "CONFIG" || has_word(&["SERVICE", "TCP", "UDP"]) {
             return Self::Foreign;
+        }
+        // They set SILCBNC_SERVER_PORT too, so that must not stop a start.
+        if has_word(&["PORT"]) {
+            return Self::Unknown;
         }
         // Either the section is right, or the key is.
         let rest = rest.to_ascii_lowercase();

@@ -118,7 +118,7 @@ fn prepare(source: &Source) -> Result<(Setup, Signals)> {
 
 /// The file keeps a second server off the data directory for as long as it is open.
 async fn start_server(config: &Setup, shares: Shares) -> Result<(Arc<Server>, File)> {
-    let (dir, path) = (&config.data_dir, config.data_dir.join("server.lock"));
+    let (dir, path) = (&config.data_dir, config.data_dir.join(control::SERVER_LOCK));
     private_file::create_dir(dir)?;
     let lock = disk::open(&path).with_context(|| format!("cannot use {}", path.display()))?;
     match lock.try_lock() {

@@ -11,7 +11,7 @@ use server::Server;
 use store::Store;
 
 use super::{daemon, password};
-use crate::control::{Reply, Request};
+use crate::control::{self, Reply, Request};
 use crate::open_files::Shares;
 use crate::tls::Chain;
 use crate::{console, listen};
@@ -27,6 +27,16 @@ pub(super) async fn config(setup: &Setup) -> Result<()> {
     }
     check_writable(&setup.data_dir)?;
     Store::check(&setup.data_dir, setup.crypto.master_key_file.as_deref())?;
+    for name in [control::BOUNCER, control::SERVER_LOCK] {
+        let path = setup.data_dir.join(name);
+        let is_usable =
+            !path.is_dir() && (name == control::BOUNCER || access(&path, Access::WRITE_OK).is_ok());
+        ensure!(
+            !path.exists() || is_usable,
+            "cannot use {} (remove it)",
+            path.display()
+        );
+    }
     if setup.server.enabled {
         Server::check(setup)?;
     }

@@ -108,6 +108,7 @@ impl Chain {
             _ if own("cert.pem").exists() => {
                 Self::read(&own("cert.pem"), &own("key.pem")).map(Some)
             }
+            _ if own("key.pem").exists() => pem::read_key(&own("key.pem")).map(|_| None),
             _ => Ok(None),
         }
     }
@@ -146,14 +147,14 @@ impl Chain {
         else {
             bail!("{key} is not an RSA key of 2048 to 4096 bits, nor a P-256, P-384 or Ed25519 key")
         };
-        // Files get joined in any order, but clients look for ours at the front.
-        let public = secret.public_key();
+        // Files get joined in any order, and a renewal may stand beside what it renews. Clients
+        // look for ours at the front.
+        let (public, now) = (secret.public_key(), SystemTime::now());
         let ours = certificates
-            .iter()
-            .position(|it| public.as_deref() == Some(&it.key_info));
-        let ours =
-            ours.with_context(|| format!("{key} is not the key of any certificate in {cert}"))?;
-        certificates[..=ours].rotate_right(1);
+            .extract_if(.., |it| public.as_deref() == Some(&it.key_info))
+            .max_by_key(|it| it.usable_until(now))
+            .with_context(|| format!("{key} is not the key of any certificate in {cert}"))?;
+        certificates.insert(0, ours);
         ensure!(
             ParsedCertificate::try_from(&certificates[0].der).is_ok(),
             "{cert} is of X.509 version 1 or malformed (make one with `openssl req -x509`)"

@@ -83,7 +83,7 @@ fn key(file: &[u8]) -> Result<PrivateKeyDer<'static>> {
     let parse = |der: &[u8]| Some(PrivateKeyDer::try_from(der).ok()?.clone_key());
     let text = squeeze(file);
     ensure!(
-        !text.contains("ENCRYPTED"),
+        !text.contains("BEGINENCRYPTED") && !text.contains("ProcType4ENCRYPTED"),
         "it has a passphrase (remove that with `openssl pkey`)"
     );
     let labels = ["PRIVATEKEY", "RSAPRIVATEKEY", "ECPRIVATEKEY"];
@@ -107,10 +107,16 @@ fn hint(file: &[u8]) -> &'static str {
     }
 }
 
-/// Base64's characters alone, without the `n` of a line break that is written as `\n`.
+/// Base64's characters alone, without comments or the `n` of a line break that is written as `\n`.
 fn squeeze(file: &[u8]) -> Zeroizing<String> {
     let (mut text, mut escaped) = (Zeroizing::new(String::with_capacity(file.len())), false);
-    for &byte in file.iter().filter(|&&byte| byte != 0) {
+    let is_comment = |line: &[u8]| {
+        // A longer line may be a whole file that lost its line breaks.
+        line.len() < 256 && line.iter().find(|byte| byte.is_ascii_graphic()) == Some(&b'#')
+    };
+    let lines = file.split(|byte| b"\r\n".contains(byte));
+    let bytes = lines.filter(|line| !is_comment(line)).flatten();
+    for &byte in bytes.filter(|&&byte| byte != 0) {
         let is_break = escaped && matches!(byte, b'n' | b'r');
         if !is_break && (byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'/')) {
             text.push(byte.into());
@@ -151,6 +157,8 @@ mod tests {
             pem.replace('\n', " ").replace(' ', "\u{a0}").into(),
             pem.replace("-----", "—–").into(),
             [b"# J\xfcrgen's\n", pem.as_bytes()].concat(),
+            format!("\n# NOT ENCRYPTED, from BEGIN CERTIFICATE to END CERTIFICATE\n{pem}").into(),
+            format!("\n# {}\n{pem}", pem.replace('\n', "\n# ")).into(),
             utf16.encode_utf16().flat_map(u16::to_le_bytes).collect(),
             utf16.encode_utf16().flat_map(u16::to_be_bytes).collect(),
         ]

@@ -95,6 +95,11 @@ impl Certificate {
         }
     }
 
+    /// Its end, unless it has yet to begin.
+    pub(super) fn usable_until(&self, now: SystemTime) -> Option<SystemTime> {
+        (self.begins.time <= now).then_some(self.ends.time)
+    }
+
     /// The end of a sentence, if clients refuse it at this time or soon will.
     pub(super) fn warning(&self, now: SystemTime) -> Option<String> {
         match self.ends.time.duration_since(now) {

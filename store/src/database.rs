@@ -35,6 +35,8 @@ pub(crate) struct Database {
     /// It is a copy, and there was no room to write that down.
     pub(crate) is_unnoted_copy: bool,
     pub(crate) secrets_behind: Mutex<HashSet<NetworkId>>,
+    /// Whether a secret was saved since the stamp was last renewed.
+    pub(crate) has_new_secrets: AtomicBool,
     pub(crate) stop: AtomicBool,
     /// Why the last `fsync` failed, and the first damage that was found in the main file.
     unsynced: Mutex<Option<Error>>,
@@ -61,6 +63,7 @@ impl Database {
             key,
             is_unnoted_copy,
             secrets_behind: Mutex::default(),
+            has_new_secrets: AtomicBool::new(false),
             stop: AtomicBool::new(false),
             unsynced: Mutex::default(),
             damage: OnceLock::new(),
@@ -70,6 +73,15 @@ impl Database {
             stamp::renew(&db.files, &db.writer);
         }
         Ok(db)
+    }
+
+    /// Has the copies that lack the latest secrets count as copies.
+    pub(crate) fn outdate_copies(&self) {
+        let behind = lock(&self.secrets_behind);
+        let may_renew = behind.is_empty() && !self.is_unnoted_copy;
+        if may_renew && self.has_new_secrets.swap(false, Ordering::Relaxed) {
+            stamp::renew(&self.files, &self.writer);
+        }
     }
 
     pub(crate) fn is_stopping(&self) -> bool {

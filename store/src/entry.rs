@@ -18,6 +18,9 @@ pub(crate) const COLUMNS: &str =
 pub(crate) const SIZE: &str =
     "32 + octet_length(source) + octet_length(target) + octet_length(subject) + octet_length(text)";
 
+/// The bit of [`Entry::flags`] that the store knows.
+pub(crate) const OWN: u32 = 1;
+
 const SEALED_TEXT: &str = "scrollback.text";
 
 /// Stands in for a sealed text that does not open, so that one bad row does not end a replay.
@@ -38,7 +41,7 @@ pub struct Entry {
     pub subject: String,
     /// The message, topic or reason.
     pub text: String,
-    /// Further facts about it.
+    /// Further facts about it. The lowest bit says that the user did it.
     pub flags: u32,
     /// The folded names of the conversations that it belongs to. None may hold a space.
     pub conversations: Vec<String>,

@@ -21,6 +21,7 @@ const CHECKPOINT_EVERY: Duration = Duration::from_secs(4);
 const INDEX_EVERY: Duration = Duration::from_secs(5);
 
 const RETENTION_EVERY: Duration = Duration::from_secs(60);
+const STAMP_EVERY: Duration = Duration::from_secs(10);
 const VERIFY_EVERY: Duration = Duration::from_secs(24 * 3600);
 
 /// Stops the threads when dropped.
@@ -71,6 +72,7 @@ impl Drop for Maintenance {
         if let Err(error) = self.db.save_pending() {
             tracing::error!(%error, "cannot save the last changes to the store");
         }
+        self.db.outdate_copies();
     }
 }
 
@@ -145,7 +147,7 @@ fn keep_indexed(db: &Database) {
     let (backlog, mut verified) = (&db.writer.backlog, Instant::now());
     blame(db, index.run(|| db.catch_up()));
     blame(db, delete.run(|| db.finish_purges()));
-    let mut enforced = Default::default();
+    let (mut enforced, mut stamped) = (Default::default(), Instant::now());
     while !db.is_stopping() {
         if db.index.take_doubt() || verified.elapsed() >= VERIFY_EVERY {
             verified = Instant::now();
@@ -155,6 +157,10 @@ fn keep_indexed(db: &Database) {
         let is_discarded = !db.index.is_sound() && !index.failing;
         if backlog.entries.take(index.has_waited()) || index.must_retry() || is_discarded {
             blame(db, index.run(|| db.catch_up()));
+        }
+        if stamped.elapsed() >= STAMP_EVERY {
+            stamped = Instant::now();
+            db.outdate_copies();
         }
         let retention = *lock(&db.retention);
         if backlog.growth.take(false) || retention != enforced || delete.has_waited() {

@@ -76,8 +76,8 @@ impl MasterKey {
                 ErrorKind::NotFound => Error::MasterKeyMissing(path.to_owned()),
                 _ => Error::io(path)(error),
             })?;
-        // A key that was pasted back may have gained a byte-order mark, or become UTF-16.
-        text.retain(|byte| byte.is_ascii_graphic());
+        // A key that was pasted back may have gained a byte-order mark or quotes, or become UTF-16.
+        text.retain(|byte| byte.is_ascii_graphic() && !b"\"'`".contains(byte));
         let digit = |byte: u8| char::from(byte).to_digit(16).map(|digit| digit as u8);
         let key: Option<Vec<u8>> = text
             .chunks(2)

@@ -174,6 +174,9 @@ impl Store {
             "REPLACE INTO secrets VALUES (?, ?, ?, ?)",
             row,
         )?;
+        self.db
+            .has_new_secrets
+            .store(true, std::sync::atomic::Ordering::Relaxed);
         self.db.sync()
     }
 

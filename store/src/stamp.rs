@@ -1,7 +1,7 @@
 //! Tells the database that last ran here from a copy of it, which may be of an earlier time.
 //!
 //! Each start makes an empty file anew, and notes in the database what no copy of that file shares:
-//! its inode and its time of birth.
+//! its inode and its time of birth. So does a running store, soon after a secret has changed.
 
 use std::fs;
 use std::os::unix::fs::MetadataExt;

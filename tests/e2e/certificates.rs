@@ -40,7 +40,11 @@ fn install(bouncer: &Bouncer, cert: &str, key: &str) {
 fn joined_chain_is_served_whole_with_ours_first() {
     let [ours, issuer, root] = [(); 3].map(|()| Certificate::new());
     let indented = root.pem.replace('\n', "\n  ");
+    let mut params = CertificateParams::default();
+    params.not_after = date_time_ymd(2020, 2, 3);
+    let former = params.self_signed(&KeyPair::from_pem(&ours.key).unwrap());
     let joined = format!("{}\u{feff}{}{indented}", issuer.pem.trim_end(), ours.pem);
+    let joined = former.unwrap().pem() + &joined;
     let (_bouncer, port, _) = start(&joined, &ours.key);
     let stream = ours.connect(Device::connect(port, "tls").socket(), None);
     let chain = [ours, issuer, root].map(|it| it.der());

@@ -75,6 +75,11 @@ fn listed_web_clients_may_upload_with_credentials() {
     }
 }
 
+fn both_refuse(bouncer: &Bouncer, pattern: &str) {
+    bouncer.refuses(&["check-config"], pattern);
+    bouncer.refuses(&["run"], pattern);
+}
+
 fn check_fails_where_a_start_fails() {
     let mut bouncer = Bouncer::with_built_in_server();
     bouncer.listen("irc.listen_tls");
@@ -83,10 +88,6 @@ fn check_fails_where_a_start_fails() {
     // Its own ports are no obstacle to a daemon's restart.
     bouncer.manage(&["check-config"]);
     bouncer.stop();
-    let both_refuse = |pattern: &str| {
-        bouncer.refuses(&["check-config"], pattern);
-        bouncer.refuses(&["run"], pattern);
-    };
     for (name, content, pattern) in [
         ("server/state.json", Some("{"), "*state.json*"),
         (
@@ -107,16 +108,27 @@ fn check_fails_where_a_start_fails() {
         content
             .map_or_else(|| fs::remove_file(&path), |it| fs::write(&path, it))
             .unwrap();
-        both_refuse(pattern);
+        both_refuse(&bouncer, pattern);
         assert_eq!(fs::read_to_string(&path).ok().as_deref(), content);
         fs::write(&path, good).unwrap();
     }
+    for name in ["server.lock", "control.sock"] {
+        let path = bouncer.data_dir().join(name);
+        _ = fs::remove_file(&path);
+        fs::create_dir(&path).unwrap();
+        both_refuse(&bouncer, &format!("*cannot *{name}*"));
+        fs::remove_dir(&path).unwrap();
+    }
     for port in [bouncer.port(), bouncer.server_port()] {
         let _taken = TcpListener::bind(("127.0.0.1", port)).unwrap();
-        both_refuse("*address in use*");
+        both_refuse(&bouncer, "*address in use*");
     }
     bouncer.manage(&["check-config"]);
+    fs::remove_file(bouncer.data_dir().join("server/state.json")).unwrap();
+    bouncer.run();
+    bouncer.expect_log("*has a key but no server/state.json*");
+    bouncer.stop();
     fs::remove_dir_all(bouncer.data_dir()).unwrap();
     fs::write(bouncer.data_dir(), "").unwrap();
-    both_refuse("*is not a directory*");
+    both_refuse(&bouncer, "*is not a directory*");
 }

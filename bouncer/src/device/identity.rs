@@ -61,8 +61,11 @@ fn until_mark(text: &str) -> &str {
 pub(crate) fn readings<'a>(pass: &'a str, user: &str, nick: &str) -> Vec<(Identity, &'a str)> {
     let (by_user, by_nick) = (Identity::parse(user), Identity::parse(nick));
     let mut readings = Vec::new();
-    // What was pasted into a password field may start with the colon of `PASS :`, or have quotes.
-    let unprefixed = pasted::trim(pass).strip_prefix(':');
+    // What was pasted into a password field may start with `PASS` or its colon, or have quotes.
+    let prefixes = ["PASS :", "PASS ", ":"];
+    let unprefixed = prefixes
+        .iter()
+        .find_map(|it| pasted::trim(pass).strip_prefix(it));
     let whole = unprefixed.unwrap_or(pass);
     let bare = pasted::unquote(whole);
     let whole = if bare == pasted::trim(whole) {
@@ -106,6 +109,14 @@ mod tests {
             (identity.network.as_deref(), identity.device()),
             (None, "default")
         );
+    }
+
+    #[test]
+    fn a_whole_pasted_line_is_a_login() {
+        for pass in ["PASS ann:x", "PASS :ann:x"] {
+            let (who, password) = &readings(pass, "root", "me")[0];
+            assert_eq!((who.user.as_str(), *password), ("ann", "x"));
+        }
     }
 
     #[test]

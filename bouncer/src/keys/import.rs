@@ -18,7 +18,7 @@ pub(crate) struct Import {
 impl Import {
     /// Returns the kind of file that the line completes, if any.
     pub(crate) fn add(&mut self, line: &str) -> Result<Option<&'static str>, String> {
-        if line.starts_with("-----BEGIN") {
+        if line.contains("BEGIN SILC") {
             self.in_private = line.contains("PRIVATE");
             self.file().clear();
             // All the room at once: a vector that grows leaves copies behind.
@@ -32,7 +32,7 @@ impl Import {
         }
         self.file().extend(line.bytes().chain([b'\n']));
         let kind = if self.in_private { "private" } else { "public" };
-        Ok(line.starts_with("-----END").then_some(kind))
+        Ok(line.contains("END SILC").then_some(kind))
     }
 
     /// The public and the private file. They stay here, since the passphrase may be wrong.

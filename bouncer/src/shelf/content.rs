@@ -196,6 +196,12 @@ impl Drop for Draft {
                 .index
                 .lock()
                 .refund(self.owner, self.source, self.reserved);
+            // Closing is what frees a deleted file's blocks, which takes long for a large one.
+            if let (Some(file), Ok(runtime)) =
+                (self.file.take(), tokio::runtime::Handle::try_current())
+            {
+                runtime.spawn_blocking(|| drop(file));
+            }
         }
     }
 }

@@ -268,10 +268,13 @@ fn a_variable_that_is_meant_for_a_key_is_never_ignored() {
         "SILCBNC_VERSION",
         "SILCBNC_SERVICE_HOST",
         "SILCBNC_SERVER_PORT_7060_TCP",
+        "SILCBNC_IRC_PORT",
         "PATH",
     ];
     let setup = with_variables(None, &others.map(|name| (name, "x"))).unwrap();
-    assert_eq!(setup.unknown_variables, ["SILCBNC_VERSION"]);
+    let mut unknown = setup.unknown_variables;
+    unknown.sort();
+    assert_eq!(unknown, ["SILCBNC_IRC_PORT", "SILCBNC_VERSION"]);
 }
 
 #[test]

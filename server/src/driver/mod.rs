@@ -68,14 +68,19 @@ impl Server {
         let listeners = config.listen.iter().map(|&address| listener::bind(address));
         let (addresses, listeners): (Vec<_>, Vec<_>) = listeners.collect::<Result<_, _>>()?;
         let storage = Storage::new(&setup.data_dir);
+        let has_run = storage.has_key();
         let pair = storage.key_pair(crypto.rsa_bits, &config.name).await?;
         let (fingerprint, mut network) = (pair.public().fingerprint(), network(setup, &pair));
-        let mut saved = Ok(());
-        if let Some(state) = storage.read_state()? {
-            storage.restore(state, &mut network)?;
-            // After a crash, the sessions of the last clean stop must not come back.
-            saved = storage.save(network.founded_channels()).await;
+        match storage.read_state()? {
+            Some(state) => storage.restore(state, &mut network)?,
+            None if has_run => tracing::warn!(
+                "the SILC server has a key but no server/state.json, so it starts with no founded \
+                 channels (if it had some, stop it and restore that file)"
+            ),
+            None => {}
         }
+        // After a crash, the sessions of the last clean stop must not come back.
+        let saved = storage.save(network.founded_channels()).await;
 
         let mut link = LinkConfig::new(pair);
         (link.algorithms, link.offload) = (Algorithms::new(crypto.allow_weak), true);

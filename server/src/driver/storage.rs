@@ -28,6 +28,10 @@ impl Storage {
         }
     }
 
+    pub(super) fn has_key(&self) -> bool {
+        self.directory.join(PRIVATE_KEY).exists()
+    }
+
     /// Reads the key pair, or makes one if there is none.
     pub(super) async fn key_pair(&self, bits: usize, host: &str) -> Result<KeyPair, Error> {
         let host = host.to_owned();

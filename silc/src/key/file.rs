@@ -28,9 +28,7 @@ impl PublicKey {
     /// Reads the contents of a public key file.
     pub fn from_file(file: &[u8]) -> Result<Self, KeyError> {
         let body = unwrap(file, PUBLIC).ok_or(KeyError::NotAKeyFile("public"))?;
-        Ok(Self::decode(
-            &from_base64(body).unwrap_or_else(|| body.to_vec()),
-        )?)
+        Ok(Self::decode(&body)?)
     }
 
     /// The contents of a public key file.
@@ -45,7 +43,6 @@ impl KeyPair {
         let public = PublicKey::from_file(public)?;
         let not_a_key = KeyError::NotAKeyFile("private");
         let body = unwrap(private, PRIVATE).ok_or(not_a_key)?;
-        let body = from_base64(body).unwrap_or_else(|| body.to_vec());
         let (cipher, mac) = file_keys(passphrase);
         let (signed, tag) = body.split_at(body.len().saturating_sub(mac.tag_len()));
         let mut plain = Zeroizing::new(signed.strip_prefix(&MAGIC).ok_or(not_a_key)?.to_vec());
@@ -100,24 +97,37 @@ fn wrap(body: &[u8], [begin, end]: [&str; 2]) -> Vec<u8> {
     [begin.as_bytes(), b"\n", body, b"\n", end.as_bytes(), b"\n"].concat()
 }
 
-/// The body may be binary, so exactly one line feed comes off each end.
-fn unwrap<'a>(file: &'a [u8], [begin, end]: [&str; 2]) -> Option<&'a [u8]> {
-    let inner = file
-        .trim_ascii()
-        .strip_prefix(begin.as_bytes())?
-        .strip_suffix(end.as_bytes())?;
-    let inner = inner.strip_prefix(b"\n").unwrap_or(inner);
-    Some(inner.strip_suffix(b"\n").unwrap_or(inner))
+/// The body, whatever stands around it. A text file may also be indented, quoted or in UTF-16.
+fn unwrap(file: &[u8], markers: [&str; 2]) -> Option<Vec<u8>> {
+    // Exactly one line feed comes off each end of a binary body.
+    let binary = between(file, markers.map(str::as_bytes))
+        .and_then(|inner| inner.strip_prefix(b"\n"))
+        .map(|inner| inner.strip_suffix(b"\n").unwrap_or(inner))
+        // A public key starts with its length.
+        .filter(|body| body.starts_with(&MAGIC) || body.starts_with(&[0, 0]));
+    if let Some(body) = binary {
+        return Some(body.to_vec());
+    }
+    let [begin, end] = markers.map(|marker| base64_only(marker.as_bytes()));
+    STANDARD_NO_PAD
+        .decode(between(&base64_only(file), [&begin, &end])?)
+        .ok()
+}
+
+fn between<'a>(text: &'a [u8], [begin, end]: [&[u8]; 2]) -> Option<&'a [u8]> {
+    let find = |text: &[u8], marker: &[u8]| text.windows(marker.len()).position(|it| it == marker);
+    let rest = &text[find(text, begin)? + begin.len()..];
+    Some(&rest[..find(rest, end)?])
+}
+
+fn base64_only(text: &[u8]) -> Zeroizing<Vec<u8>> {
+    let mut text = Zeroizing::new(text.to_vec());
+    text.retain(|byte| byte.is_ascii_alphanumeric() || b"+/".contains(byte));
+    text
 }
 
 fn to_base64(body: &[u8]) -> Vec<u8> {
     let text = STANDARD.encode(body);
     let lines: Vec<_> = text.as_bytes().chunks(COLUMNS).collect();
     lines.join(&b'\n')
-}
-
-fn from_base64(body: &[u8]) -> Option<Vec<u8>> {
-    let mut text = body.to_vec();
-    text.retain(|&byte| !byte.is_ascii_whitespace() && byte != b'=');
-    STANDARD_NO_PAD.decode(text).ok()
 }

@@ -47,6 +47,28 @@ fn a_reference_private_key_needs_its_passphrase_and_its_public_key() {
 }
 
 #[test]
+fn key_files_are_read_as_people_save_them() {
+    let text = |bytes| String::from_utf8(bytes).unwrap();
+    let both = text(BOB.public().to_file()) + &text(BOB.to_private_text(b"", &mut rng(1)));
+    let marked = format!("\u{feff}{}", both.replace('\n', "\r\n"));
+    for file in [
+        marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        marked.into_bytes(),
+        format!("My key:\n> {}-- \nBob", both.replace('\n', "\n> ")).into_bytes(),
+        both.replace('\n', " ").into_bytes(),
+        [
+            b"# mine\n",
+            &BOB.public().to_file()[..],
+            &BOB.to_private_file(b"", &mut rng(1)),
+        ]
+        .concat(),
+    ] {
+        let pair = KeyPair::from_files(&file, &file, b"");
+        assert_eq!(pair.map(|pair| pair.to_bytes()), Ok(BOB.to_bytes()));
+    }
+}
+
+#[test]
 fn a_pair_survives_its_files_and_its_bytes() {
     for pair in [&*SMALL, &*ALICE] {
         let private = pair.to_private_file(b"pass", &mut rng(1));

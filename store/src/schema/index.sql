@@ -13,8 +13,8 @@ CREATE TABLE state (
 ) STRICT;
 
 -- A conversation, or with an empty name all of a network. `bytes` is the size of its entries, and
--- `fresh` that of those which came since the store's size was last checked. It is `answered` once it
--- has a message from anyone but the peer whom it is named for.
+-- `fresh` that of those which came since the store's size was last checked. It is `answered` if it
+-- is a channel, or has a message from the user.
 CREATE TABLE streams (
     id INTEGER PRIMARY KEY,
     network INTEGER NOT NULL,

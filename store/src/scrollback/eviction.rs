@@ -85,8 +85,9 @@ fn level(sizes: Vec<u64>, need: u64) -> Vec<u64> {
     above(enough).collect()
 }
 
-/// Within a group, the busy and the large come down to the floor first. Then whole conversations go:
-/// in a flood the newest, which it has started, and otherwise the oldest.
+/// Within a group, the busy and the large come down to the floor first, though in a flood none by more
+/// than twice its gain. Then whole conversations go: in a flood the newest, which it has started,
+/// and otherwise the oldest.
 fn spread<'a>(
     group: &Group<'a>,
     mut share: u64,
@@ -104,9 +105,16 @@ fn spread<'a>(
         .iter()
         .map(|conversation| (*conversation, 0))
         .collect();
-    for (order, kept) in [(by_size, floor), (by_age, 0)] {
+    for (order, is_first) in [(by_size, true), (by_age, false)] {
         for at in order {
             let (conversation, cut) = &mut cuts[at];
+            let kept = match (is_first, is_flood) {
+                (true, true) => {
+                    floor.max(conversation.bytes.saturating_sub(2 * conversation.fresh))
+                }
+                (true, false) => floor,
+                (false, _) => 0,
+            };
             let more = (conversation.bytes - *cut).saturating_sub(kept).min(share);
             *cut += more;
             share -= more;
@@ -173,7 +181,11 @@ mod tests {
 
     #[test]
     fn stranger_gains_nothing_by_changing_nick() {
-        let mut all = vec![(1, "#home", 50, 0), (1, "?friend", 15, 0)];
+        let mut all = vec![
+            (1, "#home", 50, 0),
+            (1, "?friend", 15, 0),
+            (1, "?bot", 300, 0),
+        ];
         all.extend(["?a", "?b", "?c", "?d", "?e"].map(|name| (1, name, 8, 8)));
         assert_eq!(cuts(&all, 20), "?c 4, ?d 8, ?e 8");
     }

@@ -6,9 +6,9 @@ use rusqlite::{Connection, OptionalExtension};
 
 use super::WHOLE_NETWORK;
 use super::run::{self, Item, Run};
-use super::{segment, words};
+use super::segment;
 use crate::database::Database;
-use crate::entry::{SIZE, names, text_of};
+use crate::entry::{OWN, SIZE, names, text_of};
 use crate::sql::{atomically, execute, number, select};
 use crate::{NetworkId, Result};
 
@@ -116,7 +116,7 @@ pub(super) fn overlaps(seqs: &[i64], first: i64, last: i64) -> bool {
 /// Returns whether the batch was full.
 fn add_batch(main: &Connection, index: &Connection) -> Result<bool> {
     let mut source = main.prepare_cached(&format!(
-        "SELECT seq, network, time, is_message, conversations, octet_length(text), {SIZE}, source
+        "SELECT seq, network, time, is_message, conversations, octet_length(text), {SIZE}, flags
          FROM scrollback WHERE seq > ? ORDER BY seq"
     ))?;
     let mut rows = source.query([indexed(index)?])?;
@@ -131,15 +131,14 @@ fn add_batch(main: &Connection, index: &Connection) -> Result<bool> {
             is_message: row.get(3)?,
         };
         let (network, size): (_, i64) = (NetworkId(row.get(1)?), row.get(6)?);
-        let source = text_of(row, 7)?;
+        let is_own = row.get::<_, u32>(7)? & OWN != 0;
         for name in [WHOLE_NETWORK].into_iter().chain(names(text_of(row, 4)?)) {
             let stream = streams.get(index, network, name)?;
             // An entry may name a conversation twice.
             if stream.items.last() != Some(&item) {
                 stream.items.push(item);
                 stream.size += size;
-                stream.answered = stream.answered
-                    || item.is_message && !words::nick(source).eq(words::nick(name));
+                stream.answered |= name.starts_with('#') || item.is_message && is_own;
             }
         }
         weight += segment::weight(row.get(5)?);

@@ -199,6 +199,24 @@ fn any_copy_is_taken_for_a_restore_and_so_is_a_stop_with_secrets_unsaved() {
 }
 
 #[test]
+fn copy_of_the_running_database_is_taken_for_a_restore_once_a_secret_has_changed() {
+    let (dir, store) = open();
+    let network = add_session(&store, "alice").id;
+    let old = contents(dir.path());
+    store
+        .put_secret(network, "key", "bob", &vec![1].into())
+        .unwrap();
+    drop(store);
+    for (path, bytes) in &old {
+        if path.to_string_lossy().contains("silcbnc.db") {
+            fs::write(path, bytes).unwrap();
+        }
+    }
+    let session = Store::open(dir.path(), None).unwrap().load_session(network);
+    assert!(session.unwrap().preferences.contains_key(RESTORED));
+}
+
+#[test]
 fn damage_to_what_a_start_reads_is_refused_untouched() {
     let (dir, store, _) = filled();
     let sql = "SELECT rootpage FROM sqlite_schema WHERE name = 'networks'";

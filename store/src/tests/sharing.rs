@@ -64,7 +64,7 @@ fn flood_on_a_channel_pushes_out_only_itself_and_the_limit_holds() {
 
 #[test]
 fn flood_under_ever_new_nicks_pushes_out_only_itself() {
-    flood(|n| from(&format!("Eve{n}"), &format!("eve{n}")));
+    flood(|n| from(&format!("Straße{n}"), &format!("strasse{n}")));
 }
 
 #[test]
