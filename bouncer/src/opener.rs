@@ -11,6 +11,7 @@ use translate::MAX_TEXT;
 use crate::cx::Cx;
 use crate::shared::Shared;
 use crate::shelf::{Label, Source};
+use crate::voice::lines_or;
 
 /// Longer text becomes a link.
 const MAX_SHOWN: usize = MAX_TEXT / 4;
@@ -51,15 +52,8 @@ impl Opener {
             let label = Label::new(part.name.as_deref(), Some(&part.media_type));
             self.keep(label, &part.data)
         };
-        let lines: Vec<_> = parts
-            .into_iter()
-            .map(show)
-            .filter(|it| !it.is_empty())
-            .collect();
-        match lines.is_empty() {
-            true => "(an empty MIME message)".to_owned(),
-            false => lines.join("\n"),
-        }
+        let lines = parts.into_iter().map(show).filter(|it| !it.is_empty());
+        lines_or(lines, "(an empty MIME message)")
     }
 
     fn decode(&self, part: &Part) -> String {

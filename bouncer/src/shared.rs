@@ -1,5 +1,6 @@
 //! What all sessions and devices share. The store is not here: see [`crate::storage`].
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use config::Setup;
@@ -57,7 +58,7 @@ pub(crate) struct Shared {
     /// The bytes of all MIME messages that still lack pieces.
     pub(crate) assembling: Mutex<Budget>,
     pub(crate) queues: Shares,
-    pub(crate) work: Workers,
+    pub(crate) work: Arc<Workers>,
     pub(crate) journal: Journal,
     pub(crate) counters: Counters,
     /// Each session and device task holds a receiver, so that a stop can wait for them all.
@@ -66,7 +67,7 @@ pub(crate) struct Shared {
 
 impl Shared {
     pub(crate) fn new(config: Setup, around: Surroundings) -> Self {
-        let (work, built_in) = (Workers::new(), around.built_in);
+        let (work, built_in) = (Arc::new(Workers::new()), around.built_in);
         Self {
             dialer: Dialer::new(work.handshakes.clone(), around.connector),
             direct: Direct::new(&config),

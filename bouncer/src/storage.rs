@@ -10,18 +10,11 @@ use store::{Result, Search, Store, Stored, Target, UserId};
 use crate::saved::{Mark, Saved, Write};
 use crate::work::{Lane, Workers};
 
-pub(crate) struct Storage {
-    pub(crate) store: Store,
-    short: Lane,
-    history: Lane,
-    bulk: Lane,
-    upkeep: Lane,
-}
-
 /// One session's part of the store. A lobby has no scrollback, and nothing of it is written.
 #[derive(Clone)]
 pub(crate) struct SessionStore {
-    storage: Arc<Storage>,
+    store: Store,
+    work: Arc<Workers>,
     user: UserId,
     network: Option<NetworkId>,
 }
@@ -45,40 +38,16 @@ pub(crate) struct Written {
     pub(crate) unsaved: Vec<Write>,
 }
 
-impl Storage {
-    pub(crate) fn new(store: Store, work: &Workers) -> Self {
+impl SessionStore {
+    pub(crate) fn new(
+        store: Store,
+        work: Arc<Workers>,
+        user: UserId,
+        network: Option<NetworkId>,
+    ) -> Self {
         Self {
             store,
-            short: work.store.clone(),
-            history: work.history.clone(),
-            bulk: work.bulk.clone(),
-            upkeep: work.upkeep.clone(),
-        }
-    }
-
-    /// Runs a short job on the store.
-    pub(crate) async fn run<T: Send + 'static>(
-        &self,
-        job: impl FnOnce(&Store) -> T + Send + 'static,
-    ) -> T {
-        let store = self.store.clone();
-        self.short.run(move || job(&store)).await
-    }
-
-    /// Runs a deletion or a backup.
-    pub(crate) async fn run_bulk<T: Send + 'static>(
-        &self,
-        job: impl FnOnce(&Store) -> T + Send + 'static,
-    ) -> T {
-        let store = self.store.clone();
-        self.upkeep.run(move || job(&store)).await
-    }
-}
-
-impl SessionStore {
-    pub(crate) fn new(storage: Arc<Storage>, user: UserId, network: Option<NetworkId>) -> Self {
-        Self {
-            storage,
+            work,
             user,
             network,
         }
@@ -87,21 +56,17 @@ impl SessionStore {
     /// `None` if the user or network is gone, or the user is disabled.
     pub(crate) async fn load(&self) -> Result<Option<Box<Loaded>>> {
         let (user, network) = (self.user, self.network);
-        match self
-            .run(&self.storage.short, move |it| load(it, user, network))
-            .await
-        {
+        let read = move |store: &Store| load(store, user, network);
+        match self.run(&self.work.store, read).await {
             Err(Error::NotFound(_)) => Ok(None),
-            other => {
-                other.map(|it| it.filter(|it| it.saved.user.id == user && !it.saved.user.disabled))
-            }
+            other => other,
         }
     }
 
     /// All networks of the session's user.
     pub(crate) async fn networks(&self) -> Result<Vec<Network>> {
         let user = self.user;
-        self.run(&self.storage.short, move |store| store.networks(user))
+        self.run(&self.work.store, move |store| store.networks(user))
             .await
     }
 
@@ -113,11 +78,8 @@ impl SessionStore {
         let write_all = move |store: &Store| {
             let mut written = Written::default();
             for write in writes {
-                match written
-                    .failure
-                    .clone()
-                    .map_or_else(|| apply(store, network, &write), Err)
-                {
+                let failure = written.failure.clone();
+                match failure.map_or_else(|| apply(store, network, &write), Err) {
                     // The network has just been removed, and the session is about to hear of it.
                     Ok(()) | Err(Error::NotFound(_)) => {}
                     Err(error @ (Error::Limit(_) | Error::Exists(_))) => {
@@ -133,12 +95,12 @@ impl SessionStore {
             store.set_secrets_behind(network, written.unsaved.iter().any(is_secret));
             written
         };
-        self.run(&self.storage.short, write_all).await
+        self.run(&self.work.store, write_all).await
     }
 
     /// Returns at once. The mark is written within a second.
     pub(crate) fn mark(&self, mark: Mark) {
-        let (store, Some(network)) = (&self.storage.store, self.network) else {
+        let (store, Some(network)) = (&self.store, self.network) else {
             return;
         };
         match mark {
@@ -153,24 +115,24 @@ impl SessionStore {
     /// Gives an entry its sequence number at once. It is safe after the next [`Self::commit`].
     pub(crate) fn append(&self, entry: Entry) -> u64 {
         match self.network {
-            Some(network) => self.storage.store.append(network, [entry]),
+            Some(network) => self.store.append(network, [entry]),
             None => self.reserve(),
         }
     }
 
     /// A sequence number for a message that is not stored, and still needs a `msgid`.
     pub(crate) fn reserve(&self) -> u64 {
-        self.storage.store.reserve(1)
+        self.store.reserve(1)
     }
 
     pub(crate) fn last_seq(&self) -> u64 {
-        self.storage.store.last_seq()
+        self.store.last_seq()
     }
 
     /// It holds back a user who floods a store that is at its limit.
     pub(crate) async fn commit(&self) -> Result<()> {
         match self.network {
-            Some(network) => self.storage.store.commit_for(network).await,
+            Some(network) => self.store.commit_for(network).await,
             None => Ok(()),
         }
     }
@@ -178,18 +140,18 @@ impl SessionStore {
     /// The first messages and events after a sequence number.
     pub(crate) async fn replay(&self, after: u64, limit: usize) -> Result<Vec<Stored>> {
         let read = move |store: &Store, id| store.replay(id, after, true, limit);
-        self.on_network(&self.storage.history, read).await
+        self.on_network(&self.work.history, read).await
     }
 
     /// The last messages.
     pub(crate) async fn tail(&self, limit: usize) -> Result<Vec<Stored>> {
         let read = move |store: &Store, id| store.tail(id, false, limit);
-        self.on_network(&self.storage.history, read).await
+        self.on_network(&self.work.history, read).await
     }
 
     pub(crate) async fn history(&self, query: History) -> Result<Vec<Stored>> {
         let read = move |store: &Store, id| store.history(id, &query);
-        self.on_network(&self.storage.history, read).await
+        self.on_network(&self.work.history, read).await
     }
 
     /// The conversations whose latest message lies between two times.
@@ -200,18 +162,18 @@ impl SessionStore {
         limit: usize,
     ) -> Result<Vec<Target>> {
         let read = move |it: &Store, id| it.targets(id, Some(after), Some(before), from, limit);
-        self.on_network(&self.storage.history, read).await
+        self.on_network(&self.work.history, read).await
     }
 
     pub(crate) async fn search(&self, query: Search) -> Result<Vec<Stored>> {
         let read = move |store: &Store, id| store.search(id, &query);
-        self.on_network(&self.storage.bulk, read).await
+        self.on_network(&self.work.bulk, read).await
     }
 
     /// Deletes one conversation or all, and counts the entries.
     pub(crate) async fn delete_history(&self, conversation: Option<String>) -> Result<u64> {
         let delete = move |store: &Store, id| store.delete_history(id, conversation.as_deref());
-        self.on_network(&self.storage.upkeep, delete).await
+        self.on_network(&self.work.upkeep, delete).await
     }
 
     async fn on_network<T: Default + Send + 'static>(
@@ -224,7 +186,7 @@ impl SessionStore {
         };
         // After a failure, a session shows entries for a while without committing them. If this
         // fails too, the read finds them in memory.
-        _ = self.storage.store.commit().await;
+        _ = self.store.commit().await;
         self.run(lane, move |store| job(store, network)).await
     }
 
@@ -234,7 +196,7 @@ impl SessionStore {
         lane: &Lane,
         job: impl FnOnce(&Store) -> T + Send + 'static,
     ) -> T {
-        let store = self.storage.store.clone();
+        let store = self.store.clone();
         lane.run_for(self.user, move || job(&store)).await
     }
 }
@@ -263,7 +225,8 @@ fn load(store: &Store, id: UserId, network: Option<NetworkId>) -> Result<Option<
             }
         }
     };
-    Ok(Some(loaded.into()))
+    let user = &loaded.saved.user;
+    Ok((user.id == id && !user.disabled).then(|| loaded.into()))
 }
 
 fn apply(store: &Store, id: NetworkId, write: &Write) -> Result<()> {

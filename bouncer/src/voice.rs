@@ -20,6 +20,12 @@ pub(crate) fn name_source(line: &mut Message, server: &str) {
     }
 }
 
+/// A list with an item on each line, or the words for an empty one.
+pub(crate) fn lines_or(lines: impl IntoIterator<Item = String>, none: &str) -> String {
+    let all = lines.into_iter().reduce(|all, line| all + "\n" + &line);
+    all.unwrap_or_else(|| none.to_owned())
+}
+
 /// A standard reply that reports a failure.
 pub(crate) fn fail(
     command: &str,

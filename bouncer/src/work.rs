@@ -32,9 +32,10 @@ pub(crate) struct Workers {
 pub(crate) struct Lane(Arc<Mutex<Queue>>);
 
 /// On whose behalf a job runs.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, derive_more::From)]
 pub(crate) enum Owner {
     Daemon,
+    #[from]
     User(UserId),
 }
 
@@ -69,12 +70,6 @@ impl Workers {
             bulk: Lane::new(cores.clamp(2, 4)),
             upkeep: Lane::new(2),
         }
-    }
-}
-
-impl From<UserId> for Owner {
-    fn from(user: UserId) -> Self {
-        Self::User(user)
     }
 }
 

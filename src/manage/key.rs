@@ -64,12 +64,7 @@ async fn import(config: &Config, paths: KeyPaths) -> Result<()> {
 }
 
 async fn export(config: &Config, paths: KeyPaths) -> Result<()> {
-    let KeyPaths {
-        owner,
-        public,
-        private,
-        passphrase_stdin,
-    } = paths;
+    let (public, private) = (paths.public, paths.private);
     ensure!(public != private, "name two different files");
     for path in [&public, &private] {
         ensure!(
@@ -78,7 +73,7 @@ async fn export(config: &Config, paths: KeyPaths) -> Result<()> {
             path.display()
         );
     }
-    let (owner, passphrase) = (owner.into(), new_passphrase(passphrase_stdin)?);
+    let (owner, passphrase) = (paths.owner.into(), new_passphrase(paths.passphrase_stdin)?);
     let note = if passphrase.as_str().is_empty() {
         ", which has no passphrase"
     } else {

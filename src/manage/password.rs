@@ -70,12 +70,6 @@ fn prompt(label: &str) -> Result<Password> {
 }
 
 fn first_line(bytes: &[u8]) -> Option<Password> {
-    Some(
-        config::decode(bytes)
-            .ok()?
-            .lines()
-            .next()
-            .unwrap_or_default()
-            .into(),
-    )
+    let text = config::decode(bytes).ok()?;
+    Some(text.lines().next().unwrap_or_default().into())
 }

@@ -7,10 +7,11 @@ use bouncer::{Operation, Password, UserStatus};
 use config::Config;
 
 use super::{change, password, report, show_user};
-use crate::cli::{Certificate, PasswordSource, User, UserCertificate};
+use crate::cli::{Certificate, PasswordSource, User};
 use crate::{console, tls};
 
 pub(super) async fn run(command: User, config: &Config) -> Result<()> {
+    let set_disabled = |user, disabled| Operation::SetDisabled { user, disabled };
     let operation = match command {
         User::Add {
             name,
@@ -37,26 +38,16 @@ pub(super) async fn run(command: User, config: &Config) -> Result<()> {
             return console::print(console::table(head, users.iter().map(row)));
         }
         User::Remove { name: user } => Operation::RemoveUser { user },
-        User::Disable { name: user } => Operation::SetDisabled {
-            user,
-            disabled: true,
+        User::Disable { name } => set_disabled(name, true),
+        User::Enable { name } => set_disabled(name, false),
+        User::Cert(Certificate::Add(it)) => Operation::AddCertificate {
+            user: it.user,
+            fingerprint: fingerprint(it.certificate)?,
         },
-        User::Enable { name: user } => Operation::SetDisabled {
-            user,
-            disabled: false,
+        User::Cert(Certificate::Remove(it)) => Operation::RemoveCertificate {
+            user: it.user,
+            fingerprint: fingerprint(it.certificate)?,
         },
-        User::Cert(Certificate::Add(UserCertificate { user, certificate })) => {
-            Operation::AddCertificate {
-                user,
-                fingerprint: fingerprint(certificate)?,
-            }
-        }
-        User::Cert(Certificate::Remove(UserCertificate { user, certificate })) => {
-            Operation::RemoveCertificate {
-                user,
-                fingerprint: fingerprint(certificate)?,
-            }
-        }
         User::Cert(Certificate::List { user }) => {
             return show_user(config, user)
                 .await?

@@ -137,6 +137,11 @@ impl Devices {
         self.get(DeviceId::of(ticket)?)
     }
 
+    /// What the device that gave a command has enabled, and nothing once it has left.
+    pub(crate) fn caps(&mut self, ticket: Ticket) -> Caps {
+        self.of(ticket).map_or(Caps::empty(), |it| it.caps.enabled)
+    }
+
     /// The device on a connection.
     pub(crate) fn behind(&self, outbox: &Arc<Outbox>) -> Option<DeviceId> {
         let device = self.all.iter().find(|it| Arc::ptr_eq(&it.outbox, outbox));

@@ -15,7 +15,6 @@ use store::{Retention, Store, UserId};
 use crate::account::Logins;
 use crate::session::Registry;
 use crate::shared::{BuiltIn, Shared, Surroundings};
-use crate::storage::Storage;
 
 /// How long a stop waits for sessions and devices. Docker allows 10 s in all.
 const STOP_TIME: Duration = Duration::from_millis(8500);
@@ -29,7 +28,7 @@ pub struct Bouncer(pub(crate) Arc<Whole>);
 pub(crate) struct Whole {
     #[deref(forward)]
     shared: Arc<Shared>,
-    storage: Arc<Storage>,
+    store: Store,
     pub(crate) sessions: Arc<Registry>,
     pub(crate) logins: Logins,
     /// For IRC connections that have not logged in.
@@ -50,13 +49,12 @@ impl Bouncer {
     pub fn with_setup(setup: Setup, store: Store, around: Surroundings) -> Self {
         let logins = Logins::new(around.devices_per_user);
         let shared = Arc::new(Shared::new(setup, around));
-        let storage = Arc::new(Storage::new(store, &shared.work));
         Self(Arc::new(Whole {
-            sessions: Arc::new(Registry::new(shared.clone(), storage.clone())),
+            sessions: Arc::new(Registry::new(shared.clone(), store.clone())),
             logins,
             strangers: Places::new(shared.config.limits.unregistered_connections),
             shared,
-            storage,
+            store,
         }))
     }
 
@@ -127,7 +125,7 @@ impl Bouncer {
 
     /// Its methods block, unless they say otherwise.
     pub(crate) fn store(&self) -> &Store {
-        &self.0.storage.store
+        &self.0.store
     }
 
     /// Runs a short job on the store.
@@ -135,7 +133,8 @@ impl Bouncer {
         &self,
         job: impl FnOnce(&Store) -> store::Result<T> + Send + 'static,
     ) -> store::Result<T> {
-        self.0.storage.run(job).await
+        let store = self.store().clone();
+        self.0.work.store.run(move || job(&store)).await
     }
 
     /// Runs a deletion or a backup.
@@ -143,6 +142,7 @@ impl Bouncer {
         &self,
         job: impl FnOnce(&Store) -> store::Result<T> + Send + 'static,
     ) -> store::Result<T> {
-        self.0.storage.run_bulk(job).await
+        let store = self.store().clone();
+        self.0.work.upkeep.run(move || job(&store)).await
     }
 }

@@ -43,12 +43,7 @@ pub(crate) async fn chathistory(session: &Handle, outbox: &Arc<Outbox>, line: Me
     let begin = move |session: &mut Session| {
         let cx = session.cx();
         let ticket = cx.devices.open(cx.devices.behind(&device)?, &line.tags);
-        let events = cx
-            .devices
-            .of(ticket)?
-            .caps
-            .enabled
-            .contains(Caps::EVENT_PLAYBACK);
+        let events = cx.devices.caps(ticket).contains(Caps::EVENT_PLAYBACK);
         let request = parse(&own_verb, line.params.get(1..).unwrap_or_default(), events);
         let request = request
             .map_err(|refusal| cx.devices.finish(ticket, refusal))
@@ -67,24 +62,14 @@ pub(crate) async fn chathistory(session: &Handle, outbox: &Arc<Outbox>, line: Me
     let result = read.await;
     let end = move |session: &mut Session| {
         let devices = &mut session.cx().devices;
+        let refusal = |code, text: &str| fail("CHATHISTORY", code, &[&verb, &target], text);
         match result {
             Ok(Some(batch)) => devices.reply_batch(ticket, batch),
             Ok(None) => {
                 let text = "You are not on that channel, and have no scrollback of it";
-                devices.reply(
-                    ticket,
-                    fail("CHATHISTORY", "INVALID_TARGET", &[&verb, &target], text),
-                );
+                devices.reply(ticket, refusal("INVALID_TARGET", text));
             }
-            Err(error) => {
-                let line = fail(
-                    "CHATHISTORY",
-                    "MESSAGE_ERROR",
-                    &[&verb, &target],
-                    error.to_string(),
-                );
-                devices.reply(ticket, line);
-            }
+            Err(error) => devices.reply(ticket, refusal("MESSAGE_ERROR", &error.to_string())),
         }
         devices.done(ticket);
     };
@@ -96,7 +81,7 @@ fn parse(verb: &str, words: &[String], events: bool) -> Result<Query, Message> {
         fail(
             "CHATHISTORY",
             code,
-            &[verb].into_iter().chain(word).collect::<Vec<_>>(),
+            &[&[verb], word.as_slice()].concat(),
             text,
         )
     };

@@ -70,14 +70,12 @@ pub(crate) fn run(
         match input {
             Input::Line(line) => {
                 let ticket = cx.devices.open(device, &line.tags);
-                dispatch(
-                    &mut Invocation {
-                        bouncer,
-                        session,
-                        ticket,
-                    },
-                    line,
-                );
+                let mut call = Invocation {
+                    bouncer,
+                    session,
+                    ticket,
+                };
+                dispatch(&mut call, line);
             }
             Input::Refused(tags, reason) => {
                 let ticket = cx.devices.open(device, &tags);

@@ -74,10 +74,7 @@ impl Cx {
         if self.outbound.queue.len() >= MAX_QUEUED {
             return self.try_again(ticket, &line.command);
         }
-        let caps = self
-            .devices
-            .of(ticket)
-            .map_or(Caps::empty(), |it| it.caps.enabled);
+        let caps = self.devices.caps(ticket);
         let deadline = self.now.instant + PATIENCE;
         self.outbound.queue.push_back(Queued {
             ticket,

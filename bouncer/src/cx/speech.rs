@@ -74,11 +74,7 @@ impl Cx {
 
     /// The echo of a message to one of the bouncer's own nicks, which is not stored.
     pub(crate) fn echo(&mut self, ticket: Ticket, command: &str, to: &str, text: &str) {
-        let caps = self
-            .devices
-            .of(ticket)
-            .map(|it| it.caps.enabled)
-            .unwrap_or_default();
+        let caps = self.devices.caps(ticket);
         let mut line = Message::new(command).source(self.gateway.source());
         if caps.contains(Caps::SERVER_TIME) {
             line = line.tag("time", format_time(self.now.unix_ms));

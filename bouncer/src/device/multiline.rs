@@ -9,6 +9,7 @@ use crate::voice::fail;
 #[derive(Default)]
 pub(super) struct Assembler(Option<Box<Batch>>);
 
+#[derive(Default)]
 struct Batch {
     reference: String,
     target: String,
@@ -51,10 +52,7 @@ impl Assembler {
                     reference: reference.to_owned(),
                     target: (*target).to_owned(),
                     tags: message.tags,
-                    command: None,
-                    text: String::new(),
-                    lines: 0,
-                    fault: None,
+                    ..Batch::default()
                 };
                 let unfinished = self.0.replace(Box::new(batch))?;
                 Some(refuse(unfinished.tags, "The batch was never closed"))
@@ -102,20 +100,17 @@ impl Batch {
         }
         self.text.push_str(text);
         self.lines += 1;
-        let (code, limit) = match (
-            self.text.len() > MULTILINE_BYTES,
-            self.lines > MULTILINE_LINES,
-        ) {
-            (true, _) => ("MULTILINE_MAX_BYTES", MULTILINE_BYTES),
-            (_, true) => ("MULTILINE_MAX_LINES", MULTILINE_LINES),
-            _ => return Ok(()),
+        let too_long = |code, limit: usize| {
+            let limit = limit.to_string();
+            Err(fail("BATCH", code, &[&limit], "The batch is too long"))
         };
-        Err(fail(
-            "BATCH",
-            code,
-            &[&limit.to_string()],
-            "The batch is too long",
-        ))
+        if self.text.len() > MULTILINE_BYTES {
+            return too_long("MULTILINE_MAX_BYTES", MULTILINE_BYTES);
+        }
+        if self.lines > MULTILINE_LINES {
+            return too_long("MULTILINE_MAX_LINES", MULTILINE_LINES);
+        }
+        Ok(())
     }
 
     fn finish(self) -> Input {

@@ -219,16 +219,20 @@ pub(crate) fn toward(theirs: Option<IpAddr>, server: IpAddr) -> IpAddr {
         .unwrap_or(server)
 }
 
+pub(crate) fn tcp_offer(host: String, port: u16) -> Offer {
+    Offer {
+        host: Some(host),
+        port,
+        udp: false,
+    }
+}
+
 impl Listener {
     /// What to tell the peer.
     pub(crate) fn offer(&self) -> Offer {
         let host = self.host.clone();
         let host = host.unwrap_or_else(|| self.address.ip().to_string());
-        Offer {
-            host: Some(host),
-            port: self.address.port(),
-            udp: false,
-        }
+        tcp_offer(host, self.address.port())
     }
 
     /// Waits until someone proves that they hold the peer's key; strangers are turned away. The

@@ -9,7 +9,7 @@ use translate::Ticket;
 
 use super::Keys;
 use crate::cx::{Cx, OFFLINE};
-use crate::direct::{Connection, DirectError, Listener};
+use crate::direct::{Connection, DirectError, Listener, tcp_offer};
 use crate::words::Words;
 
 const TIME: Duration = Duration::from_secs(300);
@@ -119,11 +119,7 @@ impl Keys {
                 ticket,
                 &format!("Connecting to {nick} at {host} port {port}."),
             );
-            let offer = Offer {
-                host: Some(host),
-                port,
-                udp: false,
-            };
+            let offer = tcp_offer(host, port);
             let (direct, parties) = (cx.shared.direct.clone(), cx.parties(key));
             keys.run_agreement(
                 cx,
@@ -265,12 +261,10 @@ impl Address {
         if words.len() > 2 || host.as_ref().is_some_and(|host| !is_host(host)) {
             return Err("Give a host name or IP address, and then a port.".into());
         }
-        let port = words
-            .get(1)
-            .map(|port| port.parse().ok().filter(|&port| port > 0));
-        let port = port
-            .map(|port| port.ok_or("A port is a number from 1 to 65535."))
-            .transpose()?;
+        let port = words.get(1).map(|port| port.parse()).transpose();
+        let Ok(port @ (None | Some(1..))) = port else {
+            return Err("A port is a number from 1 to 65535.".into());
+        };
         Ok(Self { host, port })
     }
 }

@@ -5,6 +5,7 @@ use translate::{channel_to_silc, fold};
 
 use super::{Keys, NewKey};
 use crate::cx::Cx;
+use crate::voice::lines_or;
 
 pub(super) const KIND: &str = "channel";
 /// What a client takes.
@@ -157,10 +158,7 @@ impl Keys {
 
     pub(crate) fn all_channel_keys(&self) -> String {
         let lists = self.channels.iter().map(|(label, ring)| ring.list(label));
-        match self.channels.is_empty() {
-            true => "No channel has a private key.".into(),
-            false => lists.collect::<Vec<_>>().join("\n"),
-        }
+        lines_or(lists, "No channel has a private key.")
     }
 
     pub(crate) fn channel_key(

@@ -15,8 +15,8 @@ mod signing;
 use std::collections::{BTreeMap, BTreeSet};
 
 use silc::{Event, Fingerprint, PeerId, Protection, Secret};
-use store::{KnownPeer, NamedSecret};
-use translate::{Flags, Gateway, Recipient, Ticket};
+use store::NamedSecret;
+use translate::{Flags, Recipient, Ticket};
 
 pub(crate) use self::agreement::Address;
 pub(crate) use self::channel::RingAction;
@@ -26,7 +26,6 @@ pub(crate) use self::peers::{describe, list_pins, pinned_nicks, show_pin, verify
 use self::peers::{meet_partner, pin_partner};
 pub(crate) use self::private::choose_negotiation;
 use crate::cx::{Contact, Cx, NO_KEY, OFFLINE};
-use crate::saved::Saved;
 
 #[derive(Default)]
 pub(crate) struct Keys {
@@ -59,12 +58,7 @@ enum Topic {
 
 impl Keys {
     /// Fails on a key that cannot be read, rather than let messages leave without it.
-    pub(crate) fn load(
-        (pins, saved): (Vec<KnownPeer>, &Saved),
-        secrets: &[NamedSecret],
-        gateway: &mut Gateway,
-    ) -> Result<Self, String> {
-        peers::load_pins(pins, saved, gateway);
+    pub(crate) fn load(secrets: &[NamedSecret]) -> Result<Self, String> {
         let mut keys = Self::default();
         for secret in secrets {
             let damaged = || format!("the stored {} key {} is damaged", secret.kind, secret.name);

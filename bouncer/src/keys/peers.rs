@@ -2,15 +2,11 @@
 
 use silc::{Fingerprint, PeerId, PublicKey, Response};
 use store::KnownPeer;
-use translate::{Gateway, Pin, PinnedNick, Service, Ticket, fold};
+use translate::{Pin, PinnedNick, Service, Ticket, fold};
 
 use super::Keys;
 use crate::cx::{Cx, OFFLINE};
-use crate::saved::Saved;
-
-pub(super) fn load_pins(stored: Vec<KnownPeer>, saved: &Saved, gateway: &mut Gateway) {
-    gateway.keep_pins(pinned_nicks(stored), saved.preferences());
-}
+use crate::voice::lines_or;
 
 pub(crate) fn pinned_nicks(stored: Vec<KnownPeer>) -> impl Iterator<Item = PinnedNick> {
     stored.into_iter().filter_map(|peer| {
@@ -115,10 +111,7 @@ pub(crate) fn list_pins(cx: &Cx) -> String {
         let (standing, proof) = standing(pin);
         format!("{}: {} ({standing}){proof}", pin.nick(), pin.fingerprint())
     };
-    match pins.is_empty() {
-        true => "No peer's key is pinned.".into(),
-        false => pins.iter().map(line).collect::<Vec<_>>().join("\n"),
-    }
+    lines_or(pins.iter().map(line), "No peer's key is pinned.")
 }
 
 pub(crate) fn show_pin(cx: &Cx, nick: &str) -> Result<String, String> {

@@ -5,6 +5,7 @@ use translate::Ticket;
 
 use super::{Keys, NewKey, Topic};
 use crate::cx::{Cx, NO_KEY, OFFLINE};
+use crate::voice::lines_or;
 
 pub(super) const KIND: &str = "message";
 const NEGOTIATION: &str = "keys.auto";
@@ -82,20 +83,15 @@ impl Keys {
         );
         let has_secret = protection == Some(Protection::PrivateKey);
         let (topic, text) = match news {
-            KeyNews::SecretSet if has_secret => (
-                Topic::SecretSet,
-                format!(
-                    "{nick} has set a private message key. If the secret is a new one, say: \
-                 /msg *silc key msg {nick} set SECRET"
-                ),
-            ),
-            KeyNews::SecretSet => (
-                Topic::SecretSet,
-                format!(
-                    "{nick} has set a private message key. To read their messages, say: \
-                 /msg *silc key msg {nick} set SECRET"
-                ),
-            ),
+            KeyNews::SecretSet => {
+                let when = match has_secret {
+                    true => "If the secret is a new one",
+                    false => "To read their messages",
+                };
+                let command = format!("/msg *silc key msg {nick} set SECRET");
+                let text = format!("{nick} has set a private message key. {when}, say: {command}");
+                (Topic::SecretSet, text)
+            }
             KeyNews::Awaited => {
                 return cx.announce(&format!(
                     "Your messages to {nick} wait for up to two minutes: their client may be \
@@ -128,10 +124,9 @@ impl Keys {
     }
 
     pub(super) fn save_private_keys(&mut self, cx: &mut Cx) {
-        let peers: Vec<_> = self.private.keys().copied().collect();
-        peers
-            .into_iter()
-            .for_each(|peer| self.save_private_key(cx, peer));
+        for peer in Vec::from_iter(self.private.keys().copied()) {
+            self.save_private_key(cx, peer);
+        }
     }
 
     /// A key changes with the peer's role, and an agreed one with each message.
@@ -166,19 +161,13 @@ impl Keys {
         found: Result<PeerId, String>,
         new: &NewKey,
     ) -> Result<String, String> {
-        let NewKey {
-            secret,
-            cipher,
-            hmac,
-            responder,
-            ..
-        } = new;
+        let (secret, cipher, hmac) = (&new.secret, new.cipher, new.hmac);
         let key = match found {
             Ok(peer) => {
                 let (nick, key) = cx.identify(peer).ok_or(NO_KEY)?;
                 super::pin_partner(cx, peer, &nick, key)?;
                 let client = cx.upstream.client().ok_or(OFFLINE)?;
-                let shared = client.share_secret(peer, secret, *cipher, *hmac, *responder);
+                let shared = client.share_secret(peer, secret, cipher, hmac, new.responder);
                 shared.map_err(|error| format!("No key was set: {error}."))?;
                 self.save_private_key(cx, key);
                 self.close_topic(peer, Topic::SecretUnused);
@@ -187,11 +176,8 @@ impl Keys {
             // The key of someone who is not there goes by their pin.
             Err(error) => {
                 let key = cx.gateway.pin_for(nick).ok_or(error)?.fingerprint();
-                self.set_private_key(
-                    cx,
-                    key,
-                    PrivateKey::from_secret(secret, *cipher, *hmac, *responder),
-                );
+                let private = PrivateKey::from_secret(secret, cipher, hmac, new.responder);
+                self.set_private_key(cx, key, private);
                 key
             }
         };
@@ -260,17 +246,9 @@ impl Keys {
             })
         });
         keys.sort();
-        let lines: Vec<_> = keys
-            .iter()
-            .map(|(nick, key)| format!("{nick}: {key}"))
-            .collect();
-        match lines.is_empty() {
-            true => format!(
-                "No private message key is set for {}.",
-                nick.unwrap_or("anyone")
-            ),
-            false => lines.join("\n"),
-        }
+        let lines = keys.iter().map(|(nick, key)| format!("{nick}: {key}"));
+        let whom = nick.unwrap_or("anyone");
+        lines_or(lines, &format!("No private message key is set for {whom}."))
     }
 
     fn save_private_key(&mut self, cx: &mut Cx, peer: Fingerprint) {

@@ -188,14 +188,11 @@ impl Step<'_> {
     /// answer the login's next step.
     pub(crate) fn secured(&mut self, key: Fingerprint) {
         self.life.phase = Phase::LoggingIn;
-        let Server {
-            address,
-            fingerprint,
-        } = self.life.server(self.saved);
-        if fingerprint.is_none() && address != BUILT_IN {
-            let text = format!("Pinned the key of {address} on first use: {key}");
+        let server = self.life.server(self.saved);
+        if server.fingerprint.is_none() && server.address != BUILT_IN {
+            let text = format!("Pinned the key of {} on first use: {key}", server.address);
             self.actions.push(Action::News(text));
-            self.pin(address, key);
+            self.pin(server.address, key);
         }
         // Resuming a session that is not detached harms silcd, so a record is tried only once.
         self.life.spent = self.saved.set_resume(None);

@@ -28,9 +28,7 @@ impl Step<'_> {
         let entries = others.chain((!works).then_some((&*address, today)));
         let text = Vec::from_iter(entries.map(|(address, day)| format!("{address}={day}")));
         let text = Some(text.join(" ")).filter(|text| !text.is_empty());
-        if text.as_deref() != self.saved.preference(UNRESUMABLE) {
-            self.saved.set_preference(UNRESUMABLE, text);
-        }
+        self.saved.set_preference(UNRESUMABLE, text);
     }
 
     pub(super) fn can_resume(&self) -> bool {

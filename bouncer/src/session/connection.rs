@@ -70,14 +70,8 @@ impl Session {
 
     /// The key that the server has proved on the present connection.
     pub(super) fn server_key(&self) -> Option<Fingerprint> {
-        Some(
-            self.cx
-                .upstream
-                .view()?
-                .link_info()?
-                .server_key
-                .fingerprint(),
-        )
+        let link = self.cx.upstream.view()?.link_info()?;
+        Some(link.server_key.fingerprint())
     }
 
     pub(crate) fn status(&self) -> SessionStatus {

@@ -4,7 +4,7 @@
 use silc::Event;
 use translate::{Change, Output};
 
-use super::{Features, Session};
+use super::Session;
 use crate::attached::{DeviceId, Seq};
 use crate::saved::Write;
 
@@ -36,15 +36,7 @@ impl Session {
     }
 
     fn event(&mut self, event: Event) {
-        let (
-            Features {
-                keys,
-                transfers,
-                presence,
-                ..
-            },
-            cx,
-        ) = (&mut self.features, &mut self.cx);
+        let (features, cx) = (&mut self.features, &mut self.cx);
         match event {
             Event::Reply { id, result } => match cx.callbacks.replies.take(id) {
                 Some(then) => then(self, result),
@@ -62,30 +54,24 @@ impl Session {
                 self.steer(|step| step.closed(reason));
             }
             Event::Message { .. } => {
-                if let Some(event) = keys.check_signature(cx, event) {
+                if let Some(event) = features.keys.check_signature(cx, event) {
                     cx.shared.counters.messages_in.add(1);
                     self.translate(event);
                 }
             }
-            Event::FileOffer { from, offer } => match keys.contact(cx, from, false) {
-                Ok(from) => transfers.offered(cx, from, offer),
+            Event::FileOffer { from, offer } => match features.keys.contact(cx, from, false) {
+                Ok(from) => features.transfers.offered(cx, from, offer),
                 Err(reason) => cx.news(format!("Ignored the offer of a file. {reason}")),
             },
-            Event::AttributesRequested { query, .. } => presence.answer(cx, query),
+            Event::AttributesRequested { query, .. } => features.presence.answer(cx, query),
             _ => self.translate(event),
         }
     }
 
     /// Gives an event to the gateway, with what the features have to say of it.
     fn translate(&mut self, event: Event) {
-        let (
-            Features {
-                keys, attachments, ..
-            },
-            cx,
-        ) = (&mut self.features, &mut self.cx);
-        let flags = keys.inspect(cx, &event);
-        attachments.show(cx, event, flags);
+        let flags = self.features.keys.inspect(&mut self.cx, &event);
+        self.features.attachments.show(&mut self.cx, event, flags);
         self.drain_gateway();
     }
 

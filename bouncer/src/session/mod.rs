@@ -150,17 +150,11 @@ impl Session {
     }
 
     fn save_marks(&mut self) {
-        let Cx {
-            devices,
-            saved,
-            store,
-            ..
-        } = &mut self.cx;
-        devices.save_cursors(saved);
-        saved
-            .take_marks()
-            .into_iter()
-            .for_each(|mark| store.mark(mark));
+        let cx = &mut self.cx;
+        cx.devices.save_cursors(&mut cx.saved);
+        for mark in cx.saved.take_marks() {
+            cx.store.mark(mark);
+        }
     }
 
     /// Stores what this turn has produced. If that fails, chat goes on and users are told.
@@ -179,16 +173,13 @@ impl Session {
             tokio::task::yield_now().await;
             committed = cx.store.commit().await;
         }
-        let Written {
-            refused,
-            failure,
-            unsaved,
-        } = written.map(|it| *it).unwrap_or_default();
-        for error in refused {
+        let written = written.map(|it| *it).unwrap_or_default();
+        for error in written.refused {
             cx.announce(&format!("A setting was not saved: {error}."));
         }
-        let failure = failure.or(committed.err());
-        if !cx.saved.stored(unsaved, failure.is_some(), cx.now.instant) {
+        let failure = written.failure.or(committed.err());
+        let is_failing = failure.is_some();
+        if !cx.saved.stored(written.unsaved, is_failing, cx.now.instant) {
             return;
         }
         let text = match &failure {
@@ -198,10 +189,7 @@ impl Session {
             }
         };
         cx.announce(&text);
-        match (
-            cx.shared.store_failing.swap(failure.is_some(), Relaxed),
-            failure,
-        ) {
+        match (cx.shared.store_failing.swap(is_failing, Relaxed), failure) {
             (false, Some(_)) => cx.shared.journal.warn("store", &text),
             (true, None) => cx.shared.journal.info("store", &text),
             _ => {}

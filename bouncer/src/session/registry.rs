@@ -4,11 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dashmap::DashMap;
-use store::{Network, NetworkId, UserId};
+use store::{Network, NetworkId, Store, UserId};
 
 use super::{Handle, Session};
 use crate::shared::Shared;
-use crate::storage::{SessionStore, Storage};
+use crate::storage::SessionStore;
 use crate::{NetworkStatus, ServerEntry};
 
 const RESTART_AFTER: Duration = Duration::from_secs(30);
@@ -16,7 +16,7 @@ const RESTART_AFTER: Duration = Duration::from_secs(30);
 pub(crate) struct Registry {
     sessions: DashMap<UserId, Vec<Handle>>,
     pub(super) shared: Arc<Shared>,
-    storage: Arc<Storage>,
+    store: Store,
 }
 
 /// A session's entry in the registry. It goes when the session's task does, however that ends.
@@ -27,12 +27,11 @@ struct Registration {
 }
 
 impl Registry {
-    pub(crate) fn new(shared: Arc<Shared>, storage: Arc<Storage>) -> Self {
-        let sessions = DashMap::new();
+    pub(crate) fn new(shared: Arc<Shared>, store: Store) -> Self {
         Self {
-            sessions,
+            sessions: DashMap::new(),
             shared,
-            storage,
+            store,
         }
     }
 
@@ -97,9 +96,10 @@ impl Registry {
         tokio::spawn(async move {
             // Taken whole, so that a panic drops it while unwinding.
             let entry = entry;
-            let store = SessionStore::new(entry.registry.storage.clone(), user, network);
+            let Registry { store, shared, .. } = &*entry.registry;
+            let store = SessionStore::new(store.clone(), shared.work.clone(), user, network);
             match Box::pin(Session::load(&entry.registry, &entry.handle, store)).await {
-                Ok(Some(mut session)) if entry.registry.shared.is_running() => {
+                Ok(Some(mut session)) if shared.is_running() => {
                     session.run(&mut mailbox, &mut stop).await
                 }
                 Ok(_) => {}

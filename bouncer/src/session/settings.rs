@@ -8,11 +8,11 @@ use translate::{Gateway, Remembered, Settings};
 
 use super::{Features, Handle, Registry, Session};
 use crate::cx::{Cx, MAX_MESSAGES};
-use crate::keys::Keys;
+use crate::keys::{Keys, pinned_nicks};
 use crate::lifecycle::Leave;
 use crate::saved::Saved;
 use crate::shared::Shared;
-use crate::storage::{Loaded, SessionStore};
+use crate::storage::SessionStore;
 
 impl Session {
     /// `None` if the user or network is gone or disabled.
@@ -24,17 +24,12 @@ impl Session {
         let Some(loaded) = store.load().await.map_err(|error| error.to_string())? else {
             return Ok(None);
         };
-        let Loaded {
-            saved,
-            channels,
-            pins,
-            secrets,
-        } = *loaded;
-        let (shared, name) = (&registry.shared, |error| {
-            format!("{}: {error}", saved.subject())
-        });
-        let mut gateway = gateway(shared, &saved, &channels).map_err(name)?;
-        let mut keys = Keys::load((pins, &saved), &secrets, &mut gateway).map_err(name)?;
+        let saved = loaded.saved;
+        let shared = &registry.shared;
+        let name = |error| format!("{}: {error}", saved.subject());
+        let mut gateway = gateway(shared, &saved, &loaded.channels).map_err(name)?;
+        gateway.keep_pins(pinned_nicks(loaded.pins), saved.preferences());
+        let mut keys = Keys::load(&loaded.secrets).map_err(name)?;
         let mut cx = Cx::new(shared.clone(), gateway, (saved, store), handle.mailbox());
         keys.allow_for_restore(&mut cx);
         Ok(Some(Box::new(Self {
@@ -85,13 +80,9 @@ impl Session {
                 }
             });
             // At once, past the queue, so that a login that starts below has the new nick.
-            let Cx {
-                gateway,
-                upstream,
-                now,
-                ..
-            } = &mut self.cx;
-            gateway.command(upstream.client(), ticket, Default::default(), &nick, *now);
+            let (cx, caps) = (&mut self.cx, Default::default());
+            cx.gateway
+                .command(cx.upstream.client(), ticket, caps, &nick, cx.now);
         }
         if has_new_key {
             self.steer(|step| step.start_over());

@@ -126,11 +126,6 @@ impl Transfers {
         Some(transfer)
     }
 
-    fn transfer_mut(&mut self, number: u64) -> Option<&mut Transfer> {
-        let mut transfers = self.running.iter_mut();
-        transfers.find(|transfer| transfer.number == number)
-    }
-
     /// Ends every transfer, and tells the user of each.
     pub(crate) fn abandon(&mut self, cx: &mut Cx, reason: &str) {
         for transfer in std::mem::take(&mut self.running) {

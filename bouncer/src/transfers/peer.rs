@@ -10,7 +10,7 @@ use super::offers::PendingOffer;
 use super::stream::{self, Failure, Meter};
 use super::{Direction, Job, Transfers};
 use crate::cx::{Contact, Cx};
-use crate::direct::{Connection, DirectError, Listener, Parties};
+use crate::direct::{Connection, DirectError, Listener, Parties, tcp_offer};
 use crate::shelf::File;
 
 /// How long our offer stands. The peer's user may be away.
@@ -67,21 +67,12 @@ impl Transfers {
         offer: PendingOffer,
         then: impl FnOnce(&mut Self, &mut Cx, File) + Send + 'static,
     ) -> Result<u64, String> {
-        let PendingOffer {
-            number,
-            from,
-            address,
-            ..
-        } = offer;
+        let (number, from, address) = (offer.number, offer.from, offer.address);
         let (nick, parties) = (from.nick.clone(), cx.parties(from.key));
         let work = async move |job: Job| {
             let connection = match address {
                 Some((host, port)) => {
-                    let offer = Offer {
-                        host: Some(host),
-                        port,
-                        udp: false,
-                    };
+                    let offer = tcp_offer(host, port);
                     let dialled = job.shared.direct.dial(&offer, parties).await;
                     dialled.map_err(|error| match error {
                         DirectError::Forbidden(_) | DirectError::Connect(_) => {
@@ -185,8 +176,8 @@ impl Job {
     async fn call(&self, contact: &Contact, parties: Parties) -> Result<Connection, Failure> {
         let ((asker, answer), number, to) = (oneshot::channel(), self.number, contact.clone());
         self.with_peer(contact, move |transfers, cx, peer| {
-            let transfer = transfers.transfer_mut(number).ok_or("it was closed")?;
-            transfer.wants_address = Some((to, asker));
+            let transfer = transfers.running.iter_mut().find(|it| it.number == number);
+            transfer.ok_or("it was closed")?.wants_address = Some((to, asker));
             send_offer(cx, peer, &Offer::default())
         })
         .await?;

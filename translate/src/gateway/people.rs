@@ -117,23 +117,12 @@ impl Gateway {
 
     pub(super) fn finish_userhost(&mut self, client: Option<&Client>, nicks: &[String]) {
         let present = nicks.iter().filter_map(|nick| self.present(client, nick));
-        let words = present.map(
-            |Person {
-                 nick,
-                 user,
-                 host,
-                 modes,
-                 ..
-             }| {
-                let operator = if modes.intersects(UserModes::OPERATORS) {
-                    "*"
-                } else {
-                    ""
-                };
-                let away = away_reason(modes).map_or('+', |_| '-');
-                format!("{nick}{operator}={away}{user}@{host}")
-            },
-        );
+        let words = present.map(|it| {
+            let is_operator = it.modes.intersects(UserModes::OPERATORS);
+            let operator = if is_operator { "*" } else { "" };
+            let away = away_reason(it.modes).map_or('+', |_| '-');
+            format!("{}{operator}={away}{}@{}", it.nick, it.user, it.host)
+        });
         let start = self.numeric(RPL_USERHOST);
         let packed = pack(words, ' ', room_after(&start));
         self.reply_line(start.text(packed.into_iter().next().unwrap_or_default()));

@@ -2,6 +2,7 @@
 
 use super::{Answer, Invocation, Words, sentence, text};
 use crate::session::AUTO_AWAY;
+use crate::voice::lines_or;
 use crate::{LoginError, Operation, Password};
 
 pub(super) fn password(call: &mut Invocation, mut words: Words) -> Answer {
@@ -24,10 +25,8 @@ pub(super) fn password(call: &mut Invocation, mut words: Words) -> Answer {
 
 pub(super) fn certificates(call: &mut Invocation, words: Words) -> Answer {
     words.end()?;
-    match call.cx().saved.user.certificates.as_slice() {
-        [] => text("No certificate logs you in."),
-        known => text(known.join("\n")),
-    }
+    let known = call.cx().saved.user.certificates.clone();
+    text(lines_or(known, "No certificate logs you in."))
 }
 
 pub(super) fn add_certificate(call: &mut Invocation, mut words: Words) -> Answer {
@@ -65,12 +64,8 @@ pub(super) fn devices(call: &mut Invocation, words: Words) -> Answer {
         true => format!("{name} (attached)"),
         false => name.to_owned(),
     };
-    let lines: Vec<_> = cx.saved.cursors().keys().map(line).collect();
-    text(if lines.is_empty() {
-        "No device is replayed anything.".to_owned()
-    } else {
-        lines.join("\n")
-    })
+    let lines = cx.saved.cursors().keys().map(line);
+    text(lines_or(lines, "No device is replayed anything."))
 }
 
 pub(super) fn forget_device(call: &mut Invocation, words: Words) -> Answer {

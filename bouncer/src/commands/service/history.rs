@@ -8,6 +8,7 @@ use crate::Operation;
 use crate::commands::conversations::Conversations;
 use crate::cx::Cx;
 use crate::records::{describe, record_of};
+use crate::voice::lines_or;
 
 const DEFAULT_LINES: usize = 20;
 const MAX_LINES: usize = 1000;
@@ -25,24 +26,22 @@ pub(super) fn channel(call: &mut Invocation, mut words: Words) -> Answer {
         .map(str::to_ascii_lowercase)
         .collect::<Vec<_>>()
         .join(" ");
-    match action.as_str() {
-        "hide" | "show" if call.cx().set_hidden(name, action == "hide") => {}
-        "hide" | "show" => return Err(format!("You are not on {name}.").into()),
-        "history on" => call
-            .cx()
-            .saved
-            .update_channel(name, |channel| channel.history_off = false),
-        "history off" => call
-            .cx()
-            .saved
-            .update_channel(name, |channel| channel.history_off = true),
-        _ => return Err(Refusal::Usage),
-    }
+    let cx = call.cx();
     text(match action.as_str() {
+        "hide" | "show" if !cx.set_hidden(name, action == "hide") => {
+            return Err(format!("You are not on {name}.").into());
+        }
         "hide" => format!("{name} is hidden. You are still on it; join it to see it again."),
         "show" => format!("{name} is shown."),
-        "history on" => format!("History is on for {name}."),
-        _ => format!("History is off for {name}. To delete what is kept: history delete {name}"),
+        "history on" => {
+            cx.saved.update_channel(name, |it| it.history_off = false);
+            format!("History is on for {name}.")
+        }
+        "history off" => {
+            cx.saved.update_channel(name, |it| it.history_off = true);
+            format!("History is off for {name}. To delete what is kept: history delete {name}")
+        }
+        _ => return Err(Refusal::Usage),
     })
 }
 
@@ -58,12 +57,8 @@ fn channels(cx: &Cx) -> Answer {
             .filter(|note| note.0)
             .fold(channel.name.clone(), |line, note| line + note.1)
     };
-    let lines: Vec<_> = cx.saved.channels().map(line).collect();
-    text(if lines.is_empty() {
-        "You are on no channel.".to_owned()
-    } else {
-        lines.join("\n")
-    })
+    let lines = cx.saved.channels().map(line);
+    text(lines_or(lines, "You are on no channel."))
 }
 
 pub(super) fn show(call: &mut Invocation, words: Words) -> Answer {
@@ -116,25 +111,13 @@ pub(super) fn search(call: &mut Invocation, words: Words) -> Answer {
     })
 }
 
-pub(super) fn on(call: &mut Invocation, words: Words) -> Answer {
+pub(super) fn switch(call: &mut Invocation, words: Words, history: bool) -> Answer {
     words.end()?;
-    if !call.cx().shared.config.history.enabled {
+    if history && !call.cx().shared.config.history.enabled {
         return Err("The operator has turned history off for everyone (history.enabled).".into());
     }
     let user = call.user();
-    call.execute(Operation::SetHistory {
-        user,
-        history: true,
-    })
-}
-
-pub(super) fn off(call: &mut Invocation, words: Words) -> Answer {
-    words.end()?;
-    let user = call.user();
-    call.execute(Operation::SetHistory {
-        user,
-        history: false,
-    })
+    call.execute(Operation::SetHistory { user, history })
 }
 
 pub(super) fn delete(call: &mut Invocation, words: Words) -> Answer {

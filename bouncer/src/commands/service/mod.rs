@@ -19,7 +19,7 @@ pub(super) use self::files::with_contact;
 use self::table::COMMANDS;
 use super::Invocation;
 use crate::cx::Cx;
-use crate::voice::{SERVICE, SERVICE_SOURCE, fail};
+use crate::voice::{SERVICE, SERVICE_SOURCE, fail, lines_or};
 use crate::words::{Refusal, Words};
 use crate::{Operation, Outcome};
 
@@ -133,23 +133,14 @@ fn help_on(topic: &str) -> String {
     let rows = COMMANDS
         .iter()
         .filter(|command| Words::new(command.name).after(topic).is_some());
-    let lines: Vec<_> = rows.map(Command::line).collect();
-    if lines.is_empty() {
-        format!("There is no command {topic:?}. Try: help")
-    } else {
-        lines.join("\n")
-    }
+    let none = format!("There is no command {topic:?}. Try: help");
+    lines_or(rows.map(Command::line), &none)
 }
 
 impl Command {
     fn line(&self) -> String {
-        let Self {
-            name,
-            arguments,
-            about,
-            ..
-        } = self;
-        format!("{} - {about}", format!("{name} {arguments}").trim_end())
+        let usage = format!("{} {}", self.name, self.arguments);
+        format!("{} - {}", usage.trim_end(), self.about)
     }
 }
 

@@ -44,8 +44,8 @@ pub(super) const COMMANDS: &[Command] = commands! {
 
     scoped "channel" "[#CHANNEL hide|show|history on|history off]" "list your channels, hide one without leaving it, or keep it out of the scrollback" => history::channel;
     scoped "history" "[#CHANNEL|NICK] [COUNT]" "show the last lines of the scrollback" => history::show;
-    anywhere "history on" "" "keep your scrollback, on every network" => history::on;
-    anywhere "history off" "" "keep no more scrollback, on any network" => history::off;
+    anywhere "history on" "" "keep your scrollback, on every network" => |call, words| history::switch(call, words, true);
+    anywhere "history off" "" "keep no more scrollback, on any network" => |call, words| history::switch(call, words, false);
     scoped "history delete" "#CHANNEL|NICK|*" "delete the scrollback of a conversation, or of this network" => history::delete;
     scoped "search" "[in:#CHANNEL] [from:NICK] [after:DATE] [before:DATE] [WORDS]" "search the scrollback" => history::search;
     scoped "export" "[#CHANNEL|NICK] [-json]" "get a link to the scrollback as a file" => files::export;
