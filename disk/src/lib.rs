@@ -15,6 +15,17 @@ pub fn sync_dir(path: &Path) -> io::Result<()> {
     File::open(path)?.sync_all()
 }
 
+/// Whether the file system under a path has next to no room left. False if it does not tell.
+pub fn is_full(path: &Path) -> bool {
+    const LITTLE: u64 = 256 << 10;
+    // The blocks that are kept for root are room for root.
+    let is_root = rustix::process::geteuid().is_root();
+    rustix::fs::statvfs(path).is_ok_and(|it| {
+        let free = if is_root { it.f_bfree } else { it.f_bavail };
+        it.f_blocks > 0 && free.saturating_mul(it.f_frsize) < LITTLE
+    })
+}
+
 /// Opens a file for writing, and creates it if it is missing.
 pub fn open(path: &Path) -> io::Result<File> {
     let mut options = File::options();

@@ -149,10 +149,15 @@ impl Queue {
         (self.writing.insert(batch).clone(), self.queued)
     }
 
-    pub(crate) fn written(&mut self, last: i64) {
+    /// A full disk now and then takes a write, into the log's old pages. That ends no outage, or
+    /// people would be told of a new one every few messages.
+    pub(crate) fn written(&mut self, last: i64, is_disk_full: impl FnOnce() -> bool) {
         self.committed = last;
         if let (Some(_), Some(room)) = (self.writing.take(), &mut self.room) {
             *room -= COMMIT_OVERHEAD;
+        }
+        if self.failure() == Some(Error::Full) && is_disk_full() {
+            return self.fail(Error::Full);
         }
         // A task whose entry was just lost has yet to hear so: the failure stands one round more.
         if self
@@ -256,7 +261,7 @@ mod tests {
         let (_, last) = queue.take_batch();
         add(&mut queue, QUIET, 1);
         assert_eq!(queue.unwritten(QUIET).len(), 2);
-        queue.written(last);
+        queue.written(last, || false);
         add(&mut queue, QUIET, 1);
         let seqs = Vec::from_iter(queue.unwritten(QUIET).iter().map(|stored| stored.seq));
         assert_eq!((queue.failure(), seqs), (None, vec![2]));
@@ -273,5 +278,17 @@ mod tests {
         assert!(queue.is_held_back(LOUD) && !queue.is_held_back(QUIET));
         queue.next_round();
         assert!(!queue.is_held_back(LOUD));
+    }
+
+    #[test]
+    fn write_that_fits_on_a_full_disk_ends_no_outage() {
+        let mut queue = queue();
+        queue.fail(Error::Full);
+        for (is_full, failure) in [(true, Some(Error::Full)), (false, None)] {
+            queue.append(QUIET, [Entry::default()]);
+            let (batch, last) = queue.take_batch();
+            queue.written(last, || is_full);
+            assert_eq!((batch.len(), queue.failure()), (1, failure));
+        }
     }
 }

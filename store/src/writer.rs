@@ -161,7 +161,7 @@ impl Writer {
         if !queue.is_behind() {
             // What was queued last may have gone with its network.
             let last = queue.queued;
-            queue.written(last);
+            queue.written(last, || false);
             return Ok(());
         }
         let (batch, last) = queue.take_batch();
@@ -176,7 +176,12 @@ impl Writer {
             drop(batch);
             self.queue().fail(error.clone());
         } else {
-            self.queue().written(last);
+            let is_disk_full = || {
+                connection
+                    .path()
+                    .is_some_and(|it| disk::is_full(it.as_ref()))
+            };
+            self.queue().written(last, is_disk_full);
             let bytes = batch.iter().map(|queued| queued.entry.size()).sum();
             self.backlog.add(batch.len(), bytes);
         }

@@ -156,11 +156,11 @@ fn count_in_memory(pid: u32, pieces: &[&str]) -> usize {
             .map_while(|it| u64::from_str_radix(it, 16).ok());
         let (start, end) = bounds.next().zip(bounds.next()).expect("a range");
         let mut bytes = vec![0; (end - start) as usize];
-        if memory.read_exact_at(&mut bytes, start).is_ok() {
-            // Most of it is untouched, and slow to search in a debug build.
-            let used = Vec::from_iter(bytes.chunks(4096).filter(|it| **it != [0; 4096])).concat();
-            missing.retain(|piece| memchr::memmem::find(&used, piece.as_bytes()).is_none());
-        }
+        // The range may have shrunk meanwhile; its start is still read.
+        _ = memory.read_exact_at(&mut bytes, start);
+        // Most of it is untouched, and slow to search in a debug build.
+        let used = Vec::from_iter(bytes.chunks(4096).filter(|it| **it != [0; 4096])).concat();
+        missing.retain(|piece| memchr::memmem::find(&used, piece.as_bytes()).is_none());
     }
     pieces.len() - missing.len()
 }

@@ -58,15 +58,19 @@ fn device_that_asks_and_never_reads_is_dropped() {
 fn devices_that_never_read_share_one_users_memory() {
     let (mut ward, mut me, _) = start();
     let devices = Vec::from_iter((0..30).map(|n| ward.bouncer.device(&format!("me@{n}"), "")));
-    ward.endure(|_| {
+    ward.endure(|bouncer| {
         // Each is within its own limit, after what the kernel takes. Together they pass the cap.
         for (number, device) in devices.iter().enumerate() {
-            let commands = "SILC help\n".repeat(1200) + &format!("PRIVMSG #c :asked {number}\n");
-            device
-                .socket()
-                .write_all(commands.as_bytes())
-                .expect("an open socket");
-            me.expect(&format!("PRIVMSG #c :asked {number}"));
+            let last = format!("PRIVMSG #c :asked {number}");
+            let commands = "SILC help\n".repeat(1200) + &last + "\n";
+            let sent = device.socket().write_all(commands.as_bytes());
+            sent.expect("an open socket");
+            wait_for("the device to finish asking, or to be dropped", || {
+                let status = bouncer.status()["users"].to_string();
+                let is_dropped = !status.contains(&format!("\"name\":\"{number}\""));
+                me.fence();
+                (is_dropped || !me.seen().matching(&last).is_empty()).then_some(())
+            });
         }
     });
     me.ask("SILC help").one("PRIVMSG me :Commands*");
@@ -88,7 +92,10 @@ fn device_that_talks_nonsense_stays_attached() {
         Vec::from_iter(WORDS.split(' ')),
     );
     let (mut text, rng) = (Vec::new(), &mut StdRng::seed_from_u64(0));
-    for _ in 0..8000 {
+    for number in 0..8000 {
+        if number % 500 == 0 {
+            text.extend(b"PING :on\n");
+        }
         let count = rng.random_range(0..5);
         let line = verbs
             .choose(rng)
@@ -101,6 +108,8 @@ fn device_that_talks_nonsense_stays_attached() {
     ward.endure(|_| {
         thread::scope(|scope| {
             scope.spawn(|| socket.write_all(&[&text, &b"PING :over\n"[..]].concat()));
+            // Step by step, since the patience of one wait is too short for a busy machine.
+            (0..8000 / 500).for_each(|_| drop(me.expect("PONG *on")));
             me.expect("PONG *over");
         });
     });
