@@ -28,7 +28,6 @@ impl Party {
         config.offload = style & 1 == 0;
         config.answer_attributes = style & 2 != 0;
         config.passphrase = (style & 4 != 0).then(|| "a".into());
-        config.prefer_passphrase = style & 8 != 0;
         config.server_key = (style == 255).then(|| KEYS[0].public().fingerprint());
         let mut link = LinkConfig::new(KEYS[3].clone());
         // The smallest, since every run begins with an exchange.
