@@ -1,11 +1,12 @@
 //! What one user or stranger can do to use up something that all share. Each ends by itself.
 
 use std::io::{Read, Write};
-use std::net::{Ipv4Addr, TcpStream};
+use std::net::{Ipv4Addr, SocketAddrV4, TcpStream};
 use std::thread::sleep;
 use std::time::Duration;
 
 use anyhow::Result;
+use socket2::{Domain, Socket, Type};
 
 use crate::contender::Contender;
 use crate::contender::silcbnc::Silcbnc;
@@ -15,6 +16,9 @@ use crate::workloads::CAPS;
 
 /// How long idle connections are held, which is long enough to be measured.
 const HOLD: Duration = Duration::from_secs(3);
+/// The address of the quiet users, and another on loopback.
+const OURS: Ipv4Addr = Ipv4Addr::LOCALHOST;
+const ANOTHER: Ipv4Addr = Ipv4Addr::new(127, 0, 0, 2);
 
 pub(super) struct Abuser {
     pub(super) name: &'static str,
@@ -29,7 +33,7 @@ pub(super) const ABUSERS: [Abuser; 8] = [
     abuser("30 devices that ask and never read", never_read),
     abuser("200 wrong logins at once, as a quiet user", guess),
     abuser("8 key rotations at once", rotate),
-    abuser("1,000 signed lines", sign),
+    abuser("5 times 200 signed lines", sign),
     abuser("2,048 idle connections to the server", crowd_the_server),
     Abuser {
         open_files: Some(1024),
@@ -84,7 +88,7 @@ fn never_read(bouncer: &Silcbnc) -> Result<()> {
 }
 
 fn guess(bouncer: &Silcbnc) -> Result<()> {
-    let mut sockets = connect(bouncer.port, 200)?;
+    let mut sockets = connect(OURS, bouncer.port, 200)?;
     for (number, socket) in sockets.iter_mut().enumerate() {
         socket.write_all(format!("PASS {number}\r\nNICK u1\r\nUSER u1 0 * :u1\r\n").as_bytes())?;
     }
@@ -104,20 +108,21 @@ fn rotate(bouncer: &Silcbnc) -> Result<()> {
 
 fn sign(bouncer: &Silcbnc) -> Result<()> {
     let mut device = bouncer.device(2, "a", "echo-message")?;
-    let lines = "PRIVMSG #loud :signed\r\n".repeat(1000);
-    let lines = format!("SILC sign on\r\n{lines}PRIVMSG #loud :done");
-    device.pour(&lines, |it| it.expect(" :done").map(drop))
+    device.send("SILC sign on")?;
+    // More at once would pass `limits.pending_commands`.
+    let lines = "PRIVMSG #loud :signed\r\n".repeat(199) + "PRIVMSG #loud :done";
+    (0..5).try_for_each(|_| device.pour(&lines, |it| it.expect("done").map(drop)))
 }
 
 fn crowd_the_server(bouncer: &Silcbnc) -> Result<()> {
-    let _idle = connect(bouncer.server.port, 2048)?;
+    let _idle = connect(OURS, bouncer.server.port, 2048)?;
     reconnect(bouncer)
 }
 
 fn use_up_files(bouncer: &Silcbnc) -> Result<()> {
     let _idle = [
-        connect(bouncer.port, 1200)?,
-        connect(bouncer.server.port, 1200)?,
+        connect(ANOTHER, bouncer.port, 1200)?,
+        connect(ANOTHER, bouncer.server.port, 1200)?,
     ];
     reconnect(bouncer)
 }
@@ -127,12 +132,17 @@ fn reconnect(bouncer: &Silcbnc) -> Result<()> {
     let mut device = bouncer.device(2, "a", "")?;
     device.fence()?;
     device.send("SILC reconnect")?;
-    device.expect(" 366 ")?;
+    device.expect("Connected to")?;
     sleep(HOLD);
     Ok(())
 }
 
-fn connect(port: u16, count: usize) -> Result<Vec<TcpStream>> {
-    let connect = |_| Ok(TcpStream::connect((Ipv4Addr::LOCALHOST, port))?);
+fn connect(from: Ipv4Addr, port: u16, count: usize) -> Result<Vec<TcpStream>> {
+    let connect = |_| {
+        let socket = Socket::new(Domain::IPV4, Type::STREAM, None)?;
+        socket.bind(&SocketAddrV4::new(from, 0).into())?;
+        socket.connect(&SocketAddrV4::new(OURS, port).into())?;
+        Ok(socket.into())
+    };
     (0..count).map(connect).collect()
 }
