@@ -185,8 +185,9 @@ fn channel_keys_work() {
     );
     talk.me.order("key channel #c change", "use key 2");
     talk.me.restart();
-    talk.she_says("/msg -channel c", "under two?");
+    // Ours first: where we had to join again, that shows that she knows of it.
     talk.we_say("#c", "under two!");
+    talk.she_says("/msg -channel c", "under two?");
 }
 
 fn signatures_verify() {
@@ -213,8 +214,8 @@ fn signatures_verify() {
     talk.carol.enter("y");
     talk.me.order("sign on", "Signing is on");
     talk.me.restart();
-    assert_eq!(signed_by_her(&mut talk, "-channel c", "b"), "[verified] b");
     assert!(talk.we_say("#c", "on the channel").contains("[S]"));
+    assert_eq!(signed_by_her(&mut talk, "-channel c", "b"), "[verified] b");
     assert!(talk.we_say("carol", "in private").contains("[S]"));
     assert_eq!(signed_by_her(&mut talk, "me", "c"), "[verified] c");
 }

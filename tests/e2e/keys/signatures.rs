@@ -67,6 +67,9 @@ fn only_a_pinned_key_verifies_and_text_cannot_pass_for_it() {
         &key_pair("bob").public().fingerprint().to_string(),
     );
     me.restart();
+    // Where we had to join again, this shows that bob knows of it.
+    me.say("#c", "back");
+    bob.expect("message me c :back");
     assert_eq!(
         hear(&mut me, "b", MessageFlags::SIGNED),
         "verified [verified] b"

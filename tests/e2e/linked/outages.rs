@@ -72,6 +72,10 @@ fn resume_that_the_server_kills_is_followed_by_a_fresh_login() {
     bouncer.expect_log("*Connected to*");
     // On no channel, it hears nothing of this until its next keepalive.
     server.relink();
+    let far = Peer::connect(server.port(), "gus");
+    wait_for("the router to learn of the session", || {
+        far.request(|client| client.identify("me")).ok()
+    });
     bouncer.restart();
     bouncer.expect_log("*ended the session that it resumed*");
     let mut scene = Scene::around(server, bouncer, "");
