@@ -44,6 +44,10 @@ pub struct Server {
     stopped: watch::Receiver<bool>,
 }
 
+// Callers may rely on these. The locks inside do not poison, and so do not give them by themselves.
+impl std::panic::UnwindSafe for Server {}
+impl std::panic::RefUnwindSafe for Server {}
+
 impl Server {
     /// Listens, and serves in the background. The key and the saved state are in `server/` under
     /// `data_dir`; the first start makes the key, which can take seconds.
