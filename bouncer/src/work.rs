@@ -65,7 +65,7 @@ impl Workers {
             handshakes: Lane::new(cores),
             messages: Lane::new(cores.max(2)),
             key_pairs: Lane::new((cores / 2).clamp(1, 4)),
-            store: Lane::new(4),
+            store: Lane::new(cores.clamp(2, 4)),
             history: Lane::new(cores.clamp(2, 4)),
             bulk: Lane::new(cores.clamp(2, 4)),
             upkeep: Lane::new(2),
