@@ -24,7 +24,7 @@ pub use error::Error;
 pub use files::{Direct, Files};
 pub use listeners::{Admin, Irc, Subnet, Tls};
 pub use sections::{Crypto, History, Limits, Log, LogFormat, LogLevel};
-pub use server::{Operator, OperatorKey, Server};
+pub use server::{Holding, Operator, OperatorKey, Server};
 pub use setting::Passphrase;
 pub use setup::{IrcName, Setup, WebOrigin};
 pub use text::decode;

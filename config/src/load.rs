@@ -156,7 +156,7 @@ impl Loader {
     }
 
     fn finish(mut self) -> Result<Setup, Error> {
-        match self.setup.config.check() {
+        match self.setup.check() {
             Ok(()) => Ok(self.setup),
             Err((key, reason)) => Err(self
                 .places

@@ -40,6 +40,44 @@ section! {
     }
 }
 
+/// What the built-in server keeps for clients that ask it to hold their messages.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Holding {
+    /// `server.hold_size`: the most bytes for one session. With `None`, nothing is held.
+    pub size: Option<u64>,
+    /// `server.hold_total`: the most bytes for all sessions together.
+    pub total: u64,
+    /// `server.link_grace`: how long a session outlasts a dropped link.
+    pub link_grace: Duration,
+}
+
+impl Default for Holding {
+    fn default() -> Self {
+        Self {
+            size: Some(16 << 20),
+            total: 512 << 20,
+            link_grace: Duration::from_secs(300),
+        }
+    }
+}
+
+impl Section for Holding {
+    fn check(&self) -> Result<(), Refusal> {
+        match self.size {
+            Some(size) if size < 256 << 10 => Err((
+                "server.hold_size",
+                r#"expected at least 256 KiB, or "off""#.to_owned(),
+            )),
+            Some(size) if size > self.total => Err((
+                "server.hold_total",
+                "expected at least as much as server.hold_size".to_owned(),
+            )),
+            _ => Ok(()),
+        }
+    }
+}
+
 /// An operator of the server, written `name:passphrase`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Operator {

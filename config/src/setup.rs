@@ -1,8 +1,8 @@
 //! The whole configuration, with the keys that [`Config`] has no field for.
 
-use crate::Config;
 use crate::pasted::{self, Address};
-use crate::setting::{Scalar, Setting, Value};
+use crate::setting::{Refusal, Scalar, Section, Setting, Value};
+use crate::{Config, Holding};
 
 /// Everything that the file and the environment say.
 ///
@@ -20,6 +20,8 @@ pub struct Setup {
     pub file_origins: Vec<WebOrigin>,
     /// `server.client_keys`: the fingerprints of the keys that may connect to the built-in server.
     pub client_keys: Vec<[u8; 20]>,
+    /// `server.hold_size`, `server.hold_total` and `server.link_grace`.
+    pub holding: Holding,
     /// Environment variables with our prefix that resemble no key, and were ignored.
     pub unknown_variables: Vec<String>,
 }
@@ -39,7 +41,15 @@ impl Setup {
         keys.push(("irc.name".into(), &mut self.irc_name));
         keys.push(("files.origins".into(), &mut self.file_origins));
         keys.push(("server.client_keys".into(), &mut self.client_keys));
+        keys.push(("server.hold_size".into(), &mut self.holding.size));
+        keys.push(("server.hold_total".into(), &mut self.holding.total));
+        keys.push(("server.link_grace".into(), &mut self.holding.link_grace));
         keys
+    }
+
+    pub(crate) fn check(&mut self) -> Result<(), Refusal> {
+        self.config.check()?;
+        self.holding.check()
     }
 }
 
