@@ -9,10 +9,10 @@ use parking_lot::{Mutex, RwLock};
 use server::Server;
 
 use crate::logging;
-use crate::tls::{Chain, Identity};
+use crate::tls::Identity;
 
 /// The keys that a reload puts into effect.
-const LIVE_KEYS: [&str; 10] = [
+const LIVE_KEYS: [&str; 14] = [
     "files.origins",
     "irc.trusted_proxies",
     "log.level",
@@ -21,6 +21,10 @@ const LIVE_KEYS: [&str; 10] = [
     "server.operator_keys",
     "server.operators",
     "server.passphrase",
+    "tls.acme_ca",
+    "tls.acme_directory",
+    "tls.acme_domains",
+    "tls.acme_email",
     "tls.cert",
     "tls.key",
 ];
@@ -76,8 +80,7 @@ impl Live {
 
     /// What needs attention at this moment.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        let chains = self.identity.iter().map(|identity| identity.chain());
-        chains.flat_map(|chain| chain.warnings()).collect()
+        self.identity.iter().flat_map(|it| it.warnings()).collect()
     }
 
     pub(crate) fn log_warnings(&self) {
@@ -104,11 +107,10 @@ impl Live {
         let setup = self.source.load()?;
         let mut lines = vec!["Read the configuration again.".to_owned()];
         if let Some(identity) = &self.identity {
-            let mut config = self.first.config.clone();
-            config.tls = setup.tls.clone();
-            let chain = Chain::load(&config)?;
-            lines.push(format!("TLS SHA-256: {}", chain.fingerprint()));
-            identity.replace(chain);
+            let mut wanted = setup.clone();
+            wanted.config.data_dir.clone_from(&self.first.data_dir);
+            identity.reload(&wanted)?;
+            lines.push(format!("TLS SHA-256: {}", identity.chain().fingerprint()));
         }
         logging::set_level(setup.log.level);
         if let Some(server) = &self.server {

@@ -2,7 +2,7 @@
 
 use crate::pasted::{self, Address};
 use crate::setting::{Refusal, Scalar, Section, Setting, Value};
-use crate::{Config, Holding};
+use crate::{Acme, Config, Holding, WebAddress};
 
 /// Everything that the file and the environment say.
 ///
@@ -22,6 +22,10 @@ pub struct Setup {
     pub client_keys: Vec<[u8; 20]>,
     /// `server.hold_size`, `server.hold_total` and `server.link_grace`.
     pub holding: Holding,
+    /// `admin.url`: where people reach the pages.
+    pub page_url: Option<WebAddress>,
+    /// `tls.acme_domains`, `tls.acme_email`, `tls.acme_directory` and `tls.acme_ca`.
+    pub acme: Acme,
     /// Environment variables with our prefix that resemble no key, and were ignored.
     pub unknown_variables: Vec<String>,
 }
@@ -35,6 +39,17 @@ impl Setup {
         changed.map(|((name, _), _)| name).collect()
     }
 
+    /// The name under which others reach this machine, if any key tells.
+    pub fn public_host(&self) -> Option<String> {
+        let page = self.page_url.as_ref().map(|url| url.host().to_owned());
+        let certified = || self.acme.domains.iter().map(ToString::to_string);
+        let page_if_certified = certified().find(|name| Some(name) == page.as_ref());
+        page_if_certified
+            .or_else(|| certified().next())
+            .or_else(|| self.direct.address.clone())
+            .or(page)
+    }
+
     /// Every key under its full name, such as `irc.listen`.
     pub(crate) fn keys(&mut self) -> Vec<(String, &mut dyn Setting)> {
         let mut keys = self.config.keys();
@@ -44,11 +59,17 @@ impl Setup {
         keys.push(("server.hold_size".into(), &mut self.holding.size));
         keys.push(("server.hold_total".into(), &mut self.holding.total));
         keys.push(("server.link_grace".into(), &mut self.holding.link_grace));
+        keys.push(("admin.url".into(), &mut self.page_url));
+        keys.push(("tls.acme_domains".into(), &mut self.acme.domains));
+        keys.push(("tls.acme_email".into(), &mut self.acme.email));
+        keys.push(("tls.acme_directory".into(), &mut self.acme.directory));
+        keys.push(("tls.acme_ca".into(), &mut self.acme.ca));
         keys
     }
 
     pub(crate) fn check(&mut self) -> Result<(), Refusal> {
         self.config.check()?;
+        self.acme.check(&self.config)?;
         self.holding.check()
     }
 }

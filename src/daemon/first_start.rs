@@ -9,8 +9,8 @@ use bouncer::{Bouncer, Operation, Password};
 
 use crate::console;
 use crate::listen::{Listeners, reachable};
+use crate::live::Live;
 use crate::manage::password;
-use crate::tls::Identity;
 
 const NAME: &str = "admin";
 const CONTAINED: &str = "
@@ -24,8 +24,9 @@ impl Welcome {
     pub(super) async fn create_admin(
         bouncer: &Bouncer,
         listeners: &Listeners,
-        identity: Option<&Identity>,
+        live: &Live,
     ) -> Result<Self> {
+        let identity = live.identity.as_deref();
         let config = bouncer.config();
         let file = config.admin.password_file.as_deref();
         let password = file.map_or_else(|| Ok(Password::random()), password::from_file)?;

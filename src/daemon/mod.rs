@@ -22,7 +22,7 @@ use crate::listen::{self, Listeners};
 use crate::live::{Live, Source};
 use crate::manage::output;
 use crate::open_files::Shares;
-use crate::tls::{Chain, Identity};
+use crate::tls::Identity;
 use crate::{logging, private_file};
 
 /// `silcbnc run`.
@@ -37,7 +37,7 @@ pub(crate) async fn run(source: Source) -> Result<()> {
     // A taken port is found before anything slow, but none listens until all is ready.
     let listeners = Listeners::reserve(&config)?;
     let identity = listen::need_tls(&config)
-        .then(|| Chain::load(&config).map(Identity::new))
+        .then(|| Identity::load(&setup))
         .transpose()?;
     let (server, _lock) = match config.server.enabled {
         true => Some(start_server(&setup, shares).await?).unzip(),
@@ -47,7 +47,7 @@ pub(crate) async fn run(source: Source) -> Result<()> {
     let mut fitted = setup.clone();
     fitted.config.limits.unregistered_connections = shares.irc;
     let bouncer = Bouncer::with_setup(fitted, store, surroundings(server.clone(), shares));
-    if let Some(url) = listeners.file_url(&config) {
+    if let Some(url) = listeners.file_url(&setup) {
         bouncer.set_file_url(&url);
     }
     let services = Services {
@@ -56,8 +56,9 @@ pub(crate) async fn run(source: Source) -> Result<()> {
     };
 
     let socket = Socket::bind(&config.data_dir, control::BOUNCER)?;
+    let live = Live::new(source, setup, identity, server.clone());
     let welcome = match is_first {
-        true => Some(Welcome::create_admin(&bouncer, &listeners, identity.as_deref()).await?),
+        true => Some(Welcome::create_admin(&bouncer, &listeners, &live).await?),
         false => None,
     };
     let listening = listeners.listen(&config);
@@ -66,8 +67,10 @@ pub(crate) async fn run(source: Source) -> Result<()> {
     let listening = listening?;
     bouncer.start().await?;
     let mut tasks = JoinSet::new();
-    let live = Live::new(source, setup, identity, server.clone());
     listening.serve(&mut tasks, &services, &live, shares)?;
+    if let Some(identity) = &live.identity {
+        tasks.spawn(identity.clone().keep_current());
+    }
     tasks.spawn(socket.serve(Some(services), live.clone()));
 
     until_stopped(&mut signals, &live).await;

@@ -7,7 +7,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use axum::extract::ConnectInfo;
+use axum::body::Body;
+use axum::extract::{ConnectInfo, State};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::{IntoResponse, Response};
 use base64::prelude::{BASE64_STANDARD, BASE64_STANDARD_NO_PAD, Engine};
 use config::Config;
 use futures_util::TryFutureExt;
@@ -48,7 +51,8 @@ pub(super) struct Entrance {
 
 impl Entrance {
     /// Handlers find the client's address in `ConnectInfo<SocketAddr>`.
-    pub(super) async fn serve(self, listener: TcpListener) {
+    pub(super) async fn serve(mut self, listener: TcpListener) {
+        self.router = (self.router).layer(from_fn_with_state(self.live.clone(), answer_authority));
         let (entrance, mut connections) = (Arc::new(self), JoinSet::new());
         loop {
             let (socket, peer) = accept(&listener).await;
@@ -121,6 +125,19 @@ impl Entrance {
             Some(acceptor) => Box::new(tls::accept(acceptor, socket).await?),
         };
         Ok((stream, client.address))
+    }
+}
+
+/// The certificate authority may look for its proof on any listener.
+async fn answer_authority(
+    State(live): State<Arc<Live>>,
+    request: Request<Body>,
+    next: Next,
+) -> Response {
+    let path = request.uri().path();
+    match live.identity.as_ref().and_then(|it| it.proof(path)) {
+        Some(proof) => proof.into_response(),
+        None => next.run(request).await,
     }
 }
 

@@ -3,6 +3,7 @@
 mod http;
 mod irc;
 mod origins;
+mod pages;
 mod proxy;
 mod websocket;
 
@@ -15,7 +16,7 @@ use std::time::Duration;
 use admin::Services;
 use anyhow::{Result, anyhow};
 use axum::middleware::from_fn_with_state;
-use config::{Config, Files};
+use config::{Config, Files, Setup};
 use places::Places;
 use socket2::{Domain, Socket, Type};
 use tokio::io::{AsyncRead, AsyncWrite};
@@ -82,14 +83,11 @@ impl Listeners {
     }
 
     /// How links to files start, if anything serves them.
-    pub(crate) fn file_url(&self, config: &Config) -> Option<String> {
+    pub(crate) fn file_url(&self, config: &Setup) -> Option<String> {
         let secure = self.address("files.listen_tls").map(|it| ("https", it));
         let (scheme, address) = secure.or(self.address("files.listen").map(|it| ("http", it)))?;
-        let outside = config
-            .direct
-            .address
-            .as_ref()
-            .filter(|_| address.ip().is_unspecified());
+        let outside = config.public_host();
+        let outside = outside.filter(|_| address.ip().is_unspecified());
         let authority = match outside {
             Some(host) if host.contains(':') => format!("[{host}]:{}", address.port()),
             Some(host) => format!("{host}:{}", address.port()),
@@ -133,7 +131,7 @@ impl Listeners<TcpListener> {
         live: &Arc<Live>,
         shares: Shares,
     ) -> Result<()> {
-        let (bouncer, mut page) = (&services.bouncer, None);
+        let (bouncer, bound, mut page) = (&services.bouncer, self.addresses(), None);
         let doorstep = Places::new(shares.doorstep);
         let leaving = Arc::new(Semaphore::new(shares.leaving));
         let [for_page, for_files] = [(); 2].map(|()| Places::new(shares.http));
@@ -166,10 +164,7 @@ impl Listeners<TcpListener> {
                 "irc.listen" => tasks.spawn(irc(false).serve(listener)),
                 "irc.listen_websocket" => tasks.spawn(irc(true).serve(listener)),
                 "admin.listen" => {
-                    let page = page.get_or_insert_with(|| {
-                        let live = live.clone();
-                        admin::router_with(services.clone(), Arc::new(move || live.warnings()))
-                    });
+                    let page = page.get_or_insert_with(|| pages::router(services, live, &bound));
                     tasks.spawn(http(page, &for_page).serve(listener))
                 }
                 "files.listen" => tasks.spawn(http(&files, &for_files).serve(listener)),
@@ -177,6 +172,13 @@ impl Listeners<TcpListener> {
             };
         }
         Ok(())
+    }
+}
+
+impl<S> Listeners<S> {
+    /// Each with the key that names it, and with the port that it really got.
+    pub(crate) fn addresses(&self) -> Vec<(&'static str, SocketAddr)> {
+        self.ports.iter().map(|it| (it.key, it.address)).collect()
     }
 }
 

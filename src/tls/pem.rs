@@ -39,7 +39,7 @@ fn read(path: &Path) -> Result<Zeroizing<Vec<u8>>> {
     Ok(bytes)
 }
 
-fn certificates(file: &[u8]) -> Result<Vec<Certificate>> {
+pub(super) fn certificates(file: &[u8]) -> Result<Vec<Certificate>> {
     if let Some(binary) = Certificate::parse(CertificateDer::from(file.to_vec())) {
         return Ok(vec![binary]);
     }
@@ -79,7 +79,7 @@ fn certificates(file: &[u8]) -> Result<Vec<Certificate>> {
 }
 
 /// No error quotes the file.
-fn key(file: &[u8]) -> Result<PrivateKeyDer<'static>> {
+pub(super) fn key(file: &[u8]) -> Result<PrivateKeyDer<'static>> {
     let parse = |der: &[u8]| Some(PrivateKeyDer::try_from(der).ok()?.clone_key());
     let text = squeeze(file);
     ensure!(

@@ -100,6 +100,16 @@ impl Certificate {
         (self.begins.time <= now).then_some(self.ends.time)
     }
 
+    /// When two thirds of its life are over.
+    pub(super) fn renewal_time(&self) -> SystemTime {
+        let life = self.ends.time.duration_since(self.begins.time);
+        self.ends.time - life.unwrap_or_default() / 3
+    }
+
+    pub(super) fn last_day(&self) -> &str {
+        &self.ends.day
+    }
+
     /// The end of a sentence, if clients refuse it at this time or soon will.
     pub(super) fn warning(&self, now: SystemTime) -> Option<String> {
         match self.ends.time.duration_since(now) {

@@ -9,6 +9,7 @@
 mod harness;
 
 mod access;
+mod acme;
 mod admin_page;
 mod built_in;
 mod certificates;
@@ -35,6 +36,7 @@ fn main() -> std::process::ExitCode {
     harness::run(vec![
         // One line for each topic.
         access::trials(),
+        acme::trials(),
         admin_page::trials(),
         built_in::trials(),
         certificates::trials(),

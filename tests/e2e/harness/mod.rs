@@ -5,6 +5,7 @@
 #[macro_use]
 mod runner;
 
+mod authority;
 mod bouncer;
 mod browser;
 mod device;
@@ -24,6 +25,7 @@ mod tls;
 mod transcript;
 mod wait;
 
+pub(crate) use authority::Authority;
 pub(crate) use bouncer::{Bouncer, PASSWORD};
 pub(crate) use browser::Browser;
 pub(crate) use device::Device;
