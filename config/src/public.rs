@@ -1,5 +1,5 @@
-//! The names under which people reach the process: `admin.url`, and `tls.acme_*` for a certificate
-//! that has them.
+//! The names under which people reach the process: `admin.url`, `irc.public_address`, and
+//! `tls.acme_*` for a certificate that has them.
 
 use std::fmt;
 use std::path::PathBuf;
@@ -56,8 +56,6 @@ impl Acme {
             Err(("tls.acme_directory", "must start with https://".into()))
         } else if self.domains.len() > MAX_DOMAINS {
             refuse(&format!("must have at most {MAX_DOMAINS} names"))
-        } else if self.is_on() && config.tls.cert.is_some() {
-            refuse("tls.cert names a certificate already (remove one of the two)")
         } else if self.is_on() && !config.listeners().iter().any(has_tls) {
             refuse("no listener would use the certificate (set irc.listen_tls)")
         } else {
@@ -88,6 +86,17 @@ impl Scalar for Domain {
             None if name.split('.').all(is_label) => Ok(Self(name.to_owned())),
             None => Err(refuse("each part has 1 to 63 letters, digits or '-'")),
         }
+    }
+}
+
+impl Scalar for Address {
+    fn read(value: &Value<'_>) -> Result<Self, String> {
+        let expected = r#"where clients connect over TLS, such as "bnc.example.org:6697""#;
+        value.parse(expected, |text| {
+            Self::parse(text, &["ircs"])
+                .ok()
+                .filter(|it| it.port != Some(0))
+        })
     }
 }
 
@@ -217,10 +226,7 @@ mod tests {
             ("tls.acme_domains = ['a..example']", "each part"),
             ("tls.acme_email = 'admin'", "one address"),
             ("tls.acme_directory = 'http://a.example'", "https://"),
-            (
-                "[tls]\nacme_domains = 'a.example'\ncert = 'a'\nkey = 'b'",
-                "remove one",
-            ),
+            ("irc.public_address = 'irc://a.example'", "over TLS"),
             (
                 "tls.acme_domains = 'a.example'\nirc.listen_tls = []",
                 "no listener",

@@ -24,6 +24,8 @@ pub struct Setup {
     pub holding: Holding,
     /// `admin.url`: where people reach the pages.
     pub page_url: Option<WebAddress>,
+    /// `irc.public_address`: where people reach IRC over TLS.
+    pub irc_address: Option<Address>,
     /// `tls.acme_domains`, `tls.acme_email`, `tls.acme_directory` and `tls.acme_ca`.
     pub acme: Acme,
     /// Environment variables with our prefix that resemble no key, and were ignored.
@@ -46,8 +48,8 @@ impl Setup {
         let page_if_certified = certified().find(|name| Some(name) == page.as_ref());
         page_if_certified
             .or_else(|| certified().next())
-            .or_else(|| self.direct.address.clone())
             .or(page)
+            .or_else(|| self.direct.address.clone())
     }
 
     /// Every key under its full name, such as `irc.listen`.
@@ -60,6 +62,7 @@ impl Setup {
         keys.push(("server.hold_total".into(), &mut self.holding.total));
         keys.push(("server.link_grace".into(), &mut self.holding.link_grace));
         keys.push(("admin.url".into(), &mut self.page_url));
+        keys.push(("irc.public_address".into(), &mut self.irc_address));
         keys.push(("tls.acme_domains".into(), &mut self.acme.domains));
         keys.push(("tls.acme_email".into(), &mut self.acme.email));
         keys.push(("tls.acme_directory".into(), &mut self.acme.directory));

@@ -86,7 +86,11 @@ impl Listeners {
     pub(crate) fn file_url(&self, config: &Setup) -> Option<String> {
         let secure = self.address("files.listen_tls").map(|it| ("https", it));
         let (scheme, address) = secure.or(self.address("files.listen").map(|it| ("http", it)))?;
-        let outside = config.public_host();
+        let direct = config.direct.address.clone();
+        // A link must have a name that the certificate has.
+        let outside = direct
+            .filter(|_| !config.acme.is_on())
+            .or(config.public_host());
         let outside = outside.filter(|_| address.ip().is_unspecified());
         let authority = match outside {
             Some(host) if host.contains(':') => format!("[{host}]:{}", address.port()),

@@ -47,6 +47,10 @@ impl Chain {
     pub(crate) fn look_up(config: &Setup) -> Result<Option<Self>> {
         let own = |name| config.data_dir.join(DIRECTORY).join(name);
         if config.acme.is_on() {
+            ensure!(
+                config.tls.cert.is_none(),
+                "tls.cert and tls.acme_domains each give a certificate (remove one of the two)"
+            );
             let ca = config.acme.ca.as_deref().map(pem::read_certificates);
             ca.transpose().context("tls.acme_ca")?;
             // A damaged one counts as none, and is ordered again.
