@@ -247,7 +247,7 @@ pub(crate) struct NetworkSettings {
     /// The SILC nick, which starts as the user's name
     #[arg(long)]
     pub(crate) nick: Option<String>,
-    /// The real name that WHOIS shows
+    /// The real name that WHOIS shows, from the next fresh login on
     #[arg(long, value_name = "TEXT")]
     pub(crate) real_name: Option<String>,
     /// The key that the first server must have. Without one, the first key seen is pinned
@@ -256,6 +256,13 @@ pub(crate) struct NetworkSettings {
     /// Read the server's connection passphrase from standard input
     #[arg(long)]
     pub(crate) passphrase_stdin: bool,
+    /// Connect only through this SOCKS5 proxy, which also resolves names:
+    /// socks5://HOST:PORT, with USER:PASSWORD@ before the host for a login; or off
+    #[arg(long, value_name = "URL")]
+    pub(crate) proxy: Option<String>,
+    /// Read that URL from standard input, which keeps its password out of the process list
+    #[arg(long, conflicts_with_all = ["proxy", "passphrase_stdin"])]
+    pub(crate) proxy_stdin: bool,
 }
 
 #[derive(Subcommand)]

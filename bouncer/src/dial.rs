@@ -12,6 +12,7 @@ use tokio::net::TcpStream;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio::time::timeout;
 
+use crate::proxy::Proxy;
 use crate::work::Lane;
 
 /// The server address that stands for the built-in server, wherever it listens.
@@ -29,6 +30,12 @@ const MAX_HANDSHAKE: usize = 256 * 1024;
 
 /// Opens a connection to the built-in server.
 pub type Connector = Box<dyn Fn() -> BoxFuture<'static, std::io::Result<TcpStream>> + Send + Sync>;
+
+/// A server, and the way there.
+pub(crate) struct Destination {
+    pub(crate) address: String,
+    pub(crate) proxy: Option<Arc<Proxy>>,
+}
 
 /// Makes the sessions that dial one server take turns.
 pub(crate) struct Dialer {
@@ -121,25 +128,39 @@ impl Dialer {
             })
     }
 
-    /// Dropping the sender of `hurry` moves the call to the express queue.
-    pub(crate) async fn dial(
+    async fn connect(
         &self,
-        address: String,
-        config: ClientConfig,
-        hurry: oneshot::Receiver<()>,
-    ) -> Result<Box<Secured>, DialError> {
-        let turns = self.turns(&address);
-        let floor = turns.take_floor().await;
-        let _turn = tokio::select! {
-            turn = turns.ordinary.acquire() => turn,
-            turn = async { _ = hurry.await; turns.express.acquire().await } => turn,
-        };
+        Destination { address, proxy }: Destination,
+    ) -> Result<TcpStream, DialError> {
+        if let Some(proxy) = proxy {
+            return Ok(Box::pin(proxy.connect(&address)).await?);
+        }
         let connecting = match self.built_in.as_ref().filter(|_| address == BUILT_IN) {
             Some(connect) => connect(),
             None => Box::pin(TcpStream::connect(address)),
         };
         let socket = timeout(CONNECT_TIME, connecting).await;
-        let socket = socket.or(Err(DialError::Unreachable))??;
+        Ok(socket.or(Err(DialError::Unreachable))??)
+    }
+
+    /// Dropping the sender of `hurry` moves the call to the express queue.
+    pub(crate) async fn dial(
+        &self,
+        to: Destination,
+        config: ClientConfig,
+        hurry: oneshot::Receiver<()>,
+    ) -> Result<Box<Secured>, DialError> {
+        // Each proxy has queues of its own, so that a slow one delays only those who use it.
+        let turns = match &to.proxy {
+            Some(proxy) => self.turns(&format!("{} {proxy}", to.address)),
+            None => self.turns(&to.address),
+        };
+        let floor = turns.take_floor().await;
+        let _turn = tokio::select! {
+            turn = turns.ordinary.acquire() => turn,
+            turn = async { _ = hurry.await; turns.express.acquire().await } => turn,
+        };
+        let socket = self.connect(to).await?;
         socket.set_nodelay(true)?;
         let client = Client::new(config, rand::make_rng(), Instant::now());
         let mut link = Box::new(Secured {

@@ -60,6 +60,9 @@ pub struct NetworkStatus {
     pub nick: String,
     /// The real name.
     pub real_name: String,
+    /// The URL of its SOCKS5 proxy, without the password.
+    #[serde(default)]
+    pub proxy: Option<String>,
     /// Whether the user wants it connected.
     pub enabled: bool,
     /// The session.

@@ -7,6 +7,7 @@ use silc::KeyPair;
 use store::{Channel, End, Entry, Error, History, KnownPeer, NamedSecret, Network, NetworkId};
 use store::{Result, Search, Store, Stored, Target, UserId};
 
+use crate::proxy::Proxy;
 use crate::saved::{Mark, Saved, Write};
 use crate::work::{Lane, Workers};
 
@@ -208,12 +209,15 @@ fn load(store: &Store, id: UserId, network: Option<NetworkId>) -> Result<Option<
     let name = user.name.clone();
     let damaged = |error| Error::Damaged(format!("a key pair of {name}: {error}"));
     let loaded = match network.map(|it| store.load_session(it)).transpose()? {
-        Some(mut stored) => Loaded {
-            channels: stored.channels.clone(),
-            pins: std::mem::take(&mut stored.peers),
-            secrets: stored.secrets.clone(),
-            saved: Saved::new(stored).map_err(damaged)?,
-        },
+        Some(mut stored) => {
+            let proxy = Proxy::among(&stored.secrets)?;
+            Loaded {
+                channels: stored.channels.clone(),
+                pins: std::mem::take(&mut stored.peers),
+                secrets: stored.secrets.clone(),
+                saved: Saved::new(stored, proxy).map_err(damaged)?,
+            }
+        }
         None => {
             let pair = KeyPair::from_bytes_lazily(&store.user_key_pair(id)?).map_err(damaged)?;
             let (channels, pins, secrets) = Default::default();

@@ -13,7 +13,7 @@ use tokio::io::{AsyncRead, ReadBuf};
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
-use crate::dial::{DialError, Secured};
+use crate::dial::{Destination, DialError, Secured};
 use crate::shared::Shared;
 use crate::work::Lane;
 
@@ -71,7 +71,7 @@ impl Upstream {
         self.link().map(|link| &link.secured.client)
     }
 
-    /// The server's end of the connection.
+    /// The far end of the connection: the server, or its proxy.
     pub(crate) fn server_address(&self) -> Option<SocketAddr> {
         self.link()?.secured.socket.peer_addr().ok()
     }
@@ -81,10 +81,10 @@ impl Upstream {
         self.link().is_some_and(|link| !link.unsent.is_empty())
     }
 
-    pub(crate) fn dial(&mut self, shared: Arc<Shared>, address: String, config: ClientConfig) {
+    pub(crate) fn dial(&mut self, shared: Arc<Shared>, to: Destination, config: ClientConfig) {
         let (patience, hurry) = oneshot::channel();
         self.0 = State::Dialing(Dial {
-            task: tokio::spawn(async move { shared.dialer.dial(address, config, hurry).await }),
+            task: tokio::spawn(async move { shared.dialer.dial(to, config, hurry).await }),
             patience: Some(patience),
         });
     }

@@ -1,6 +1,6 @@
 //! `silcbnc network`.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use bouncer::{Control, NetworkChange, Operation, UserStatus};
 use config::Config;
 
@@ -56,6 +56,15 @@ fn read(servers: Vec<String>, settings: NetworkSettings) -> Result<NetworkChange
     if settings.passphrase_stdin {
         change.passphrase = Some(password::from_stdin("Passphrase: ")?);
     }
+    change.proxy = settings.proxy.map(Into::into);
+    if settings.proxy_stdin {
+        let url = password::from_stdin("Proxy URL: ")?;
+        ensure!(
+            !config::pasted::unquote(url.as_str()).is_empty(),
+            "standard input holds no proxy URL (to remove a proxy, give --proxy off)"
+        );
+        change.proxy = Some(url);
+    }
     Ok(change)
 }
 
@@ -72,7 +81,10 @@ fn list(users: &[UserStatus]) -> Result<()> {
                 network.name.clone(),
                 network.nick.clone(),
                 network.session.state.to_string(),
-                servers.join(", "),
+                match &network.proxy {
+                    Some(proxy) => format!("{} through {proxy}", servers.join(", ")),
+                    None => servers.join(", "),
+                },
                 pinned.unwrap_or_default(),
             ]
         })

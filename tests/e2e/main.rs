@@ -20,6 +20,7 @@ mod devices;
 mod durability;
 mod faults;
 mod files;
+mod habits;
 mod history;
 mod keys;
 mod library;
@@ -44,6 +45,7 @@ fn main() -> std::process::ExitCode {
         configuration::trials(),
         pasted::trials(),
         devices::trials(),
+        habits::trials(),
         history::trials(),
         files::trials(),
         durability::trials(),

@@ -58,8 +58,7 @@ impl Bouncer {
         }))
     }
 
-    /// Starts a session for every network of every enabled user. They connect in the background.
-    pub async fn start(&self) -> Result<(), store::Error> {
+    pub(crate) async fn start_sessions(&self) -> Result<(), store::Error> {
         let config::History {
             max_age, max_size, ..
         } = self.0.config.history;

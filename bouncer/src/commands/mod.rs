@@ -90,6 +90,16 @@ pub(crate) fn run(
     }
 }
 
+/// Carries out a command of the service that no device has sent.
+pub(crate) fn run_service(bouncer: &Bouncer, session: &mut Session, ticket: Ticket, line: &str) {
+    let mut call = Invocation {
+        bouncer,
+        session,
+        ticket,
+    };
+    service::run(&mut call, line);
+}
+
 fn dispatch(call: &mut Invocation, mut line: Message) {
     let (ticket, cx) = (call.ticket, call.session.cx());
     let to_service = line

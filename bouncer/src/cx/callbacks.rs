@@ -34,6 +34,8 @@ pub(crate) struct Callbacks {
     pub(crate) endings: Awaited<Ticket, Result<(), String>>,
     /// Blocking work that the server's next event waits for, and what to do with its result.
     pub(crate) interlude: Option<Box<dyn FnOnce() -> Mail + Send>>,
+    /// The tickets of the lines that were performed after the last login.
+    scripted: Vec<Ticket>,
     last_job: Option<JoinHandle<()>>,
     jobs: usize,
 }
@@ -78,6 +80,7 @@ impl Callbacks {
             lookups: Awaited(Vec::new()),
             endings: Awaited(Vec::new()),
             interlude: None,
+            scripted: Vec::new(),
             last_job: None,
             jobs: 0,
         }
@@ -116,6 +119,28 @@ impl Cx {
             .endings
             .add(ticket, |(), cx, result| then(cx, result));
         ticket
+    }
+
+    /// Like [`Self::own_ticket`] for a performed line. What it sends stays out of the scrollback,
+    /// and what the service answers goes to the attached devices.
+    pub(crate) fn scripted_ticket(
+        &mut self,
+        then: impl FnOnce(&mut Self, Result<(), String>) + Send + 'static,
+    ) -> Ticket {
+        let ticket = self.own_ticket(then);
+        self.callbacks.scripted.push(ticket);
+        ticket
+    }
+
+    pub(super) fn is_scripted(&self, ticket: Ticket) -> bool {
+        self.callbacks.scripted.contains(&ticket)
+    }
+
+    /// Forgets those tickets. The ones that the service has ended still have their callbacks.
+    pub(crate) fn end_script(&mut self) {
+        for ticket in std::mem::take(&mut self.callbacks.scripted) {
+            self.callbacks.endings.take(ticket);
+        }
     }
 
     /// Finishes an event of the server with blocking work, on another thread. The session waits for

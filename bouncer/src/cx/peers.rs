@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use silc::{Fingerprint, PeerId};
 
 use super::Cx;
-use crate::direct::{self, Parties};
+use crate::direct::{self, Direct, Parties, Route};
 
 pub(crate) const NO_KEY: &str = "That is you, or someone whose key the server does not tell.";
 pub(crate) const OFFLINE: &str = "Not connected to the SILC server.";
@@ -31,6 +31,12 @@ impl Cx {
     pub(crate) fn toward(&self, peer: PeerId) -> Option<IpAddr> {
         let theirs = self.upstream.view()?.peer(peer).host().parse().ok();
         Some(direct::toward(theirs, self.upstream.server_address()?.ip()))
+    }
+
+    /// What to dial a peer or listen for one with.
+    pub(crate) fn direct(&self, route: Route) -> Direct {
+        let proxy = self.saved.proxy().filter(|_| route == Route::Usual);
+        self.shared.direct.through(proxy.cloned())
     }
 
     pub(crate) fn parties(&self, theirs: Fingerprint) -> Parties {

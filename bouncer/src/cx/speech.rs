@@ -7,7 +7,7 @@ use translate::{Flags, Kind, Record, Ticket, format_time};
 use super::Cx;
 use crate::attached::{DeviceId, Item, Seq};
 use crate::records::entry_of;
-use crate::voice::{SERVICE, SERVICE_SOURCE, from_server};
+use crate::voice::{REAL_NAME_WAITS, SERVICE, SERVICE_SOURCE, from_server};
 
 impl Cx {
     /// Stores a record where history is on, and then shows it to every device.
@@ -15,6 +15,11 @@ impl Cx {
         let is_kept = |name: &String| self.keeps_history() && !self.saved.is_history_off(name);
         let mut conversations = self.gateway.folders_for(&record);
         conversations.retain(is_kept);
+        // A performed line may hold a password.
+        let has_its_words = record.kind.is_message() || record.kind == Kind::Mode;
+        if has_its_words && ticket.is_some_and(|it| self.is_scripted(it)) {
+            conversations.clear();
+        }
         let seq = if conversations.is_empty() {
             Seq::Reserved(self.store.reserve())
         } else {
@@ -35,6 +40,15 @@ impl Cx {
 
     pub(crate) fn keeps_history(&self) -> bool {
         self.shared.config.history.enabled && self.saved.user.history && !self.saved.is_lobby()
+    }
+
+    /// Tells when the network's real name will take effect, if the server still has another.
+    pub(crate) fn awaited_real_name(&self) -> Option<String> {
+        let client = self.upstream.view().filter(|it| it.is_ready())?;
+        let shown = client.peer(client.me()).real_name();
+        let wanted = &self.saved.settings().real_name;
+        (!wanted.is_empty() && wanted != shown)
+            .then(|| format!("Others see the real name {shown:?}. {REAL_NAME_WAITS}"))
     }
 
     /// A notice from `*silc` that every device gets, now or when it returns.
@@ -61,6 +75,9 @@ impl Cx {
 
     /// Part of an answer from `*silc`, of any length.
     pub(crate) fn say(&mut self, ticket: Ticket, text: &str) {
+        if self.is_scripted(ticket) {
+            return self.announce(text);
+        }
         let start = Message::new("PRIVMSG")
             .source(SERVICE_SOURCE)
             .param(self.gateway.nick());

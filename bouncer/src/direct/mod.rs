@@ -20,15 +20,31 @@ use tokio::time::timeout;
 pub(crate) use connection::Connection;
 use policy::is_public;
 
+use crate::proxy::{Proxy, is_onion};
+
 const CONNECT_TIME: Duration = Duration::from_secs(10);
 /// How many of a name's addresses are tried.
 const MAX_ADDRESSES: usize = 4;
 /// Key exchanges under way on one listener.
 const MAX_CALLERS: usize = 4;
 
-/// The operator's settings for direct connections. Clones share one state.
+/// The operator's settings for direct connections, which clones share, and the proxy that the
+/// connections must go through.
 #[derive(Clone)]
-pub(crate) struct Direct(Arc<Settings>);
+pub(crate) struct Direct {
+    settings: Arc<Settings>,
+    proxy: Option<Arc<Proxy>>,
+}
+
+/// Which way one connection to a peer goes.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Route {
+    /// Through the network's proxy, if it has one.
+    #[default]
+    Usual,
+    /// Round it, as the user has allowed.
+    Direct,
+}
 
 struct Settings {
     allow_private: bool,
@@ -58,6 +74,12 @@ pub(crate) enum DirectError {
     Connect(io::Error),
     #[error("the peer cannot reach this machine (the operator can set direct.address)")]
     Unreachable,
+    #[error("this network has a proxy, through which nobody can connect to the bouncer")]
+    Proxied,
+    #[error(
+        "the proxy might resolve {0} to an inner address (the operator can set crypto.allow_private_peers)"
+    )]
+    Unchecked(String),
     #[error("port {0} is not among those that the operator has set in direct.ports")]
     Port(u16),
     #[error("cannot listen for the peer: {0}")]
@@ -86,18 +108,43 @@ pub(crate) struct Listener {
 
 impl Direct {
     pub(crate) fn new(config: &Config) -> Self {
-        Self(Arc::new(Settings {
+        let settings = Arc::new(Settings {
             allow_private: config.crypto.allow_private_peers,
             allow_weak: config.crypto.allow_weak,
             address: config.direct.address.clone(),
             ports: config.direct.ports.clone().unwrap_or(0..=0),
             own: DashSet::new(),
-        }))
+        });
+        let proxy = None;
+        Self { settings, proxy }
+    }
+
+    /// The same, dialling only through this proxy and never listening for a peer.
+    pub(crate) fn through(&self, proxy: Option<Arc<Proxy>>) -> Self {
+        let settings = self.settings.clone();
+        Self { settings, proxy }
+    }
+
+    pub(crate) fn is_proxied(&self) -> bool {
+        self.proxy.is_some()
+    }
+
+    /// Refuses a host that the proxy may not be asked for, and with `None` to listen behind it.
+    pub(crate) fn check_proxy_for(&self, host: Option<&str>) -> Result<(), DirectError> {
+        match host.map(|host| (host, host.parse())) {
+            _ if !self.is_proxied() => Ok(()),
+            None => Err(DirectError::Proxied),
+            Some((_, Ok(ip))) if !self.permits(ip) => Err(DirectError::Forbidden(ip)),
+            Some((name, Err(_))) if !is_onion(name) && !self.settings.allow_private => {
+                Err(DirectError::Unchecked(name.to_owned()))
+            }
+            Some(_) => Ok(()),
+        }
     }
 
     /// Whether the policy lets us connect to an address that someone else has named.
     pub(crate) fn permits(&self, ip: IpAddr) -> bool {
-        policy::permits(ip, self.0.allow_private)
+        policy::permits(ip, self.settings.allow_private)
     }
 
     /// Connects to a peer's offer and runs the key exchange as its initiator. Call it only once
@@ -111,13 +158,21 @@ impl Direct {
             .host
             .as_deref()
             .filter(|_| offer.port != 0 && !offer.udp);
+        let host = host.ok_or(DirectError::NoAddress)?;
+        if let Some(proxy) = &self.proxy {
+            self.check_proxy_for(Some(host))?;
+            let target = match host.parse() {
+                Ok(ip) => SocketAddr::new(ip, offer.port).to_string(),
+                Err(_) => format!("{host}:{}", offer.port),
+            };
+            let stream = proxy.connect(&target).await.map_err(DirectError::Connect)?;
+            let config = self.link_config(parties.ours);
+            return Connection::open(stream, true, config, parties.theirs).await;
+        }
         let mut failure = DirectError::NoAddress;
         // The addresses that are checked are the ones dialled: the name is resolved only once.
-        for address in self
-            .resolve(host.ok_or(DirectError::NoAddress)?, offer.port)
-            .await?
-        {
-            if !self.permits(address.ip()) && !self.0.own.contains(&address) {
+        for address in self.resolve(host, offer.port).await? {
+            if !self.permits(address.ip()) && !self.settings.own.contains(&address) {
                 failure = DirectError::Forbidden(address.ip());
                 continue;
             }
@@ -144,13 +199,14 @@ impl Direct {
         host: Option<String>,
         port: Option<u16>,
     ) -> Result<Listener, DirectError> {
+        self.check_proxy_for(None)?;
         let ports = match port {
-            None => self.0.ports.clone(),
-            Some(port) if self.0.ports.contains(&port) => port..=port,
+            None => self.settings.ports.clone(),
+            Some(port) if self.settings.ports.contains(&port) => port..=port,
             Some(port) => return Err(DirectError::Port(port)),
         };
         let local = route_to(toward).map_err(DirectError::Listen)?;
-        let ip = match &self.0.address {
+        let ip = match &self.settings.address {
             Some(address) => {
                 any_address_like(address.parse().unwrap_or(Ipv4Addr::UNSPECIFIED.into()))
             }
@@ -161,12 +217,12 @@ impl Direct {
         };
         let socket = bind(ip, ports).await.map_err(DirectError::Listen)?;
         let address = socket.local_addr().map_err(DirectError::Listen)?;
-        self.0.own.insert(address);
+        self.settings.own.insert(address);
         Ok(Listener {
             direct: self.clone(),
             socket,
             address,
-            host: host.or_else(|| self.0.address.clone()),
+            host: host.or_else(|| self.settings.address.clone()),
         })
     }
 
@@ -176,9 +232,14 @@ impl Direct {
         device: IpAddr,
     ) -> io::Result<(TcpListener, SocketAddr)> {
         let local = route_to(device)?;
-        let socket = bind(local, self.0.ports.clone()).await?;
+        let socket = bind(local, self.settings.ports.clone()).await?;
         let mut address = socket.local_addr()?;
-        if let Some(host) = self.0.address.as_deref().filter(|_| is_public(device)) {
+        if let Some(host) = self
+            .settings
+            .address
+            .as_deref()
+            .filter(|_| is_public(device))
+        {
             let mut outside = tokio::net::lookup_host((host, address.port())).await?;
             address = outside
                 .find(|it| it.is_ipv4() == local.is_ipv4())
@@ -189,8 +250,8 @@ impl Direct {
 
     async fn resolve(&self, host: &str, port: u16) -> Result<Vec<SocketAddr>, DirectError> {
         // Many routers cannot lead a connection to their outside address back in.
-        if self.0.address.as_deref() == Some(host)
-            && let Some(own) = self.0.own.iter().find(|own| own.port() == port)
+        if self.settings.address.as_deref() == Some(host)
+            && let Some(own) = self.settings.own.iter().find(|own| own.port() == port)
         {
             return Ok(vec![*own]);
         }
@@ -205,7 +266,7 @@ impl Direct {
     fn link_config(&self, ours: KeyPair) -> LinkConfig {
         let mut config = LinkConfig::new(ours);
         config.offload = true;
-        config.algorithms = Algorithms::new(self.0.allow_weak);
+        config.algorithms = Algorithms::new(self.settings.allow_weak);
         config
     }
 }
@@ -258,7 +319,7 @@ impl Listener {
 
 impl Drop for Listener {
     fn drop(&mut self) {
-        self.direct.0.own.remove(&self.address);
+        self.direct.settings.own.remove(&self.address);
     }
 }
 
@@ -298,55 +359,4 @@ fn any_address_like(ip: IpAddr) -> IpAddr {
 }
 
 #[cfg(test)]
-mod tests {
-    use silc::{Packet, PacketType};
-
-    use super::*;
-    use crate::saved::tests::pair;
-
-    const LOOPBACK: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
-
-    fn parties(ours: &str, theirs: &str) -> Parties {
-        Parties {
-            ours: pair(ours),
-            theirs: pair(theirs).public().fingerprint(),
-        }
-    }
-
-    #[tokio::test]
-    async fn only_the_expected_keys_get_a_connection() {
-        let direct = Direct::new(&Config::default());
-        let listener = direct.listen(LOOPBACK).await.unwrap();
-        let offer = listener.offer();
-        let accepted = tokio::spawn(listener.accept(parties("alice", "bob")));
-
-        assert!(
-            direct
-                .dial(&offer, parties("server", "alice"))
-                .await
-                .is_err()
-        );
-        let mistaken = direct.dial(&offer, parties("bob", "server")).await;
-        assert!(matches!(mistaken, Err(DirectError::WrongKey(_))));
-
-        let mut bob = direct.dial(&offer, parties("bob", "alice")).await.unwrap();
-        bob.send(&Packet::new(PacketType::Ftp, b"hi".into()))
-            .await
-            .unwrap();
-        let mut alice = accepted.await.unwrap().unwrap();
-        assert_eq!(alice.receive().await.unwrap().payload, b"hi");
-    }
-
-    #[tokio::test]
-    async fn a_loopback_port_that_is_not_our_own_is_not_dialled() {
-        let elsewhere = Direct::new(&Config::default())
-            .listen(LOOPBACK)
-            .await
-            .unwrap();
-        let direct = Direct::new(&Config::default());
-        let dialled = direct
-            .dial(&elsewhere.offer(), parties("bob", "alice"))
-            .await;
-        assert!(matches!(dialled, Err(DirectError::Forbidden(LOOPBACK))));
-    }
-}
+mod tests;

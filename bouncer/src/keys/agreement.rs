@@ -9,7 +9,7 @@ use translate::Ticket;
 
 use super::Keys;
 use crate::cx::{Cx, OFFLINE};
-use crate::direct::{Connection, DirectError, Listener, tcp_offer};
+use crate::direct::{Connection, DirectError, Listener, Route, tcp_offer};
 use crate::words::Words;
 
 const TIME: Duration = Duration::from_secs(300);
@@ -30,11 +30,12 @@ struct Running {
     task: AbortHandle,
 }
 
-/// The `[HOST [PORT]] [TCP]` of both commands.
+/// The `[HOST [PORT]] [TCP] [-direct]` of both commands.
 #[derive(Debug, Default, PartialEq)]
 pub(crate) struct Address {
     host: Option<String>,
     port: Option<u16>,
+    route: Route,
 }
 
 impl Keys {
@@ -85,9 +86,16 @@ impl Keys {
         self.with_peer(cx, ticket, nick, move |keys, cx, peer, nick, key| {
             keys.prepare_agreement(cx, peer, &nick, key)?;
             let toward = cx.toward(peer).ok_or(OFFLINE)?;
-            let direct = cx.shared.direct.clone();
+            let direct = cx.direct(address.route);
             let listen = async move { direct.listen_as(toward, address.host, address.port).await };
+            let proxy = cx.saved.proxy().cloned();
             cx.job(ticket, listen, move |keys: &mut Self, cx, listener| {
+                if cx.saved.proxy() != proxy.as_ref() {
+                    return cx.say(
+                        ticket,
+                        "No key agreement was offered: the proxy has changed.",
+                    );
+                }
                 let text = keys.send_offer(cx, peer, nick, key, listener);
                 cx.say(ticket, &text.unwrap_or_else(|error| error));
             });
@@ -120,7 +128,7 @@ impl Keys {
                 &format!("Connecting to {nick} at {host} port {port}."),
             );
             let offer = tcp_offer(host, port);
-            let (direct, parties) = (cx.shared.direct.clone(), cx.parties(key));
+            let (direct, parties) = (cx.direct(address.route), cx.parties(key));
             keys.run_agreement(
                 cx,
                 nick,
@@ -129,6 +137,19 @@ impl Keys {
             );
             Ok(())
         });
+    }
+
+    /// Closes the ports and connections of the agreements that are under way.
+    pub(crate) fn end_agreements(&mut self, cx: &mut Cx, reason: &str) {
+        let running = self
+            .transient
+            .iter_mut()
+            .flat_map(|it| it.agreements.running.drain(..));
+        if running.filter(|it| !it.task.is_finished()).count() > 0 {
+            cx.news(format!(
+                "The key agreements under way were ended: {reason}."
+            ));
+        }
     }
 
     /// A new agreement takes the place of one that runs with the same peer.
@@ -164,7 +185,7 @@ impl Keys {
     ) -> Result<String, String> {
         let offer = match &listener {
             Ok(listener) => listener.offer(),
-            Err(DirectError::Unreachable) => Offer::default(),
+            Err(DirectError::Unreachable | DirectError::Proxied) => Offer::default(),
             Err(error) => return Err(format!("No key agreement was offered: {error}.")),
         };
         self.make_room_to_agree(key)?;
@@ -175,11 +196,13 @@ impl Keys {
             .filter(|it| it.peer(peer).fingerprint() == Some(key));
         let sent = client.ok_or(OFFLINE)?.send_key_agreement(peer, &offer);
         sent.map_err(|error| format!("No key agreement was offered: {error}."))?;
-        let (Ok(listener), Some(host)) = (listener, offer.host) else {
-            return Ok(format!(
-                "Asked {nick} to listen for a key agreement, since {}.",
-                DirectError::Unreachable
-            ));
+        let (listener, host) = match listener {
+            Ok(listener) => (listener, offer.host.unwrap_or_default()),
+            Err(why) => {
+                return Ok(format!(
+                    "Asked {nick} to listen for a key agreement, since {why}."
+                ));
+            }
         };
         let text = format!(
             "Waiting for {nick} to connect to {host} port {} for a key agreement.",
@@ -248,6 +271,10 @@ impl Drop for Running {
 impl Address {
     pub(crate) fn parse(words: Words) -> Result<Self, String> {
         let mut words: Vec<_> = words.collect();
+        let route = match words.extract_if(.., |word| *word == "-direct").count() {
+            0 => Route::Usual,
+            _ => Route::Direct,
+        };
         words.pop_if(|last| last.eq_ignore_ascii_case("tcp"));
         if words
             .last()
@@ -265,7 +292,7 @@ impl Address {
         let Ok(port @ (None | Some(1..))) = port else {
             return Err("A port is a number from 1 to 65535.".into());
         };
-        Ok(Self { host, port })
+        Ok(Self { host, port, route })
     }
 }
 
@@ -285,6 +312,7 @@ mod tests {
         let expected = Address {
             host: Some("::1".into()),
             port: Some(5000),
+            route: Route::Usual,
         };
         assert_eq!(Address::parse(Words::new("[::1] 5000 TCP")), Ok(expected));
         for bad in [

@@ -165,6 +165,11 @@ impl Keys {
         }
     }
 
+    /// Takes note of an event that is not shown, which may have moved a key on all the same.
+    pub(crate) fn unheard(&mut self, cx: &mut Cx, from: PeerId) {
+        self.save_private_key_of(cx, from);
+    }
+
     /// Dealing with someone pins their key, as a private message does.
     pub(crate) fn contact(
         &mut self,

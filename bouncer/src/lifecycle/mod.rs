@@ -125,6 +125,16 @@ impl Lifecycle {
         }
     }
 
+    /// Whether it is dialling, and no server has been told anything yet.
+    pub(crate) fn is_unanswered(&self) -> bool {
+        matches!(self.phase, Phase::Dialing) && self.leaving.is_none()
+    }
+
+    /// Whether it has a login, made or under way, and is not about to leave.
+    pub(crate) fn stays(&self) -> bool {
+        matches!(self.phase, Phase::LoggingIn | Phase::Online(_)) && self.leaving.is_none()
+    }
+
     /// Whether the session is logging in and has no reason to expect a failure.
     pub(crate) fn is_about_to_connect(&self) -> bool {
         matches!(self.phase, Phase::Dialing | Phase::LoggingIn) && self.last_error.is_none()

@@ -3,10 +3,11 @@
 use config::pasted;
 use serde::{Deserialize, Serialize};
 use silc::{Fingerprint, Nickname};
-use store::{Network, NetworkSettings, Server, User};
+use store::{Network, NetworkId, NetworkSettings, Server, Store, User, UserId};
 
 use super::validate::{self, invalid};
 use super::{OperationError, Result};
+use crate::proxy::Proxy;
 use crate::shared::BUILT_IN;
 use crate::{Bouncer, Control, Password};
 
@@ -31,6 +32,8 @@ pub struct NetworkChange {
     pub real_name: Option<String>,
     /// The connection passphrase. Empty: none.
     pub passphrase: Option<Password>,
+    /// The proxy, as `socks5://[USER:PASSWORD@]HOST[:PORT]`. Empty or `off`: none.
+    pub proxy: Option<Password>,
 }
 
 impl NetworkChange {
@@ -71,6 +74,15 @@ impl NetworkChange {
             ));
         }
         Ok(self)
+    }
+
+    /// `Some(None)` removes the proxy.
+    fn proxy(&self) -> Result<Option<Option<Proxy>>> {
+        let chosen = self.proxy.as_ref().map(|it| Proxy::choose(it.as_str()));
+        chosen.transpose().map_err(|why| {
+            let form = "socks5://[USER:PASSWORD@]HOST:PORT, or off";
+            invalid("proxy", format!("that is no proxy: {why} (write {form})"))
+        })
     }
 
     fn apply(self, settings: &mut NetworkSettings) {
@@ -151,10 +163,12 @@ impl Bouncer {
             real_name,
             ..Default::default()
         };
+        let proxy = change.proxy()?.flatten();
         change.apply(&mut settings);
+        check_route(&settings, proxy.is_some())?;
         let (id, limit) = (user.id, self.0.config.limits.networks_per_user);
-        let add = move |store: &store::Store| match store.networks(id)?.len() < limit {
-            true => store.add_network(id, settings).map(Some),
+        let add = move |store: &Store| match store.networks(id)?.len() < limit {
+            true => add_behind(store, id, settings, proxy).map(Some),
             false => Ok(None),
         };
         let Some(network) = self.stored(add).await? else {
@@ -175,15 +189,34 @@ impl Bouncer {
         change: NetworkChange,
     ) -> Result<String> {
         let change = change.checked()?;
-        let (user, Network { id, .. }) = self.network(user, name).await?;
-        let network = self
-            .stored(move |s| s.update_network(id, |n| change.apply(n)))
-            .await?;
+        let (user, old) = self.network(user, name).await?;
+        let (id, proxy, mut wanted) = (old.id, change.proxy()?, old.settings.clone());
+        change.clone().apply(&mut wanted);
+        let has_proxy = match &proxy {
+            Some(proxy) => proxy.is_some(),
+            None => self.stored(move |s| Proxy::load(s, id)).await?.is_some(),
+        };
+        check_route(&wanted, has_proxy)?;
+        let changed = self
+            .stored(move |store| update_behind(store, id, change, proxy))
+            .await;
         self.refresh(user.id).await?;
-        Ok(format!(
-            "Changed the network {}/{}.",
-            user.name, network.settings.name
-        ))
+        let new = changed?.settings;
+        let mut done = format!("Changed the network {}/{}.", user.name, new.name);
+        if new.real_name != old.settings.real_name && self.keeps_real_name(user.id, id).await {
+            done += " The real name takes effect at its next fresh login, as after a reconnect.";
+        }
+        Ok(done)
+    }
+
+    async fn keeps_real_name(&self, user: UserId, network: NetworkId) -> bool {
+        match self.0.sessions.find(user, network) {
+            Some(session) => session.ask(|it| it.keeps_real_name()).await == Some(true),
+            None => matches!(
+                self.stored(move |s| s.load_resume(network)).await,
+                Ok(Some(_))
+            ),
+        }
     }
 
     pub(super) async fn remove_network(&self, user: &str, name: &str) -> Result<String> {
@@ -212,5 +245,52 @@ impl Bouncer {
             .ok_or_else(stopped)?;
         let doing = result.map_err(OperationError::Failed)?;
         Ok(format!("{doing} {}/{}.", user.name, network.settings.name))
+    }
+}
+
+fn check_route(settings: &NetworkSettings, has_proxy: bool) -> Result<()> {
+    match has_proxy && settings.servers.iter().any(|it| it.address == BUILT_IN) {
+        true => Err(invalid(
+            "proxy",
+            "the built-in server is not reached through a proxy",
+        )),
+        false => Ok(()),
+    }
+}
+
+/// The proxy is a write of its own, so the network stays off until that is made.
+fn add_behind(
+    store: &Store,
+    user: UserId,
+    mut settings: NetworkSettings,
+    proxy: Option<Proxy>,
+) -> store::Result<Network> {
+    settings.enabled = proxy.is_none();
+    let network = store.add_network(user, settings)?;
+    if proxy.is_none() {
+        return Ok(network);
+    }
+    Proxy::save(proxy.as_ref(), store, network.id)
+        .and_then(|()| store.update_network(network.id, |it| it.enabled = true))
+        .inspect_err(|_| _ = store.remove_network(network.id))
+}
+
+/// A proxy comes before the other changes and goes after them, so that no server is ever dialled
+/// without the one that was meant for it.
+fn update_behind(
+    store: &Store,
+    id: NetworkId,
+    change: NetworkChange,
+    proxy: Option<Option<Proxy>>,
+) -> store::Result<Network> {
+    let update = || store.update_network(id, |it| change.apply(it));
+    match proxy {
+        None => update(),
+        Some(None) => update().and_then(|it| Proxy::save(None, store, id).map(|()| it)),
+        Some(Some(proxy)) => {
+            let old = Proxy::load(store, id);
+            Proxy::save(Some(&proxy), store, id)?;
+            update().inspect_err(|_| _ = old.and_then(|old| Proxy::save(old.as_ref(), store, id)))
+        }
     }
 }

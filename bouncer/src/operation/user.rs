@@ -20,9 +20,7 @@ impl Bouncer {
     }
 
     pub(super) async fn show_user(&self, name: &str) -> Result<UserStatus> {
-        let user = self.user(name).await?;
-        let networks = self.stored(move |store| store.networks(user.id)).await?;
-        Ok(self.user_status(user, networks.iter()))
+        Ok(self.status_of(self.user(name).await?).await?)
     }
 
     pub(super) async fn add_user(

@@ -6,6 +6,7 @@ mod writes;
 
 use std::collections::BTreeMap;
 use std::mem;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use silc::{KeyError, KeyPair};
@@ -15,6 +16,7 @@ use translate::fold;
 
 use self::writes::Writes;
 pub(crate) use self::writes::{Mark, Write};
+use crate::proxy::Proxy;
 
 /// The kind and name of the secret that holds [`Saved::former_pair`].
 pub(crate) const FORMER_PAIR: (&str, &str) = ("former", "pair");
@@ -28,6 +30,7 @@ pub(crate) struct Saved {
     /// `None` in a lobby: a session on no network, for devices that only manage networks.
     network: Option<NetworkId>,
     settings: NetworkSettings,
+    proxy: Option<Arc<Proxy>>,
     key_pair: KeyPair,
     /// The pair that a detached session belongs to, if ours has changed since. Only it can resume
     /// that session, which silcd would otherwise keep on its channels for ever. So it is kept for
@@ -71,6 +74,7 @@ impl Saved {
             },
             user,
             key_pair,
+            proxy: None,
             former_pair: None,
             resume: None,
             last_seen: None,
@@ -87,7 +91,7 @@ impl Saved {
     }
 
     /// Keeps all but the pins and message keys, which are [`crate::keys`]' to read.
-    pub(crate) fn new(stored: SavedSession) -> Result<Self, KeyError> {
+    pub(crate) fn new(stored: SavedSession, proxy: Option<Proxy>) -> Result<Self, KeyError> {
         let key_pair = KeyPair::from_bytes_lazily(&stored.key_pair)?;
         let former = stored.secrets.iter().find(|it| it.kind == FORMER_PAIR.0);
         let former = former.map(|it| KeyPair::from_bytes_lazily(&it.value));
@@ -95,6 +99,7 @@ impl Saved {
         Ok(Self {
             network: Some(stored.network.id),
             settings: stored.network.settings,
+            proxy: proxy.map(Arc::new),
             former_pair: former.transpose()?.map(Box::new),
             resume: stored.resume,
             last_seen: stored.last_seen,
@@ -111,6 +116,7 @@ impl Saved {
     pub(crate) fn swap_settings(&mut self, fresh: &mut Self) {
         mem::swap(&mut self.user, &mut fresh.user);
         mem::swap(&mut self.settings, &mut fresh.settings);
+        mem::swap(&mut self.proxy, &mut fresh.proxy);
         if self.key_pair.public() != fresh.key_pair.public() {
             mem::swap(&mut self.key_pair, &mut fresh.key_pair);
             if self.resume.is_some() && self.former_pair.is_none() {
@@ -132,6 +138,10 @@ impl Saved {
 
     pub(crate) fn settings(&self) -> &NetworkSettings {
         &self.settings
+    }
+
+    pub(crate) fn proxy(&self) -> Option<&Arc<Proxy>> {
+        self.proxy.as_ref()
     }
 
     /// `user/network`, for the log.

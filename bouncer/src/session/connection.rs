@@ -5,8 +5,9 @@ use store::Server;
 
 use super::Session;
 use crate::cx::Cx;
-use crate::dial::DialError;
+use crate::dial::{Destination, DialError};
 use crate::lifecycle::{Action, Leave, Step};
+use crate::proxy::is_onion;
 use crate::shared::BUILT_IN;
 use crate::upstream::Progress;
 use crate::{LinkStatus, SessionStatus};
@@ -29,8 +30,15 @@ impl Session {
     fn act(&mut self, action: Action) {
         let cx = &mut self.cx;
         match action {
+            Action::Dial(server) if needs_tor(&server) && cx.saved.proxy().is_none() => {
+                self.steer(|step| step.failed("an onion address needs a proxy, such as Tor's"))
+            }
             Action::Dial(server) => match client_config(cx, server) {
-                Ok((address, config)) => cx.upstream.dial(cx.shared.clone(), address, config),
+                Ok((address, config)) => {
+                    let proxy = cx.saved.proxy().cloned();
+                    cx.upstream
+                        .dial(cx.shared.clone(), Destination { address, proxy }, config)
+                }
                 Err(reason) => self.steer(|step| step.block(reason.to_owned())),
             },
             Action::HangUp => cx.upstream.close(),
@@ -123,6 +131,13 @@ fn leave(cx: &mut Cx, how: Leave) {
     }
 }
 
+fn needs_tor(server: &Server) -> bool {
+    server
+        .address
+        .rsplit_once(':')
+        .is_some_and(|(host, _)| is_onion(host))
+}
+
 /// The address to dial for a server, and how to log in there.
 fn client_config(cx: &Cx, server: Server) -> Result<(String, ClientConfig), &'static str> {
     let (settings, process) = (cx.saved.settings(), &cx.shared.config);
@@ -146,6 +161,9 @@ fn client_config(cx: &Cx, server: Server) -> Result<(String, ClientConfig), &'st
         .resume()
         .and_then(|it| ResumeRecord::from_bytes(it).ok());
     if server.address == BUILT_IN {
+        if cx.saved.proxy().is_some() {
+            return Err("The built-in server is not reached through a proxy.");
+        }
         let built_in = cx.shared.built_in.as_ref();
         let built_in = built_in.ok_or("The built-in server is not running (server.enabled).")?;
         config.server_key = Some(built_in.fingerprint);

@@ -6,6 +6,8 @@ use translate::{Change, Output};
 
 use super::Session;
 use crate::attached::{DeviceId, Seq};
+use crate::ignores::Sifted;
+use crate::perform::Started;
 use crate::saved::Write;
 
 impl Session {
@@ -19,13 +21,22 @@ impl Session {
             }
             if let Some(event) = self.cx.upstream.client().and_then(|it| it.poll_event(now)) {
                 self.event(event);
-            } else if !self.cx.pass_on(self.lifecycle.is_dialing()) {
+            } else if !self.cx.pass_on(self.lifecycle.is_dialing()) && !self.perform() {
                 break;
             }
         }
         if self.channel_count() != channels {
             self.publish_status();
         }
+    }
+
+    /// Starts the next line to perform, and tells whether there was one.
+    fn perform(&mut self) -> bool {
+        let started = self.features.perform.advance(&mut self.cx);
+        if let Some(Started::ForService(ticket, command)) = &started {
+            self.registry.clone().run_service(self, *ticket, command);
+        }
+        started.is_some()
     }
 
     fn channel_count(&self) -> usize {
@@ -37,6 +48,10 @@ impl Session {
 
     fn event(&mut self, event: Event) {
         let (features, cx) = (&mut self.features, &mut self.cx);
+        let event = match features.ignores.sift(cx, event) {
+            Sifted::Heard(event) => event,
+            Sifted::Dropped(from) => return features.keys.unheard(cx, from),
+        };
         match event {
             Event::Reply { id, result } => match cx.callbacks.replies.take(id) {
                 Some(then) => then(self, result),
@@ -45,6 +60,9 @@ impl Session {
             Event::Ready { resumed } => {
                 self.translate(event);
                 self.steer(|step| step.ready(resumed));
+                if !resumed && self.lifecycle.stays() {
+                    self.features.perform.begin(&mut self.cx);
+                }
             }
             Event::Detached(record) => {
                 self.steer(|step| step.detached(record.to_bytes().as_bytes().into()))

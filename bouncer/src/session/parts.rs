@@ -6,7 +6,9 @@ use super::Session;
 use super::networks::NetworkList;
 use crate::attachments::Attachments;
 use crate::cx::{Cx, Part};
+use crate::ignores::Ignores;
 use crate::keys::Keys;
+use crate::perform::Perform;
 use crate::presence::Presence;
 use crate::transfers::Transfers;
 
@@ -17,6 +19,8 @@ pub(crate) struct Features {
     pub(crate) transfers: Transfers,
     pub(crate) attachments: Attachments,
     pub(crate) presence: Presence,
+    pub(crate) ignores: Ignores,
+    pub(crate) perform: Perform,
 }
 
 impl Session {
@@ -47,6 +51,8 @@ parts! {
     Transfers => features.transfers,
     Attachments => features.attachments,
     Presence => features.presence,
+    Ignores => features.ignores,
+    Perform => features.perform,
     NetworkList => networks,
 }
 

@@ -1,10 +1,11 @@
 //! Finds the running sessions, starts those that are missing, and starts again one that fails.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use dashmap::DashMap;
 use store::{Network, NetworkId, Store, UserId};
+use translate::Ticket;
 
 use super::{Handle, Session};
 use crate::shared::Shared;
@@ -17,7 +18,11 @@ pub(crate) struct Registry {
     sessions: DashMap<UserId, Vec<Handle>>,
     pub(super) shared: Arc<Shared>,
     store: Store,
+    service: OnceLock<Service>,
 }
+
+/// Carries out a `*silc` command. It is lent from above, where the commands are.
+type Service = Box<dyn Fn(&mut Session, Ticket, &str) + Send + Sync>;
 
 /// A session's entry in the registry. It goes when the session's task does, however that ends.
 struct Registration {
@@ -32,6 +37,20 @@ impl Registry {
             sessions: DashMap::new(),
             shared,
             store,
+            service: OnceLock::new(),
+        }
+    }
+
+    pub(crate) fn lend_service(
+        &self,
+        run: impl Fn(&mut Session, Ticket, &str) + Send + Sync + 'static,
+    ) {
+        self.service.get_or_init(|| Box::new(run));
+    }
+
+    pub(super) fn run_service(&self, session: &mut Session, ticket: Ticket, command: &str) {
+        if let Some(run) = self.service.get() {
+            run(session, ticket, command);
         }
     }
 
@@ -66,6 +85,7 @@ impl Registry {
         self.of(user).iter().for_each(Handle::networks_changed);
     }
 
+    /// All but the proxy, which is stored apart.
     pub(crate) fn network_status(&self, network: &Network) -> NetworkStatus {
         let settings = &network.settings;
         let entry = |server: &store::Server| ServerEntry {
@@ -79,6 +99,7 @@ impl Registry {
             servers: settings.servers.iter().map(entry).collect(),
             nick: settings.nick.clone(),
             real_name: settings.real_name.clone(),
+            proxy: None,
             enabled: settings.enabled,
             session: session.map(|handle| handle.status()).unwrap_or_default(),
         }

@@ -8,11 +8,14 @@ use translate::{Gateway, Remembered, Settings};
 
 use super::{Features, Handle, Registry, Session};
 use crate::cx::{Cx, MAX_MESSAGES};
+use crate::ignores::Ignores;
 use crate::keys::{Keys, pinned_nicks};
 use crate::lifecycle::Leave;
+use crate::perform::Perform;
 use crate::saved::Saved;
 use crate::shared::Shared;
 use crate::storage::SessionStore;
+use crate::voice::REAL_NAME_WAITS;
 
 impl Session {
     /// `None` if the user or network is gone or disabled.
@@ -30,12 +33,16 @@ impl Session {
         let mut gateway = gateway(shared, &saved, &loaded.channels).map_err(name)?;
         gateway.keep_pins(pinned_nicks(loaded.pins), saved.preferences());
         let mut keys = Keys::load(&loaded.secrets).map_err(name)?;
+        let ignores = Ignores::load(&saved).map_err(name)?;
+        let perform = Perform::load(&loaded.secrets).map_err(name)?;
         let mut cx = Cx::new(shared.clone(), gateway, (saved, store), handle.mailbox());
         keys.allow_for_restore(&mut cx);
         Ok(Some(Box::new(Self {
             cx,
             features: Features {
                 keys,
+                ignores,
+                perform,
                 ..Features::default()
             },
             lifecycle: Default::default(),
@@ -66,6 +73,7 @@ impl Session {
         let mut certificates = old.user.certificates.iter();
         let lacks_certificate = certificates.any(|it| !new.user.certificates.contains(it));
         let has_new_key = old.key_pair().public() != new.key_pair().public();
+        let has_new_proxy = old.proxy() != new.proxy();
         let (old, new) = (old.settings(), new.settings().clone());
         if has_new_password {
             self.close_devices("the password was changed");
@@ -84,13 +92,31 @@ impl Session {
             cx.gateway
                 .command(cx.upstream.client(), ticket, caps, &nick, cx.now);
         }
-        if has_new_key {
+        if has_new_proxy && self.cx.saved.proxy().is_some() {
+            let (features, reason) = (&mut self.features, "the network has a new proxy");
+            features.transfers.end_direct(&mut self.cx, reason);
+            features.keys.end_agreements(&mut self.cx, reason);
+        }
+        let has_new_real_name = new.real_name != old.real_name;
+        // An attempt that has not reached the login yet can still take the new name.
+        if has_new_key || has_new_proxy || (has_new_real_name && self.lifecycle.is_unanswered()) {
             self.steer(|step| step.start_over());
         }
         if (&new.servers, &new.passphrase) != (&old.servers, &old.passphrase) {
             let key = self.server_key();
             self.steer(|step| step.servers_changed(key));
         }
+        if new.enabled && !old.enabled {
+            self.steer(|step| step.connect());
+        }
+        if has_new_real_name && self.keeps_real_name() {
+            self.cx.news(REAL_NAME_WAITS.to_owned());
+        }
+    }
+
+    /// Whether the server has a registration of ours that is to go on, with its real name.
+    pub(crate) fn keeps_real_name(&self) -> bool {
+        self.lifecycle.stays() || self.cx.saved.resume().is_some()
     }
 }
 

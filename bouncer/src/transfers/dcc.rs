@@ -13,6 +13,7 @@ use super::outgoing::message_head;
 use super::stream::{self, Failure, Meter};
 use super::{Audience, Direction, Job, Transfers};
 use crate::cx::{Contact, Cx};
+use crate::direct::Route;
 use crate::shelf::{File, Label, Source};
 use crate::voice::SERVICE_SOURCE;
 
@@ -93,7 +94,7 @@ impl Transfers {
                 cx.news(stored);
                 let (Ok(text) | Err(text)) = match onward {
                     Onward::Nowhere => return,
-                    Onward::Offer(to) => transfers.offer_file(cx, file, to, true),
+                    Onward::Offer(to) => transfers.offer_file(cx, file, to, true, Route::Usual),
                     Onward::Message(audience) => transfers.post_file(cx, file, audience),
                 };
                 cx.news(text);

@@ -126,6 +126,15 @@ impl Transfers {
         Some(transfer)
     }
 
+    /// Ends the transfers that have, or wait for, a connection to a peer.
+    pub(crate) fn end_direct(&mut self, cx: &mut Cx, reason: &str) {
+        let is_direct =
+            |it: &Transfer| matches!(it.direction, Direction::FromPeer(_) | Direction::ToPeer(_));
+        while let Some(transfer) = self.take_transfer(is_direct) {
+            cx.news(transfer.failed(reason));
+        }
+    }
+
     /// Ends every transfer, and tells the user of each.
     pub(crate) fn abandon(&mut self, cx: &mut Cx, reason: &str) {
         for transfer in std::mem::take(&mut self.running) {

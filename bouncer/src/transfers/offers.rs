@@ -5,6 +5,7 @@ use silc::Offer;
 
 use super::{Transfers, next_transfer_number};
 use crate::cx::{Contact, Cx};
+use crate::direct::Direct;
 
 const PREFERENCE: &str = "files.offers";
 const LIFETIME_MS: i64 = 24 * 3_600_000;
@@ -94,6 +95,18 @@ fn save(cx: &mut Cx, offers: &[PendingOffer]) {
 }
 
 impl PendingOffer {
+    /// Refuses what a proxy cannot carry, while the offer can still be taken another way.
+    pub(crate) fn check_route(&self, direct: &Direct) -> Result<(), String> {
+        let host = self.address.as_ref().map(|(host, _)| host.as_str());
+        direct.check_proxy_for(host).map_err(|error| {
+            format!(
+                "Nothing was fetched: {error}. To go round the proxy this once, which shows {} \
+                 the bouncer's address, say: file accept {} -direct",
+                self.from.nick, self.number
+            )
+        })
+    }
+
     pub(crate) fn describe(&self) -> String {
         let nick = &self.from.nick;
         match &self.address {

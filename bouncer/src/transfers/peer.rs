@@ -10,7 +10,7 @@ use super::offers::PendingOffer;
 use super::stream::{self, Failure, Meter};
 use super::{Direction, Job, Transfers};
 use crate::cx::{Contact, Cx};
-use crate::direct::{Connection, DirectError, Listener, Parties, tcp_offer};
+use crate::direct::{Connection, Direct, DirectError, Listener, Parties, Route, tcp_offer};
 use crate::shelf::File;
 
 /// How long our offer stands. The peer's user may be away.
@@ -65,15 +65,17 @@ impl Transfers {
         &mut self,
         cx: &mut Cx,
         offer: PendingOffer,
+        route: Route,
         then: impl FnOnce(&mut Self, &mut Cx, File) + Send + 'static,
     ) -> Result<u64, String> {
         let (number, from, address) = (offer.number, offer.from, offer.address);
         let (nick, parties) = (from.nick.clone(), cx.parties(from.key));
+        let direct = cx.direct(route);
         let work = async move |job: Job| {
             let connection = match address {
                 Some((host, port)) => {
                     let offer = tcp_offer(host, port);
-                    let dialled = job.shared.direct.dial(&offer, parties).await;
+                    let dialled = direct.dial(&offer, parties).await;
                     dialled.map_err(|error| match error {
                         DirectError::Forbidden(_) | DirectError::Connect(_) => {
                             Failure::NotReached(error)
@@ -82,7 +84,7 @@ impl Transfers {
                     })?
                 }
                 None => {
-                    job.await_call(job.listen(&from).await?, &from, parties, CALL_TIME)
+                    job.await_call(job.listen(&direct, &from).await?, &from, parties, CALL_TIME)
                         .await?
                 }
             };
@@ -111,19 +113,29 @@ impl Transfers {
         file: File,
         to: Contact,
         may_listen: bool,
+        route: Route,
     ) -> Result<String, String> {
         let (name, nick, parties) = (file.label.name.clone(), to.nick.clone(), cx.parties(to.key));
         let (direction, meter) = (
             Direction::ToPeer(nick.clone()),
             Meter::new(&file.label.name, file.size),
         );
+        let direct = cx.direct(route);
+        let how = match direct.is_proxied() {
+            true => {
+                " They are asked to listen, since this network has a proxy (-direct goes round it)."
+            }
+            false => "",
+        };
         let work = async move |job: Job| {
-            let listener = match may_listen {
-                true => job.listen(&to).await,
+            let listener = match may_listen && !direct.is_proxied() {
+                true => job.listen(&direct, &to).await,
                 false => Err(DirectError::Unreachable.into()),
             };
             let connection = match listener {
-                Err(Failure::Direct(DirectError::Unreachable)) => job.call(&to, parties).await?,
+                Err(Failure::Direct(DirectError::Unreachable)) => {
+                    job.call(&direct, &to, parties).await?
+                }
                 listener => job.await_call(listener?, &to, parties, OFFER_TIME).await?,
             };
             stream::to_peer(connection, job.shelf(), &file, &job.meter).await
@@ -131,7 +143,9 @@ impl Transfers {
         let sent = format!("Sent {name} to {nick}.");
         let number =
             self.start_transfer(cx, None, direction, meter, work, |_, cx, ()| cx.news(sent))?;
-        Ok(format!("Transfer {number}: offering {name} to {nick}."))
+        Ok(format!(
+            "Transfer {number}: offering {name} to {nick}.{how}"
+        ))
     }
 }
 
@@ -151,10 +165,10 @@ impl Job {
         .await
     }
 
-    async fn listen(&self, contact: &Contact) -> Result<Listener, Failure> {
+    async fn listen(&self, direct: &Direct, contact: &Contact) -> Result<Listener, Failure> {
         let toward = self.with_peer(contact, |_, cx, peer| Ok(cx.toward(peer)));
         let toward = toward.await?.ok_or(DirectError::Unreachable)?;
-        Ok(self.shared.direct.listen(toward).await?)
+        Ok(direct.listen(toward).await?)
     }
 
     /// Tells the peer where we listen, and waits for them.
@@ -173,7 +187,12 @@ impl Job {
     }
 
     /// Asks the peer to listen, and connects when they have said where.
-    async fn call(&self, contact: &Contact, parties: Parties) -> Result<Connection, Failure> {
+    async fn call(
+        &self,
+        direct: &Direct,
+        contact: &Contact,
+        parties: Parties,
+    ) -> Result<Connection, Failure> {
         let ((asker, answer), number, to) = (oneshot::channel(), self.number, contact.clone());
         self.with_peer(contact, move |transfers, cx, peer| {
             let transfer = transfers.running.iter_mut().find(|it| it.number == number);
@@ -183,7 +202,7 @@ impl Job {
         .await?;
         let offer = timeout(OFFER_TIME, answer).await.ok().and_then(Result::ok);
         let offer = offer.ok_or(Failure::Unanswered)?;
-        Ok(self.shared.direct.dial(&offer, parties).await?)
+        Ok(direct.dial(&offer, parties).await?)
     }
 }
 

@@ -213,6 +213,17 @@ impl Gateway {
         picture::source(self.nick_of(client, peer), known.user(), known.host())
     }
 
+    /// A peer's `nick!user@host` as devices know it, and with the nick that they chose themselves.
+    /// It gives nobody a nick.
+    pub fn sources_of(&self, client: &Client, peer: PeerId) -> [String; 2] {
+        let known = client.peer(peer);
+        [
+            self.roster.label(client, peer),
+            crate::nick_to_irc(known.nick()),
+        ]
+        .map(|nick| picture::source(nick, known.user(), known.host()))
+    }
+
     /// The peer in sight who has this IRC nick.
     pub fn peer_of(&self, client: &Client, nick: &str) -> Option<PeerId> {
         match self.is_me(nick) {

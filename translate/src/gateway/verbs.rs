@@ -140,6 +140,14 @@ pub(super) fn targets(list: &str) -> CommandResult<impl Iterator<Item = &str>> {
 }
 
 impl Gateway {
+    /// How many parameters a command cannot do without. `None` for one that no gateway knows.
+    pub fn least_params(command: &str) -> Option<usize> {
+        VERBS
+            .iter()
+            .find(|verb| verb.name == command)
+            .map(|verb| verb.needs)
+    }
+
     pub(super) fn dispatch(&mut self, client: MaybeClient, line: &Message) {
         if let Err(failure) = self.try_dispatch(client, line) {
             self.fail(failure);

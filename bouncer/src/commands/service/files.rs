@@ -7,8 +7,10 @@ use super::{Answer, Invocation, Refusal, Reply, Words, text};
 use crate::Export;
 use crate::clock::utc;
 use crate::cx::{Contact, Cx};
+use crate::direct::Route;
 use crate::session::Features;
 use crate::shelf::{File, Label, Source};
+use crate::transfers::offers::PendingOffer;
 use crate::transfers::{Audience, Direction, Transfers, offers};
 use crate::voice::SERVICE;
 
@@ -63,10 +65,11 @@ pub(super) fn list(call: &mut Invocation, words: Words) -> Answer {
 
 pub(super) fn accept(call: &mut Invocation, words: Words) -> Answer {
     let (ticket, (transfers, cx)) = (call.ticket, call.part::<Transfers>());
-    let (mut which, mut dcc) = (None, false);
+    let (mut which, mut dcc, mut route) = (None, false, Route::Usual);
     for word in words {
         match word {
             "-dcc" => dcc = true,
+            "-direct" => route = Route::Direct,
             _ if which.is_none() => which = Some(word),
             _ => return Err(Refusal::Usage),
         }
@@ -80,12 +83,14 @@ pub(super) fn accept(call: &mut Invocation, words: Words) -> Answer {
     if !cx.upstream.view().is_some_and(silc::Client::is_ready) {
         return Err("Not connected to the SILC server. Offers keep for a day.".into());
     }
-    let offer = offers::take(cx, |it| {
-        which.is_none_or(|word| names(word, it.number, &it.from.nick))
-    });
-    let offer = offer.ok_or("No such offer waits. See: file list")?;
+    let is_meant =
+        |it: &PendingOffer| which.is_none_or(|word| names(word, it.number, &it.from.nick));
+    if let Some(offer) = offers::pending(cx).into_iter().rfind(is_meant) {
+        offer.check_route(&cx.direct(route))?;
+    }
+    let offer = offers::take(cx, is_meant).ok_or("No such offer waits. See: file list")?;
     let nick = offer.from.nick.clone();
-    let number = transfers.fetch_file(cx, offer, move |transfers, cx, file| {
+    let number = transfers.fetch_file(cx, offer, route, move |transfers, cx, file| {
         if dcc && let Err(reason) = transfers.give_to_device(cx, ticket, file) {
             cx.news(reason);
         }
@@ -119,17 +124,20 @@ pub(super) fn close(call: &mut Invocation, words: Words) -> Answer {
 pub(super) fn send(call: &mut Invocation, mut words: Words) -> Answer {
     let (ticket, cx) = (call.ticket, call.cx());
     let (file, nick) = (words.word()?, words.word()?);
-    let may_listen = match words.rest() {
-        None => true,
-        Some("-no-listener") => false,
-        Some(_) => return Err(Refusal::Usage),
-    };
+    let (mut may_listen, mut route) = (true, Route::Usual);
+    for word in words {
+        match word {
+            "-no-listener" => may_listen = false,
+            "-direct" => route = Route::Direct,
+            _ => return Err(Refusal::Usage),
+        }
+    }
     if nick.starts_with('#') {
         return Err("A transfer goes to one person. For a channel, use: file post".into());
     }
     let file = own_file(cx, file)?;
     with_contact(cx, ticket, nick, move |transfers, cx, to| {
-        transfers.offer_file(cx, file, to, may_listen)
+        transfers.offer_file(cx, file, to, may_listen, route)
     });
     Ok(Reply::Later)
 }

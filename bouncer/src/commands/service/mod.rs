@@ -2,6 +2,7 @@
 
 mod account;
 mod files;
+mod habits;
 mod history;
 mod identity;
 mod keys;
@@ -87,7 +88,7 @@ pub(super) fn whois(cx: &mut Cx, ticket: Ticket) {
 }
 
 /// Carries out one command line, and sees that its ticket ends.
-fn run(call: &mut Invocation, line: &str) {
+pub(super) fn run(call: &mut Invocation, line: &str) {
     let ticket = call.ticket;
     let line = Some(line.trim().trim_start_matches('/'))
         .filter(|line| !line.is_empty())

@@ -37,6 +37,8 @@ pub(super) fn status(call: &mut Invocation, words: Words) -> Answer {
         ));
         lines.push(format!("Channels: {}", link.channels));
     }
+    lines.extend(cx.saved.proxy().map(|proxy| format!("Proxy: {proxy}")));
+    lines.extend(cx.awaited_real_name());
     lines.extend(
         status
             .last_error
@@ -101,12 +103,14 @@ fn describe(network: &NetworkStatus) -> String {
         .iter()
         .map(|server| server.address.as_str())
         .collect();
+    let through = network.proxy.as_ref().map(|it| format!(" through {it}"));
     format!(
-        "{}: {}, as {} on {}\n",
+        "{}: {}, as {} on {}{}\n",
         network.name,
         network.session.state,
         network.nick,
-        servers.join(", ")
+        servers.join(", "),
+        through.unwrap_or_default()
     )
 }
 
@@ -162,9 +166,10 @@ fn apply(change: &mut NetworkChange, setting: &str, value: &str) -> Result<(), R
         "realname" => change.real_name = Some(value.to_owned()),
         "passphrase" => change.passphrase = Some(value.into()),
         "fingerprint" => change.fingerprint = Some(value.to_owned()),
+        "proxy" => change.proxy = Some(value.into()),
         _ => {
             return Err(
-                "The settings are name, servers, nick, realname, passphrase and fingerprint."
+                "The settings are name, servers, nick, realname, passphrase, fingerprint and proxy."
                     .into(),
             );
         }

@@ -2,7 +2,9 @@
 
 use translate::Service;
 
-use super::{Command, account, files, help, history, identity, keys, network, presence, protocol};
+use super::{
+    Command, account, files, habits, help, history, identity, keys, network, presence, protocol,
+};
 use crate::Control;
 
 /// A row is: name, arguments, what it does, and its function. `scoped` needs a network.
@@ -31,7 +33,7 @@ pub(super) const COMMANDS: &[Command] = commands! {
 
     anywhere "network list" "" "list your networks" => network::list;
     anywhere "network add" "NAME HOST[:PORT][,...] [SETTING VALUE]..." "add a network" => network::add;
-    anywhere "network set" "NAME SETTING VALUE..." "change name, servers, nick, realname, passphrase or fingerprint" => network::set;
+    anywhere "network set" "NAME SETTING VALUE..." "change name, servers, nick, realname, passphrase, fingerprint or proxy" => network::set;
     anywhere "network remove" "NAME" "remove a network with its scrollback and keys" => network::remove;
 
     anywhere "password" "OLD NEW" "change your password, which closes all your devices" => account::password;
@@ -39,6 +41,12 @@ pub(super) const COMMANDS: &[Command] = commands! {
     anywhere "certificate add" "[SHA256]" "add a certificate, by default this connection's" => account::add_certificate;
     anywhere "certificate remove" "SHA256" "remove a certificate" => account::remove_certificate;
     scoped "autoaway" "[TEXT|off]" "be away with this text while no device is attached" => account::auto_away;
+    scoped "ignore add" "NICK|MASK|FINGERPRINT" "hear nothing from someone, by their key if it is known" => habits::ignore;
+    scoped "ignore remove" "NICK|MASK|FINGERPRINT" "hear them again" => habits::unignore;
+    scoped "ignore list" "" "list whom you ignore" => habits::ignored;
+    scoped "perform add" "LINE" "run an IRC line after each fresh login; $nick is your nick" => habits::perform;
+    scoped "perform remove" "NUMBER" "remove such a line" => habits::unperform;
+    scoped "perform list" "" "list those lines" => habits::performed;
     scoped "device list" "" "list the devices that are replayed what they miss" => account::devices;
     scoped "device forget" "NAME" "treat a device as new" => account::forget_device;
 
@@ -51,8 +59,8 @@ pub(super) const COMMANDS: &[Command] = commands! {
     scoped "export" "[#CHANNEL|NICK] [-json]" "get a link to the scrollback as a file" => files::export;
 
     anywhere "file list" "" "list offers, transfers and your stored files, and tell how to upload" => files::list;
-    scoped "file accept" "[NUMBER|NICK] [-dcc]" "fetch an offered file, and get it as a link or also by DCC" => files::accept;
-    scoped "file send" "FILE NICK [-no-listener]" "offer a stored file, given by its name or link" => files::send;
+    scoped "file accept" "[NUMBER|NICK] [-dcc] [-direct]" "fetch an offered file, and get it as a link or also by DCC" => files::accept;
+    scoped "file send" "FILE NICK [-no-listener] [-direct]" "offer a stored file, given by its name or link" => files::send;
     scoped "file post" "FILE #CHANNEL|NICK" "send a stored file as a MIME message" => files::post;
     anywhere "file dcc" "FILE" "have a stored file sent to this device by DCC" => files::dcc;
     anywhere "file close" "NUMBER|NICK" "decline an offer, or cancel a transfer" => files::close;
@@ -67,7 +75,7 @@ pub(super) const COMMANDS: &[Command] = commands! {
     anywhere "key rotate" "[-network] [confirm]" "replace your key pair, or give this network one of its own" => identity::rotate;
     scoped "key remove" "-network confirm" "delete this network's own key pair" => identity::remove;
     scoped "key channel" "#CHANNEL set SECRET|* [CIPHER] [HMAC] | unset [NUMBER] | change [NUMBER] | list" "manage a channel's private keys" => keys::channel;
-    scoped "key msg" "NICK set SECRET|* [CIPHER] [HMAC] [-responder] | unset | list | agreement [HOST [PORT]] | negotiate [HOST [PORT]]" "manage the key for private messages with a peer" => keys::message;
+    scoped "key msg" "NICK set SECRET|* [CIPHER] [HMAC] [-responder] | unset | list | agreement|negotiate [HOST [PORT]] [-direct]" "manage the key for private messages with a peer" => keys::message;
     scoped "key auto" "[on|off|require]" "start each private conversation with a key exchange" => keys::auto;
     scoped "getkey" "NICK|SERVER" "fetch a public key, and pin a peer's" => keys::getkey;
     scoped "listkeys" "[-servers|-clients|NICK]" "list the pinned keys of servers and peers" => keys::listkeys;
