@@ -118,6 +118,11 @@ pub(crate) enum User {
         #[command(flatten)]
         password: PasswordSource,
     },
+    /// Take over the SILC client's key pair, trusted keys, servers and channels
+    ///
+    /// It makes the account if there is none, and prints what it took and what it left. If it
+    /// fails, nothing changes.
+    Import(UserImport),
     /// List the accounts
     List,
     /// Set a password, and close that user's connections
@@ -145,6 +150,27 @@ pub(crate) enum User {
     /// Manage the TLS client certificates that log a user in with SASL EXTERNAL
     #[command(subcommand)]
     Cert(Certificate),
+}
+
+#[derive(Args)]
+pub(crate) struct UserImport {
+    /// The account, new or existing
+    pub(crate) name: String,
+    /// The client's directory, such as ~/.silc
+    #[arg(value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub(crate) directory: PathBuf,
+    /// Let a new account use the admin page
+    #[arg(long)]
+    pub(crate) admin: bool,
+    #[command(flatten)]
+    pub(crate) password: PasswordSource,
+    /// Read the private key's passphrase from standard input, after the password if that is there
+    /// too. Otherwise it is asked for if the key has one
+    #[arg(long)]
+    pub(crate) passphrase_stdin: bool,
+    /// Put the imported networks behind this SOCKS5 proxy, and look no name up
+    #[arg(long, value_name = "URL")]
+    pub(crate) proxy: Option<String>,
 }
 
 #[derive(Args)]

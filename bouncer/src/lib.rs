@@ -50,7 +50,8 @@ pub use dial::Connector;
 pub use journal::{Incident, Severity};
 pub use lifecycle::Control;
 pub use operation::{
-    Export, KeyFiles, KeyOwner, NetworkChange, Operation, OperationError, Outcome,
+    Export, Import, ImportedNetwork, KeyFiles, KeyOwner, NetworkChange, Operation, OperationError,
+    Outcome,
 };
 pub use shared::{BuiltIn, Surroundings};
 pub use status::{

@@ -1,6 +1,8 @@
 //! The IRC lines that a session runs after each fresh login. They may hold passwords, so they are
 //! sealed at rest and no error quotes them.
 
+use std::collections::VecDeque;
+
 use irc::{DccSend, Message};
 use store::NamedSecret;
 use translate::{Gateway, Terms, Ticket, fold};
@@ -34,8 +36,8 @@ const SERVICE_COMMANDS: [&str; 9] = [
 #[derive(Default)]
 pub(crate) struct Perform {
     lines: Vec<Zeroizing<String>>,
-    /// How many of the last lines are yet to run.
-    left: usize,
+    /// What is yet to run after this login, with each line's number.
+    due: VecDeque<(usize, Zeroizing<String>)>,
 }
 
 /// A line that has been started.
@@ -53,7 +55,7 @@ impl Perform {
         let lines = text.unwrap_or_default().lines();
         Ok(Self {
             lines: lines.map(|line| line.to_owned().into()).collect(),
-            left: 0,
+            due: VecDeque::new(),
         })
     }
 
@@ -89,11 +91,20 @@ impl Perform {
     /// Makes all lines due.
     pub(crate) fn begin(&mut self, cx: &mut Cx) {
         cx.end_script();
-        self.left = self.lines.len();
+        self.rewind();
     }
 
-    /// Starts the next line that is due.
+    /// Drops the lines that have not run, since the connection has ended.
+    pub(crate) fn abandon(&mut self) {
+        self.due = VecDeque::new();
+    }
+
+    /// Starts the next line that is due, once the one before it has ended: SILC would let a
+    /// message overtake a JOIN.
     pub(crate) fn advance(&mut self, cx: &mut Cx) -> Option<Started> {
+        if cx.devices.is_watched_open() {
+            return None;
+        }
         let (number, line) = self.next_due(cx.gateway.nick())?;
         let verb = line.command.clone();
         let ticket = cx.scripted_ticket(move |cx, result| {
@@ -111,15 +122,17 @@ impl Perform {
         })
     }
 
-    fn next_due(&mut self, nick: &str) -> Option<(usize, Message)> {
-        let index = self.lines.len().checked_sub(self.left)?;
-        let text = Zeroizing::new(self.lines.get(index)?.replace(NICK, nick));
-        self.left -= 1;
-        Some((index + 1, Message::parse(&text).unwrap_or_default()))
+    fn rewind(&mut self) {
+        self.due = (1..).zip(self.lines.clone()).collect();
     }
 
-    fn save(&mut self, saved: &mut Saved) {
-        self.left = 0;
+    fn next_due(&mut self, nick: &str) -> Option<(usize, Message)> {
+        let (number, line) = self.due.pop_front()?;
+        let text = Zeroizing::new(line.replace(NICK, nick));
+        Some((number, Message::parse(&text).unwrap_or_default()))
+    }
+
+    fn save(&self, saved: &mut Saved) {
         let lines: Vec<_> = self.lines.iter().map(|line| line.as_str()).collect();
         let text = Zeroizing::new(lines.join("\n"));
         let value = Some(text.as_bytes()).filter(|it| !it.is_empty());
@@ -256,7 +269,7 @@ mod tests {
 
         let mut perform = Perform::load(&[NamedSecret { kind, name, value }]).unwrap();
         assert!(perform.next_due("me").is_none());
-        perform.left = perform.lines.len();
+        perform.rewind();
         let due = std::iter::from_fn(|| perform.next_due("me"));
         let due: Vec<_> = due
             .map(|(number, it)| (number, it.params.join(" ")))

@@ -5,6 +5,7 @@ mod backup;
 mod check;
 mod daemon;
 mod history;
+mod import;
 mod key;
 mod network;
 pub(crate) mod output;
@@ -74,14 +75,17 @@ async fn show_user(config: &Config, user: String) -> Result<bouncer::UserStatus>
 const UNEXPECTED: &str = "the daemon answered something else (is it another version?)";
 
 async fn ask(config: &Config, request: Request) -> Result<Reply> {
+    let makes_user = matches!(
+        request,
+        Request::Execute(Operation::AddUser { .. } | Operation::ImportUser { .. })
+    );
     // So that a slip in --data-dir is told, and does not start an empty store.
     let dir = &config.data_dir;
     if !dir.join(DATABASE).try_exists().unwrap_or(true) {
         store::Store::check(dir, None)?;
     }
     ensure!(
-        matches!(request, Request::Execute(Operation::AddUser { .. }))
-            || dir.join(DATABASE).try_exists().unwrap_or(true),
+        makes_user || dir.join(DATABASE).try_exists().unwrap_or(true),
         "{} has no database yet (start silcbnc or add a user first, or check --data-dir)",
         dir.display()
     );

@@ -6,7 +6,7 @@ use anyhow::Result;
 use bouncer::{Operation, Password, UserStatus};
 use config::Config;
 
-use super::{change, password, report, show_user};
+use super::{change, import, password, report, show_user};
 use crate::cli::{Certificate, PasswordSource, User};
 use crate::{console, tls};
 
@@ -32,6 +32,7 @@ pub(super) async fn run(command: User, config: &Config) -> Result<()> {
             let set = |password| Operation::SetPassword { user, password };
             return with_password(config, &password, set).await;
         }
+        User::Import(arguments) => return import::run(arguments, config).await,
         User::List => {
             let users = report(config).await?.bouncer.users;
             let head = ["USER", "ROLE", "STATE", "NETWORKS"];

@@ -29,6 +29,8 @@ pub(crate) struct Devices {
     staged: Vec<(Option<Ticket>, Item)>,
     /// The number of the last device or ticket.
     serial: u64,
+    /// The serial of a command of no device, until it ends.
+    watched: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -98,6 +100,7 @@ impl Devices {
             all: Vec::new(),
             staged: Vec::new(),
             serial: 0,
+            watched: None,
         }
     }
 

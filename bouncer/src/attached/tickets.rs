@@ -104,6 +104,19 @@ impl Devices {
         self.of(ticket).map_or(0, |it| it.tickets.running.len())
     }
 
+    /// Follows one command that no device has sent, whoever comes to end it.
+    pub(crate) fn watch(&mut self, ticket: Ticket) {
+        self.watched = Some(ticket.serial);
+    }
+
+    pub(crate) fn unwatch(&mut self) {
+        self.watched = None;
+    }
+
+    pub(crate) fn is_watched_open(&self) -> bool {
+        self.watched.is_some()
+    }
+
     /// Ends a command. Each ticket ends once.
     pub(crate) fn done(&mut self, ticket: Ticket) {
         self.end(ticket);
@@ -148,6 +161,7 @@ impl Devices {
     }
 
     fn end(&mut self, ticket: Ticket) {
+        self.watched.take_if(|serial| *serial == ticket.serial);
         self.stage(Some(ticket), Item::Done);
         if let Some(Tickets { running, .. }) = self.of(ticket).map(|it| &mut it.tickets)
             && let Ok(index) = running.binary_search(&ticket.serial)

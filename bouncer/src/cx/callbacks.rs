@@ -127,7 +127,15 @@ impl Cx {
         &mut self,
         then: impl FnOnce(&mut Self, Result<(), String>) + Send + 'static,
     ) -> Ticket {
-        let ticket = self.own_ticket(then);
+        let ticket = self.devices.ticket(None);
+        self.devices.watch(ticket);
+        self.callbacks.endings.add(ticket, move |(), cx, result| {
+            // After a failure, the gateway has yet to end the ticket.
+            if result.is_ok() {
+                cx.devices.done(ticket);
+            }
+            then(cx, result);
+        });
         self.callbacks.scripted.push(ticket);
         ticket
     }
@@ -138,6 +146,7 @@ impl Cx {
 
     /// Forgets those tickets. The ones that the service has ended still have their callbacks.
     pub(crate) fn end_script(&mut self) {
+        self.devices.unwatch();
         for ticket in std::mem::take(&mut self.callbacks.scripted) {
             self.callbacks.endings.take(ticket);
         }

@@ -22,7 +22,7 @@ pub(crate) use self::agreement::Address;
 pub(crate) use self::channel::RingAction;
 pub(crate) use self::import::Import;
 pub(crate) use self::new_key::NewKey;
-pub(crate) use self::peers::{describe, list_pins, pinned_nicks, show_pin, verify_pin};
+pub(crate) use self::peers::{adopt_pins, describe, list_pins, pinned_nicks, show_pin, verify_pin};
 use self::peers::{meet_partner, pin_partner};
 pub(crate) use self::private::choose_negotiation;
 use crate::cx::{Contact, Cx, NO_KEY, OFFLINE};

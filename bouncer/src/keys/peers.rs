@@ -19,6 +19,11 @@ pub(crate) fn pinned_nicks(stored: Vec<KnownPeer>) -> impl Iterator<Item = Pinne
     })
 }
 
+/// Takes pins that were stored while the session ran.
+pub(crate) fn adopt_pins(cx: &mut Cx, stored: Vec<KnownPeer>) {
+    cx.gateway.add_pins(pinned_nicks(stored));
+}
+
 /// Pins the key of someone in a private conversation, which the user may have `asked` for.
 pub(super) fn meet_partner(cx: &mut Cx, peer: PeerId, asked: bool) {
     if let Some(client) = cx.upstream.client() {

@@ -10,6 +10,7 @@ use zeroize::Zeroizing;
 use super::validate::invalid;
 use super::{OperationError, Result};
 use crate::saved::FORMER_PAIR;
+use crate::work::Owner;
 use crate::{Bouncer, Password, keys};
 
 /// The reference makes keys one bit shorter than it was asked to.
@@ -68,15 +69,26 @@ impl Bouncer {
         files: KeyFiles,
         passphrase: Password,
     ) -> Result<String> {
-        let private = Zeroizing::new(files.private);
         let (user, network) = self.owner(owner).await?;
+        let pair = self.unlock(user.id.into(), files, passphrase).await?;
+        self.replace_key(user, network, Some(pair)).await
+    }
+
+    /// Reads a pair from its files, and refuses a weak one.
+    pub(super) async fn unlock(
+        &self,
+        owner: Owner,
+        files: KeyFiles,
+        passphrase: Password,
+    ) -> Result<KeyPair> {
+        let private = Zeroizing::new(files.private);
         let read =
             move || KeyPair::from_files(&files.public, &private, passphrase.as_str().as_bytes());
         let pair =
             self.0
                 .work
                 .key_pairs
-                .run_for(user.id, read)
+                .run_for(owner, read)
                 .await
                 .map_err(|error| match error {
                     silc::KeyError::Passphrase => invalid("passphrase", error.to_string()),
@@ -89,7 +101,7 @@ impl Bouncer {
             );
             return Err(invalid("files", reason));
         }
-        self.replace_key(user, network, Some(pair)).await
+        Ok(pair)
     }
 
     pub(super) async fn rotate_key(&self, owner: &KeyOwner) -> Result<String> {
@@ -181,7 +193,7 @@ impl Bouncer {
 }
 
 /// Keeps the pair that a detached session needs. After two changes, the session still belongs to the first.
-fn keep_for_detached_session(store: &Store, network: &Network) -> store::Result<()> {
+pub(super) fn keep_for_detached_session(store: &Store, network: &Network) -> store::Result<()> {
     if store.load_resume(network.id)?.is_none()
         || !store.secrets(network.id, Some(FORMER_PAIR.0))?.is_empty()
     {

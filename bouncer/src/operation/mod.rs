@@ -1,6 +1,7 @@
 //! The changes that the command line, the `*silc` service and the admin page can make.
 
 mod export;
+mod import;
 mod key;
 mod network;
 mod user;
@@ -11,6 +12,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 pub use self::export::Export;
+pub use self::import::{Import, ImportedNetwork};
 pub use self::key::{KeyFiles, KeyOwner};
 pub use self::network::NetworkChange;
 use crate::{Bouncer, Control, Password, Status, UserStatus};
@@ -90,6 +92,9 @@ pub enum Operation {
         export: Export,
         path: PathBuf,
     },
+    /// Gives a new or an existing account what its user had in another SILC client. The outcome
+    /// has a line for each thing taken or left. If it fails, nothing has changed.
+    ImportUser { user: String, import: Box<Import> },
 }
 
 /// The result of an [`Operation`].
@@ -205,9 +210,12 @@ impl Bouncer {
                 export,
                 path,
             } => self.export(&user, &network, export, path).await,
+            Op::ImportUser { user, import } => self.import_user(&user, *import).await,
         }?;
         if self.is_running() {
-            self.0.journal.info("change", &done);
+            self.0
+                .journal
+                .info("change", done.lines().next().unwrap_or_default());
         }
         Ok(Outcome::Done(done))
     }

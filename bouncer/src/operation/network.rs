@@ -11,8 +11,8 @@ use crate::proxy::Proxy;
 use crate::shared::BUILT_IN;
 use crate::{Bouncer, Control, Password};
 
-const MAX_SERVERS: usize = 16;
-const MAX_REAL_NAME: usize = 256;
+pub(super) const MAX_SERVERS: usize = 16;
+pub(super) const MAX_REAL_NAME: usize = 256;
 
 /// The settings of a network to give or change. `None` leaves one as it is.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -77,7 +77,7 @@ impl NetworkChange {
     }
 
     /// `Some(None)` removes the proxy.
-    fn proxy(&self) -> Result<Option<Option<Proxy>>> {
+    pub(super) fn proxy(&self) -> Result<Option<Option<Proxy>>> {
         let chosen = self.proxy.as_ref().map(|it| Proxy::choose(it.as_str()));
         chosen.transpose().map_err(|why| {
             let form = "socks5://[USER:PASSWORD@]HOST:PORT, or off";

@@ -129,7 +129,7 @@ impl Bouncer {
         ))
     }
 
-    async fn hash(&self, password: Password) -> Result<String> {
+    pub(super) async fn hash(&self, password: Password) -> Result<String> {
         let password = password.clean();
         validate::password(&password)?;
         let hash = self.0.work.passwords.run(move || password.hash()).await;

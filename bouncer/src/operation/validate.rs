@@ -57,7 +57,7 @@ pub(super) fn addresses(words: &[String]) -> Result<Vec<String>> {
 }
 
 /// `HOST[:PORT]` as `host:port`, with IPv6 addresses in brackets.
-fn address(text: &str) -> Result<String> {
+pub(super) fn address(text: &str) -> Result<String> {
     let refuse = |why| {
         invalid(
             "servers",

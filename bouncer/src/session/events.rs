@@ -68,6 +68,7 @@ impl Session {
                 self.steer(|step| step.detached(record.to_bytes().as_bytes().into()))
             }
             Event::Closed(reason) => {
+                features.perform.abandon();
                 self.translate(Event::Closed(reason.clone()));
                 self.steer(|step| step.closed(reason));
             }

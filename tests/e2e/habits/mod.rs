@@ -1,6 +1,7 @@
 //! What a daily user expects of a bouncer: ignore, perform, a proxy, a real name, and moving in.
 
 mod ignore;
+mod import;
 mod perform;
 mod proxy;
 mod real_name;
@@ -12,6 +13,7 @@ use crate::harness::*;
 pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
     let topics = [
         ignore::trials(),
+        import::trials(),
         perform::trials(),
         proxy::trials(),
         real_name::trials(),

@@ -61,6 +61,7 @@ fn failing_line_is_reported_and_the_rest_run() {
     me.send("PRIVMSG *silc :reconnect");
     me.expect(":*silc!* NOTICE * :Perform line 1 (PRIVMSG) failed: No such nick*");
     bob.expect("message me c :signed");
+    me.fence();
     me.seen()
         .one(":*silc!* NOTICE * :*key*#c* || :*silc!* NOTICE * :#c*key*");
     me.seen().none("*swordfish*");

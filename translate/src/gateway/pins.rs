@@ -128,6 +128,15 @@ impl Gateway {
         self.roster.pins.load(stored, preferences);
     }
 
+    /// Takes further pins that are stored already. A nick or key that has a pin keeps that one.
+    pub fn add_pins(&mut self, stored: impl IntoIterator<Item = PinnedNick>) {
+        for row in stored {
+            if self.pin_for(&row.nick).is_none() && self.pin_of(row.fingerprint).is_none() {
+                self.roster.pins.add(row, None).restore("", |_| true);
+            }
+        }
+    }
+
     /// Every pin, in no useful order.
     pub fn pins(&self) -> impl Iterator<Item = &Pin> {
         self.roster.pins.iter()
