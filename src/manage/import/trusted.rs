@@ -63,24 +63,13 @@ impl ServerKeys {
         Ok(Self(all))
     }
 
-    /// Gives a network's servers their keys. The client files a key under the IP address that it
-    /// reached, so a host name is looked up if nothing else tells and we `may_resolve`.
+    /// Gives a network's servers their keys.
     pub(super) async fn pin(&mut self, network: &mut ImportedNetwork, may_resolve: bool) {
         for (text, _) in std::mem::take(&mut network.servers) {
             let Ok(server) = Address::parse(&text, &[]) else {
                 continue;
             };
-            let mut found = self.find(&server, |it| it.address.host == server.host);
-            if found.is_empty() && server.ip().is_none() {
-                let names_it = |name: &str| name.eq_ignore_ascii_case(&server.host);
-                found = self.find(&server, |it| it.key.field("HN").is_some_and(names_it));
-                if found.is_empty() && may_resolve && !self.find(&server, |_| true).is_empty() {
-                    let ips = resolve(&server).await;
-                    found = self.find(&server, |it| {
-                        it.address.ip().is_some_and(|ip| ips.contains(&ip))
-                    });
-                }
-            }
+            let found = self.keys_of(&server, may_resolve).await;
             let mut pinned: Vec<_> = found
                 .into_iter()
                 .map(|index| self.0[index].take())
@@ -97,6 +86,27 @@ impl ServerKeys {
     pub(super) fn rest(self) -> impl Iterator<Item = (String, (String, Option<String>))> {
         let rest = self.0.into_iter().filter(|it| !it.is_taken);
         rest.map(|mut it| (it.address.host.clone(), it.take()))
+    }
+
+    /// The client files a key under the IP address that it reached, so a name may need a lookup.
+    async fn keys_of(&self, server: &Address, may_resolve: bool) -> Vec<usize> {
+        let mut found = self.find(server, |it| it.address.host == server.host);
+        if !found.is_empty() || server.ip().is_some() {
+            return found;
+        }
+        if may_resolve && !self.find(server, |_| true).is_empty() {
+            let ips = resolve(server).await;
+            found = self.find(server, |it| {
+                it.address.ip().is_some_and(|ip| ips.contains(&ip))
+            });
+        }
+        if found.is_empty() {
+            let is_its = |name: &str| name.eq_ignore_ascii_case(&server.host);
+            found = self.find(server, |it| it.key.field("HN").is_some_and(is_its));
+            // A key can claim any host, so a claim counts only if no other key makes it.
+            found.truncate(usize::from(found.len() == 1));
+        }
+        found
     }
 
     fn find(&self, server: &Address, is_it: impl Fn(&ServerKey) -> bool) -> Vec<usize> {
@@ -193,26 +203,30 @@ mod tests {
     }
 
     #[tokio::test]
-    async fn a_key_goes_by_address_and_port_and_by_a_lookup_only_if_that_is_allowed() {
+    async fn a_key_goes_by_its_address_or_a_lookup_or_else_by_the_host_that_it_alone_claims() {
         for may_resolve in [false, true] {
+            // The key `bob` claims localhost.
             let mut keys = ServerKeys(vec![
                 key("serverkey_::1_7.pub", "server"),
                 key("serverkey_127.0.0.1_8.pub", "bob"),
+                key("serverkey_127.0.0.9_8.pub", "bob"),
+                key("serverkey_127.0.0.9_9.pub", "bob"),
             ]);
-            let prints = Vec::from_iter(keys.0.iter().map(|it| it.key.fingerprint().to_string()));
-            // The host in that key must not settle it.
-            assert_ne!(keys.0[1].key.field("HN"), Some("localhost"));
+            let [server, bob] = [0, 1].map(|it| Some(keys.0[it].key.fingerprint().to_string()));
+            let expected = [
+                ("[::1]:7".to_owned(), server),
+                ("[::1]:8".to_owned(), None),
+                (
+                    "localhost:8".to_owned(),
+                    bob.clone().filter(|_| may_resolve),
+                ),
+                ("localhost:9".to_owned(), bob),
+            ];
             let mut network = ImportedNetwork::default();
-            network.servers = ["[::1]:7", "[::1]:8", "localhost:8"]
-                .map(|it| (it.into(), None))
-                .into();
+            network.servers = expected.iter().map(|it| (it.0.clone(), None)).collect();
             keys.pin(&mut network, may_resolve).await;
-            let pins = Vec::from_iter(network.servers.iter().map(|it| it.1.as_ref()));
-            assert_eq!(
-                pins,
-                [Some(&prints[0]), None, may_resolve.then_some(&prints[1])]
-            );
-            assert_eq!(keys.rest().count(), usize::from(!may_resolve));
+            assert_eq!(network.servers, expected);
+            assert_eq!(keys.rest().count(), if may_resolve { 1 } else { 2 });
         }
     }
 }

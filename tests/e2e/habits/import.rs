@@ -180,17 +180,20 @@ fn directory_that_the_reference_client_wrote_is_imported() {
     let server = Server::alone();
     let bob = Peer::connect(server.port(), "bob");
     bob.join("den");
-    let add_server = format!(
-        "/server add -auto -silcnet Home localhost {}",
-        server.port()
+    let client = Terminal::silc(server.port(), "ann");
+    // No command of the client puts a server in a chatnet. Its users edit the file.
+    let (home, port) = (client.home().join(".silc"), server.port());
+    let entry = format!("servers = ({{ address = localhost; port = {port}; chatnet = Home; }});");
+    let conf = fs::read_to_string(home.join("silc.conf")).unwrap();
+    let conf = conf.replace(
+        "servers = ();",
+        &format!("{entry} chatnets = {{ Home = {{ type = SILC; }}; }};"),
     );
-    let setup = [
-        "/silcnet add Home",
-        &add_server,
-        "/channel add -auto den Home",
-        "/set real_name Ann Example",
-    ];
-    let client = Terminal::silc_with(server.port(), "ann", &setup);
+    fs::write(home.join("silc.conf"), conf).unwrap();
+    client.enter("/reload");
+    client.enter(&format!("/server add -auto localhost {port}"));
+    client.enter("/channel add -auto den Home");
+    client.enter("/set real_name Ann Example");
     client.enter("/getkey bob");
     wait_for("the client to save the key", || {
         client.expect("for the client key");
@@ -206,7 +209,6 @@ fn directory_that_the_reference_client_wrote_is_imported() {
 
     let mut bouncer = Bouncer::new();
     bouncer.run();
-    let home = client.home().join(".silc");
     let import = [
         "user",
         "import",
