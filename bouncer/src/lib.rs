@@ -18,18 +18,22 @@ mod device;
 mod dial;
 mod direct;
 mod file_server;
+mod ignores;
 mod journal;
 mod keys;
 mod lifecycle;
 mod opener;
 mod operation;
 mod outbox;
+mod perform;
 mod presence;
+mod proxy;
 mod records;
 mod saved;
 mod session;
 mod shared;
 mod shelf;
+mod start;
 mod status;
 mod storage;
 mod transfers;
@@ -46,7 +50,8 @@ pub use dial::Connector;
 pub use journal::{Incident, Severity};
 pub use lifecycle::Control;
 pub use operation::{
-    Export, KeyFiles, KeyOwner, NetworkChange, Operation, OperationError, Outcome,
+    Export, Import, ImportedNetwork, KeyFiles, KeyOwner, NetworkChange, Operation, OperationError,
+    Outcome,
 };
 pub use shared::{BuiltIn, Surroundings};
 pub use status::{

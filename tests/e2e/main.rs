@@ -21,6 +21,7 @@ mod devices;
 mod durability;
 mod faults;
 mod files;
+mod habits;
 mod history;
 mod keys;
 mod library;
@@ -46,6 +47,7 @@ fn main() -> std::process::ExitCode {
         configuration::trials(),
         pasted::trials(),
         devices::trials(),
+        habits::trials(),
         history::trials(),
         files::trials(),
         durability::trials(),
