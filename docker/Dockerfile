@@ -12,6 +12,7 @@ RUN cargo rustc --profile dist --locked --bin silcbnc -- -C target-feature=+crt-
  && install -D target/dist/silcbnc /image/usr/local/bin/silcbnc \
  && install -D -m 644 docker/silcbnc.toml /image/etc/silcbnc/silcbnc.toml \
  && install -D -m 644 -t /image/usr/share/doc/silcbnc LICENSE-APACHE LICENSE-MIT \
+ && install -D -m 644 -t /image/etc/ssl/certs /etc/ssl/certs/ca-certificates.crt \
  && install -d -m 700 /volume/data
 
 FROM ${RUNTIME_IMAGE}

@@ -118,6 +118,22 @@ pub(crate) enum User {
         #[command(flatten)]
         password: PasswordSource,
     },
+    /// Add an account, and print a link with which its owner chooses the password
+    ///
+    /// The link works once. For someone who has not used theirs yet, this prints a new one.
+    Invite {
+        /// Up to 32 letters, digits, '-', '_' or '.'
+        name: String,
+        /// Let it use the admin page
+        #[arg(long)]
+        admin: bool,
+        /// How long the link lasts, up to 90 days
+        #[arg(long = "for", value_name = "TIME", default_value = "7d", value_parser = humantime::parse_duration)]
+        valid_for: std::time::Duration,
+        /// Replace the password of an account that exists, and close its connections
+        #[arg(long, conflicts_with = "admin")]
+        reset: bool,
+    },
     /// Take over the SILC client's key pair, trusted keys, servers and channels
     ///
     /// It makes the account if there is none, and prints what it took and what it left. If it
@@ -146,6 +162,30 @@ pub(crate) enum User {
     Enable {
         /// The account
         name: String,
+    },
+    /// Let a user manage the bouncer on the admin page
+    Promote {
+        /// The account
+        name: String,
+    },
+    /// Undo `promote`
+    Demote {
+        /// The account
+        name: String,
+    },
+    /// List a user's devices, on each network
+    Devices {
+        /// The account
+        name: String,
+    },
+    /// Close a device, and treat it as new when it returns
+    ForgetDevice {
+        /// The account
+        name: String,
+        /// The network
+        network: String,
+        /// The name that the device logs in with, after the '@'
+        device: String,
     },
     /// Manage the TLS client certificates that log a user in with SASL EXTERNAL
     #[command(subcommand)]
@@ -240,6 +280,14 @@ pub(crate) enum Network {
     Detach(UserNetwork),
     /// Quit the network, and stay away until `connect`
     Disconnect(UserNetwork),
+    /// Trust the changed key that a server has shown, and connect
+    Accept {
+        #[command(flatten)]
+        network: UserNetwork,
+        /// The new key's fingerprint, which you have compared
+        #[arg(required = true)]
+        fingerprint: Vec<String>,
+    },
 }
 
 #[derive(Subcommand)]

@@ -12,7 +12,9 @@ use prometheus_client::encoding::{DescriptorEncoder, MetricEncoder, text};
 use prometheus_client::metrics::MetricType;
 use prometheus_client::registry::Registry;
 
-use crate::{Failure, Report, Shared};
+use crate::Report;
+use crate::failure::Failure;
+use crate::site::Shared;
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -21,7 +23,7 @@ pub(crate) async fn serve(State(site): Shared) -> Result<impl IntoResponse, Fail
     registry.register_collector(Box::new(Snapshot(site.services.report().await?)));
     let mut body = String::new();
     let encoded = text::encode(&mut body, &registry);
-    encoded.map_err(|error| Failure(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?;
+    encoded.map_err(|error| Failure::new(StatusCode::INTERNAL_SERVER_ERROR, error))?;
     Ok(([(CONTENT_TYPE, OPEN_METRICS)], body))
 }
 

@@ -1,12 +1,22 @@
 //! The state of the whole process, and what in it needs attention.
 
-use bouncer::{NetworkStatus, OperationError, SessionState, Status};
-use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
-use crate::Services;
+use bouncer::{Bouncer, NetworkStatus, OperationError, SessionState, Status};
+use serde::{Deserialize, Serialize};
+use server::Server;
 
 /// A server that goes down fails all its sessions at once.
 const MAX_PROBLEMS: usize = 10;
+
+/// The parts of a process that can be watched and managed.
+#[derive(Clone)]
+pub struct Services {
+    /// The bouncer.
+    pub bouncer: Bouncer,
+    /// The built-in server, if it runs.
+    pub server: Option<Arc<Server>>,
+}
 
 /// What `/api/status` and `silcbnc status --json` give. It holds no message text and no secret.
 #[derive(Debug, Clone, Serialize, Deserialize)]

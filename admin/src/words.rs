@@ -29,6 +29,11 @@ pub(crate) fn timestamp(time: impl Borrow<i64>) -> String {
     humantime::format_rfc3339_seconds(UNIX_EPOCH + time).to_string()
 }
 
+/// Such as `2026-01-31 23:59 UTC`.
+pub fn date(time: impl Borrow<i64>) -> String {
+    format!("{:.16} UTC", timestamp(time).replace('T', " "))
+}
+
 pub(crate) fn size(bytes: impl Borrow<u64>) -> String {
     bytesize::ByteSize(*bytes.borrow()).to_string()
 }
@@ -40,7 +45,7 @@ pub(crate) fn count(number: impl ToString, noun: &str) -> String {
     }
 }
 
-fn now() -> i64 {
+pub(crate) fn now() -> i64 {
     SystemTime::now()
         .duration_since(UNIX_EPOCH)
         .map_or(0, |since| since.as_millis() as i64)

@@ -42,6 +42,9 @@ pub struct UserStatus {
     pub history: bool,
     /// The fingerprints of the client certificates that log them in.
     pub certificates: Vec<String>,
+    /// When their invitation ends or has ended, while they have not chosen a password.
+    #[serde(default)]
+    pub invited_until: Option<i64>,
     /// Their networks, oldest first.
     pub networks: Vec<NetworkStatus>,
 }

@@ -77,12 +77,16 @@ impl Entrance {
         // Else a client that stops reading would keep its place for ever.
         #[cfg(target_os = "linux")]
         socket2::SockRef::from(&socket).set_tcp_user_timeout(Some(Duration::from_secs(120)))?;
-        let (stream, peer) = timeout(HEAD_TIME, self.open(socket, peer)).await??;
+        let (stream, client) = timeout(HEAD_TIME, self.open(socket, peer)).await??;
+        let (peer, is_encrypted) = (client.address, client.secure || self.tls.is_some());
         let router = TowerToHyperService::new(self.router.clone());
         let service = service_fn(|mut request: Request<Incoming>| {
             let (setup, busy) = (self.live.latest(), place.busy());
             let client = proxy::forwarded_for(&setup, peer, request.headers());
             request.extensions_mut().insert(ConnectInfo(client));
+            if is_encrypted {
+                request.extensions_mut().insert(admin::Encrypted::default());
+            }
             if let Some(login) = request.headers_mut().get_mut(AUTHORIZATION)
                 && let Some(clean) = clean_login(login, &self.live.first)
             {
@@ -107,11 +111,7 @@ impl Entrance {
             .map_err(io::Error::other)
     }
 
-    async fn open(
-        &self,
-        mut socket: TcpStream,
-        peer: SocketAddr,
-    ) -> io::Result<(Stream, SocketAddr)> {
+    async fn open(&self, mut socket: TcpStream, peer: SocketAddr) -> io::Result<(Stream, Client)> {
         let mut client = match proxy::is_trusted(&self.live.latest(), peer) {
             true => Client::behind(peer, &mut socket).await?,
             false => Client::direct(peer),
@@ -124,7 +124,7 @@ impl Entrance {
             }
             Some(acceptor) => Box::new(tls::accept(acceptor, socket).await?),
         };
-        Ok((stream, client.address))
+        Ok((stream, client))
     }
 }
 

@@ -39,6 +39,14 @@ pub(super) async fn run(command: Network, config: &Config) -> Result<()> {
             user,
             name: network,
         }) => Operation::RemoveNetwork { user, network },
+        Network::Accept {
+            network,
+            fingerprint,
+        } => Operation::AcceptServerKey {
+            user: network.user,
+            network: network.name,
+            fingerprint: fingerprint.concat(),
+        },
         Network::Connect(network) => control(network, Control::Connect),
         Network::Reconnect(network) => control(network, Control::Reconnect),
         Network::Detach(network) => control(network, Control::Detach),

@@ -4,13 +4,13 @@ use admin::Report;
 use anyhow::Result;
 use bouncer::{NetworkStatus, UserStatus};
 use bytesize::ByteSize;
-use config::Config;
+use config::{Config, Setup};
 
 use crate::console::{self, printable};
 use crate::listen;
 use crate::tls::Chain;
 
-pub(super) async fn show(config: &Config, json: bool) -> Result<()> {
+pub(super) async fn show(config: &Setup, json: bool) -> Result<()> {
     let mut report = super::report(config).await?;
     if !report.bouncer.running && listen::need_tls(config) {
         match Chain::find(config) {
@@ -80,7 +80,10 @@ fn row(user: &UserStatus, network: &NetworkStatus) -> [String; 6] {
         .collect();
     [
         format!("{}/{}", user.name, network.name),
-        session.state.to_string(),
+        match user.disabled {
+            true => format!("{} (user disabled)", session.state),
+            false => session.state.to_string(),
+        },
         network.nick.clone(),
         link.map(|link| &link.server)
             .or(first)

@@ -2,15 +2,16 @@
 
 use std::path::Path;
 
-use anyhow::Result;
-use bouncer::{Operation, Password, UserStatus};
-use config::Config;
+use admin::Directions;
+use anyhow::{Context, Result, bail, ensure};
+use bouncer::{Operation, Outcome, Password, UserStatus};
+use config::{Config, Setup};
 
-use super::{change, import, password, report, show_user};
+use super::{UNEXPECTED, change, execute, import, password, report, show_user};
 use crate::cli::{Certificate, PasswordSource, User};
 use crate::{console, tls};
 
-pub(super) async fn run(command: User, config: &Config) -> Result<()> {
+pub(super) async fn run(command: User, config: &Setup) -> Result<()> {
     let set_disabled = |user, disabled| Operation::SetDisabled { user, disabled };
     let operation = match command {
         User::Add {
@@ -32,6 +33,37 @@ pub(super) async fn run(command: User, config: &Config) -> Result<()> {
             let set = |password| Operation::SetPassword { user, password };
             return with_password(config, &password, set).await;
         }
+        User::Invite {
+            name,
+            admin,
+            valid_for,
+            reset,
+        } => {
+            let operation = match reset {
+                true => Operation::Reinvite {
+                    user: name,
+                    valid_for,
+                },
+                false => Operation::Invite {
+                    name,
+                    admin,
+                    valid_for,
+                },
+            };
+            return invite(config, operation).await;
+        }
+        User::Promote { name: user } => Operation::SetAdmin { user, admin: true },
+        User::Demote { name: user } => Operation::SetAdmin { user, admin: false },
+        User::Devices { name } => return list_devices(config, name).await,
+        User::ForgetDevice {
+            name: user,
+            network,
+            device,
+        } => Operation::ForgetDevice {
+            user,
+            network,
+            device,
+        },
         User::Import(arguments) => return import::run(arguments, config).await,
         User::List => {
             let users = report(config).await?.bouncer.users;
@@ -73,6 +105,54 @@ async fn with_password(
     console::print(format_args!("Password: {}", password.as_str()))
 }
 
+async fn invite(setup: &Setup, operation: Operation) -> Result<()> {
+    let directions = Directions::new(setup, &setup.listeners(), Some("HOST"), None);
+    let no_pages = "nothing serves the pages that a link would lead to (set admin.listen)";
+    let has_pages = !setup.admin.listen.is_empty() || !setup.admin.listen_tls.is_empty();
+    ensure!(has_pages, no_pages);
+    let Outcome::Invited {
+        sentence, token, ..
+    } = execute(setup, operation).await?
+    else {
+        bail!(UNEXPECTED);
+    };
+    let link = directions.link(&token).context(no_pages)?;
+    let mut lines = vec![sentence];
+    if link.contains("://HOST:") {
+        lines.push("Put this machine's name in place of HOST, or set admin.url.".to_owned());
+    } else if directions.pages_are_local {
+        lines.push("Only this machine can open it. For others, set admin.url.".to_owned());
+    }
+    lines.push(link);
+    console::print(lines.join("\n"))
+}
+
+async fn list_devices(config: &Config, name: String) -> Result<()> {
+    let (user, mut rows) = (show_user(config, name).await?, Vec::new());
+    for network in &user.networks {
+        let show = Operation::ShowNetwork {
+            user: user.name.clone(),
+            network: network.name.clone(),
+        };
+        let Outcome::Network { devices, .. } = execute(config, show).await? else {
+            bail!(UNEXPECTED);
+        };
+        for device in devices {
+            let attached = network
+                .session
+                .devices
+                .iter()
+                .filter(|it| it.name == device);
+            let addresses: Vec<_> = attached.map(|it| it.address.to_string()).collect();
+            rows.push([network.name.clone(), device, addresses.join(", ")]);
+        }
+    }
+    console::print(console::table(
+        ["NETWORK", "DEVICE", "ATTACHED FROM"],
+        rows.into_iter(),
+    ))
+}
+
 /// Text that is no file goes on as a fingerprint, if it looks at all like one.
 fn fingerprint(certificate: String) -> Result<String> {
     let path = Path::new(&certificate);
@@ -94,7 +174,11 @@ fn row(user: &UserStatus) -> [String; 4] {
     [
         user.name.clone(),
         if user.admin { "admin" } else { "user" }.to_owned(),
-        if user.disabled { "disabled" } else { "enabled" }.to_owned(),
+        match user.invited_until {
+            _ if user.disabled => "disabled".to_owned(),
+            Some(time) => format!("invited until {}", admin::date(time)),
+            None => "enabled".to_owned(),
+        },
         networks.join(", "),
     ]
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use anyhow::{Context, Result, bail, ensure};
-use config::{Config, Setup};
+use config::Setup;
 use rustls::crypto::{CryptoProvider, ring};
 use rustls::pki_types::PrivateKeyDer;
 use rustls::server::ParsedCertificate;
@@ -37,14 +37,14 @@ impl Chain {
     /// The one that the configuration names. A self-signed one is made on first use.
     pub(super) fn load(config: &Setup) -> Result<Self> {
         let dir = config.data_dir.join(DIRECTORY);
-        match Self::look_up(config)? {
+        match Self::find(config)? {
             Some(chain) => Ok(chain),
             None => self_sign(&dir.join("cert.pem"), &dir.join("key.pem")),
         }
     }
 
     /// The same, but it writes nothing.
-    pub(crate) fn look_up(config: &Setup) -> Result<Option<Self>> {
+    pub(crate) fn find(config: &Setup) -> Result<Option<Self>> {
         let own = |name| config.data_dir.join(DIRECTORY).join(name);
         if config.acme.is_on() {
             ensure!(
@@ -60,12 +60,6 @@ impl Chain {
                 return Ok(Some(issued));
             }
         }
-        Self::find(config)
-    }
-
-    /// The same without ACME.
-    pub(crate) fn find(config: &Config) -> Result<Option<Self>> {
-        let own = |name| config.data_dir.join(DIRECTORY).join(name);
         match (&config.tls.cert, &config.tls.key) {
             (Some(cert), Some(key)) => Self::read(cert, key).map(Some),
             _ if own("cert.pem").exists() => {

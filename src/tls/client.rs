@@ -1,6 +1,7 @@
 //! Clients' certificates. None is a reason to refuse a connection, since its owner may well have a
 //! password. One whose key has signed the handshake can log in, by its fingerprint.
 
+use std::fmt::Display;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
@@ -20,11 +21,18 @@ pub(crate) fn proven_fingerprint(der: &CertificateDer<'_>) -> Option<String> {
 
 /// The fingerprint of the first certificate in a file, which must be able to log in.
 pub(crate) fn read_fingerprint(path: &Path) -> Result<String> {
-    let certificate = &pem::read_certificates(path)?[0];
+    login_fingerprint(&pem::read_certificates(path)?[0], path.display())
+}
+
+/// The same for one that was pasted.
+pub(crate) fn pasted_fingerprint(text: &str) -> Result<String> {
+    login_fingerprint(&pem::certificates(text.as_bytes())?[0], "the certificate")
+}
+
+fn login_fingerprint(certificate: &Certificate, name: impl Display) -> Result<String> {
     ensure!(
         certificate.has_known_key(),
-        "{} cannot log in: its key is not RSA of 2048 to 8192 bits, nor P-256, P-384 or Ed25519",
-        path.display()
+        "{name} cannot log in: its key is not RSA of 2048 to 8192 bits, nor P-256, P-384 or Ed25519"
     );
     Ok(certificate.fingerprint())
 }

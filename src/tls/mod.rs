@@ -25,7 +25,7 @@ use tokio_rustls::server::TlsStream;
 use self::acme::Renewal;
 use self::chain::provider;
 pub(crate) use self::chain::{Chain, DIRECTORY};
-pub(crate) use self::client::{proven_fingerprint, read_fingerprint};
+pub(crate) use self::client::{pasted_fingerprint, proven_fingerprint, read_fingerprint};
 
 /// The [`Chain`] that new connections get.
 #[derive(Debug)]
@@ -64,6 +64,11 @@ impl Identity {
 
     pub(crate) fn chain(&self) -> Arc<Chain> {
         self.chain.borrow().clone()
+    }
+
+    /// The fingerprint for clients to pin, unless someone vouches for the certificate or soon will.
+    pub(crate) fn pin(&self, setup: &Setup) -> Option<String> {
+        (setup.tls.cert.is_none() && !setup.acme.is_on()).then(|| self.chain().fingerprint())
     }
 
     /// What needs attention at this moment.

@@ -77,21 +77,20 @@ fn printed_lines_take_two_real_clients_over_tls() {
     let mut bouncer = Bouncer::with_built_in_server();
     bouncer.listen("irc.listen_tls");
     bouncer.run();
-    let printed = |label: &str, device: &str| {
+    let printed = |label: &str| {
         let line = bouncer.expect_log(&format!("  {label}, TLS: *"));
-        let command = &line[line.find('/').expect("a command")..];
-        command.replace("admin:", &format!("admin@{device}:"))
+        line[line.find('/').expect("a command")..].to_owned()
     };
     let version = Command::new("weechat").arg("--version").output();
     let old = version.expect("WeeChat").stdout.starts_with(b"3.");
-    let add = printed(if old { "WeeChat 3" } else { "WeeChat 4" }, "phone");
+    let add = printed(if old { "WeeChat 3" } else { "WeeChat 4" });
     let weechat = Terminal::weechat_by(&format!("{add};/connect silcs"), "admin");
-    let irssi = Terminal::irssi_by(&printed("Irssi", "laptop"), "admin");
+    let irssi = Terminal::irssi_by(&printed("Irssi"), "admin");
     irssi.enter("/join #lobby");
     irssi.expect("has joined #lobby");
     irssi.enter("/msg #lobby from the laptop");
     weechat.expect("admin*from the laptop");
-    for name in ["laptop", "phone"] {
+    for name in ["irssi", "weechat"] {
         assert_eq!(device_status(&bouncer, name)["secure"], true);
     }
 }

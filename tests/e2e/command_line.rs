@@ -49,17 +49,18 @@ fn first_start_prints_a_working_password_once() {
     let page = bouncer.listen("admin.listen");
     bouncer.run();
     let line = bouncer.expect_log(&format!(
-        "*Irssi:*/connect 127.0.0.1 {} admin:*",
+        "*Irssi:*/connect 127.0.0.1 {} admin@irssi:*",
         bouncer.port()
     ));
     let (_, pass) = line.rsplit_once(' ').expect("a password");
-    bouncer.expect_log(&format!("*WeeChat:*-password={pass}"));
+    let password = pass.trim_start_matches("admin@irssi:");
+    bouncer.expect_log(&format!("*WeeChat:*-password=admin@weechat:{password}"));
     bouncer.expect_log(&format!("*http://127.0.0.1:{page}/"));
     let mut admin = try_login(&bouncer, pass);
     admin.expect("376 * || 422 *");
     admin.join("#lobby");
     assert_eq!(
-        Http::new(page).login("admin", &pass[6..]).get("/").status,
+        Http::new(page).login("admin", password).get("/").status,
         200
     );
     bouncer.restart();

@@ -1,8 +1,11 @@
 //! Accounts that have logged in, their passwords, and what slows the guessing of them.
 
 mod hashing;
+mod invited;
 mod password;
 mod throttle;
+mod token;
+mod visits;
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -15,9 +18,12 @@ use subtle::ConstantTimeEq;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use self::hashing::Hashing;
+pub(crate) use self::invited::Invited;
 pub use self::password::Password;
 pub(crate) use self::throttle::Unchecked;
 use self::throttle::{Guess, Throttle};
+pub(crate) use self::token::Token;
+pub(crate) use self::visits::Visits;
 
 /// A user who has logged in.
 #[derive(Debug, Clone)]
@@ -53,6 +59,7 @@ pub enum LoginError {
 pub(crate) struct Logins {
     pub(crate) throttle: Throttle,
     pub(crate) hashing: Hashing,
+    pub(crate) visits: Visits,
     /// What is left of each user's share of connections.
     seats: Mutex<HashMap<UserId, Arc<Semaphore>>>,
     devices_per_user: usize,
@@ -68,6 +75,7 @@ impl Logins {
         Self {
             throttle: Throttle::default(),
             hashing: Hashing::new(),
+            visits: Visits::default(),
             seats: Mutex::default(),
             devices_per_user: devices_per_user.unwrap_or(usize::MAX),
             known: Mutex::default(),

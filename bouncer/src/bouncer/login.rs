@@ -1,13 +1,16 @@
 //! Checks who is logging in, for IRC and HTTP alike.
 
 use std::net::IpAddr;
+use std::path::Path;
+use std::time::Duration;
 
 use config::pasted;
-use store::User;
+use store::{User, UserId};
 use tokio::time::{Instant, sleep_until};
 
 use super::Bouncer;
-use crate::account::Unchecked;
+use crate::account::{Token, Unchecked, Visits};
+use crate::clock::unix_millis;
 use crate::{Account, LoginError, Password};
 
 /// The passwords to try on one name, and the reading that each comes from.
@@ -120,6 +123,58 @@ impl Bouncer {
             .find_account(move |store| store.user_by_certificate(&fingerprint))
             .await?;
         user.map(Account).ok_or(LoginError::Refused)
+    }
+
+    /// Lets a browser act as this user for so long, or until the password changes or the user is
+    /// disabled. It gives the secret for the browser's cookie.
+    pub async fn start_visit(&self, account: &Account, time: Duration) -> Password {
+        let (user, now) = (account.0.clone(), unix_millis());
+        let (token, cookie) = Token::new(user.id);
+        let expires = now.saturating_add(time.as_millis().try_into().unwrap_or(i64::MAX));
+        let start =
+            move |visits: &Visits, dir: &Path| visits.start(dir, &user, token, (now, expires));
+        self.with_visits(account.0.id, start).await;
+        cookie
+    }
+
+    /// Whose cookie this is, and how much longer it lasts.
+    pub async fn visitor(&self, cookie: &str) -> Result<Option<(Account, Duration)>, LoginError> {
+        let Some(token) = Token::parse(cookie) else {
+            return Ok(None);
+        };
+        let id = token.user;
+        let Some(user) = self.find_account(move |store| store.user(id)).await? else {
+            return Ok(None);
+        };
+        let find = move |visits: &Visits, dir: &Path| {
+            let now = unix_millis();
+            let left = visits.find(dir, &user, &token, now)?.abs_diff(now);
+            Some((Account(user), Duration::from_millis(left)))
+        };
+        Ok(self.with_visits(id, find).await)
+    }
+
+    /// Logs a browser out.
+    pub async fn end_visit(&self, cookie: &str) {
+        if let (Ok(Some(_)), Some(token)) = (self.visitor(cookie).await, Token::parse(cookie)) {
+            self.with_visits(token.user, move |visits, dir| visits.end(dir, &token))
+                .await;
+        }
+    }
+
+    pub(crate) async fn end_visits(&self, user: UserId) {
+        self.with_visits(user, move |visits, dir| visits.end_all(dir, user))
+            .await;
+    }
+
+    async fn with_visits<T: Send + 'static>(
+        &self,
+        user: UserId,
+        job: impl FnOnce(&Visits, &Path) -> T + Send + 'static,
+    ) -> T {
+        let whole = self.0.clone();
+        let job = move || job(&whole.logins.visits, &whole.config.data_dir);
+        self.0.work.store.run_for(user, job).await
     }
 
     /// The name is left out: people type their password there by mistake.

@@ -3,6 +3,7 @@
 use store::{Network, Store, User};
 
 use super::Bouncer;
+use crate::account::Invited;
 use crate::proxy::Proxy;
 use crate::{NetworkStatus, Status, Traffic, UserStatus};
 
@@ -64,6 +65,7 @@ impl Bouncer {
         networks: impl Iterator<Item = &'a Listed>,
     ) -> UserStatus {
         UserStatus {
+            invited_until: Invited::of(&user).map(|it| it.expires),
             name: user.name,
             admin: user.admin,
             disabled: user.disabled,

@@ -56,6 +56,11 @@ impl Lifecycle {
 }
 
 impl Step<'_> {
+    /// A server, and the key that it showed in place of the pinned one.
+    pub(crate) fn offered_key(&self) -> Option<(String, silc::Fingerprint)> {
+        self.life.offered.clone()
+    }
+
     /// SILC discards what is sent to someone who is away, so the gap is marked wherever they read.
     pub(super) fn report_ready(&mut self, address: &str, resumed: bool) {
         let text = match resumed {

@@ -2,12 +2,15 @@
 
 mod export;
 mod import;
+mod invitation;
 mod key;
 mod network;
+mod session;
 mod user;
 mod validate;
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -15,7 +18,7 @@ pub use self::export::Export;
 pub use self::import::{Import, ImportedNetwork};
 pub use self::key::{KeyFiles, KeyOwner};
 pub use self::network::NetworkChange;
-use crate::{Bouncer, Control, Password, Status, UserStatus};
+use crate::{Bouncer, Control, Password, ServerEntry, Status, UserStatus};
 
 /// A request to the bouncer. Whoever passes it on has checked the asker's rights.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -95,6 +98,33 @@ pub enum Operation {
     /// Gives a new or an existing account what its user had in another SILC client. The outcome
     /// has a line for each thing taken or left. If it fails, nothing has changed.
     ImportUser { user: String, import: Box<Import> },
+    /// Like [`Self::AddUser`], but gives [`Outcome::Invited`] in place of taking a password. For
+    /// someone who has not used their link yet, it makes a new one.
+    Invite {
+        name: String,
+        admin: bool,
+        valid_for: Duration,
+    },
+    /// Replaces a user's password with an invitation, and gives [`Outcome::Invited`].
+    Reinvite { user: String, valid_for: Duration },
+    /// Spends an invitation on choosing a password. Its token is all the right that is needed.
+    AcceptInvitation { token: Password, password: Password },
+    /// Sets whether a user may manage the bouncer.
+    SetAdmin { user: String, admin: bool },
+    /// Gives [`Outcome::Network`].
+    ShowNetwork { user: String, network: String },
+    /// Pins the key that a server has shown in place of its pinned one, if it has this fingerprint.
+    AcceptServerKey {
+        user: String,
+        network: String,
+        fingerprint: String,
+    },
+    /// Closes the devices of this name, and treats the next as new.
+    ForgetDevice {
+        user: String,
+        network: String,
+        device: String,
+    },
 }
 
 /// The result of an [`Operation`].
@@ -110,6 +140,26 @@ pub enum Outcome {
     User(Box<UserStatus>),
     /// Everything.
     Status(Box<Status>),
+    /// An invitation has been made.
+    #[non_exhaustive]
+    Invited {
+        /// What was done. It does not hold the token.
+        sentence: String,
+        /// The secret part of the link, which is not kept.
+        token: Password,
+        /// In Unix milliseconds.
+        expires: i64,
+    },
+    /// What [`Status`] leaves out of a network.
+    #[non_exhaustive]
+    Network {
+        /// Whether it has a connection passphrase.
+        has_passphrase: bool,
+        /// A server with the key that it has shown in place of its pinned one.
+        changed_key: Option<ServerEntry>,
+        /// The names of the devices that are attached, or are replayed what they miss.
+        devices: Vec<String>,
+    },
 }
 
 /// Why an [`Operation`] failed. Each holds a sentence for the user.
@@ -211,13 +261,37 @@ impl Bouncer {
                 path,
             } => self.export(&user, &network, export, path).await,
             Op::ImportUser { user, import } => self.import_user(&user, *import).await,
+            Op::Invite {
+                name,
+                admin,
+                valid_for,
+            } => return self.invite(name, admin, valid_for).await,
+            Op::Reinvite { user, valid_for } => return self.reinvite(&user, valid_for).await,
+            Op::AcceptInvitation { token, password } => {
+                self.accept_invitation(&token, password).await
+            }
+            Op::SetAdmin { user, admin } => self.set_admin(&user, admin).await,
+            Op::ShowNetwork { user, network } => return self.show_network(&user, &network).await,
+            Op::AcceptServerKey {
+                user,
+                network,
+                fingerprint,
+            } => self.accept_key(&user, &network, &fingerprint).await,
+            Op::ForgetDevice {
+                user,
+                network,
+                device,
+            } => self.forget_device(&user, &network, &device).await,
         }?;
-        if self.is_running() {
-            self.0
-                .journal
-                .info("change", done.lines().next().unwrap_or_default());
-        }
+        self.note_change(&done);
         Ok(Outcome::Done(done))
+    }
+
+    fn note_change(&self, done: &str) {
+        if self.is_running() {
+            let first = done.lines().next().unwrap_or_default();
+            self.0.journal.info("change", first);
+        }
     }
 
     async fn backup(&self, path: PathBuf) -> Result<String> {

@@ -1,4 +1,4 @@
-//! Operations on a user's networks and the sessions on them.
+//! Operations on a user's networks.
 
 use config::pasted;
 use serde::{Deserialize, Serialize};
@@ -9,7 +9,7 @@ use super::validate::{self, invalid};
 use super::{OperationError, Result};
 use crate::proxy::Proxy;
 use crate::shared::BUILT_IN;
-use crate::{Bouncer, Control, Password};
+use crate::{Bouncer, Password};
 
 pub(super) const MAX_SERVERS: usize = 16;
 pub(super) const MAX_REAL_NAME: usize = 256;
@@ -228,23 +228,6 @@ impl Bouncer {
             "Removed the network {}/{}.",
             user.name, settings.name
         ))
-    }
-
-    pub(super) async fn control(&self, user: &str, name: &str, action: Control) -> Result<String> {
-        let (user, network) = self.network(user, name).await?;
-        let stopped =
-            || OperationError::Failed(format!("{}/{name} has no running session", user.name));
-        let session = self
-            .0
-            .sessions
-            .find(user.id, network.id)
-            .ok_or_else(stopped)?;
-        let result = session
-            .ask(move |session| session.steer(|step| step.control(action)))
-            .await
-            .ok_or_else(stopped)?;
-        let doing = result.map_err(OperationError::Failed)?;
-        Ok(format!("{doing} {}/{}.", user.name, network.settings.name))
     }
 }
 

@@ -68,6 +68,7 @@ impl Bouncer {
         let User { id, name, .. } = self.user(name).await?;
         self.stored_bulk(move |store| store.remove_user(id)).await?;
         self.refresh(id).await?;
+        self.end_visits(id).await;
         self.delete_files(id).await;
         Ok(format!("Removed the user {name}."))
     }
@@ -84,10 +85,23 @@ impl Bouncer {
         let name = self
             .update_user(name, move |user| user.disabled = disabled)
             .await?;
+        if disabled {
+            self.end_visits(self.user(&name).await?.id).await;
+        }
         Ok(format!(
             "{} the user {name}.",
             if disabled { "Disabled" } else { "Enabled" }
         ))
+    }
+
+    pub(super) async fn set_admin(&self, name: &str, admin: bool) -> Result<String> {
+        let name = self
+            .update_user(name, move |user| user.admin = admin)
+            .await?;
+        Ok(match admin {
+            true => format!("{name} is now an admin."),
+            false => format!("{name} is no longer an admin."),
+        })
     }
 
     pub(super) async fn set_history(&self, name: &str, history: bool) -> Result<String> {
@@ -136,7 +150,7 @@ impl Bouncer {
         hash.map_err(|error| OperationError::Failed(format!("cannot hash the password: {error}")))
     }
 
-    async fn update_user(
+    pub(super) async fn update_user(
         &self,
         name: &str,
         change: impl FnOnce(&mut User) + Send + 'static,

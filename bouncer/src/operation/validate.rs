@@ -35,7 +35,7 @@ pub(super) fn name(kind: &str, name: &str) -> Result<()> {
 
 pub(super) fn password(password: &Password) -> Result<()> {
     let reason = match password.as_str() {
-        "" => "is empty".to_owned(),
+        "" => "is empty, or only blanks".to_owned(),
         text if text.len() > MAX_PASSWORD => format!("is longer than {MAX_PASSWORD} bytes"),
         text if text.contains(['\r', '\n', '\0']) => "holds a line break or NUL".to_owned(),
         _ => return Ok(()),

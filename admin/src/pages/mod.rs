@@ -1,0 +1,12 @@
+//! The HTML pages, each with what its forms do. Their templates escape every value.
+
+pub(crate) mod account;
+pub(crate) mod invitation;
+mod lines;
+pub(crate) mod login;
+pub(crate) mod network;
+pub(crate) mod new_user;
+pub(crate) mod overview;
+mod session;
+mod subject;
+pub(crate) mod user;

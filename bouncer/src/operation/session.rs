@@ -1,0 +1,123 @@
+//! Operations on what a session keeps: its devices, and a server's changed key.
+
+use std::collections::BTreeSet;
+
+use config::pasted;
+use silc::Fingerprint;
+use store::{Network, User};
+
+use super::validate::invalid;
+use super::{OperationError, Outcome, Result};
+use crate::session::Session;
+use crate::{Bouncer, Control, ServerEntry};
+
+impl Bouncer {
+    pub(super) async fn show_network(&self, user: &str, name: &str) -> Result<Outcome> {
+        let (user, network) = self.network(user, name).await?;
+        let devices = self.device_names(&network).await?.into_iter().collect();
+        let offered = |session: &mut Session| Ok(session.steer(|step| step.offered_key()));
+        let offered = self.ask(&user, &network, offered).await.ok().flatten();
+        Ok(Outcome::Network {
+            has_passphrase: network.settings.passphrase.is_some(),
+            changed_key: offered.map(|(address, key)| ServerEntry {
+                address,
+                fingerprint: Some(key.to_string()),
+            }),
+            devices,
+        })
+    }
+
+    pub(super) async fn control(&self, user: &str, name: &str, action: Control) -> Result<String> {
+        let (user, network) = self.network(user, name).await?;
+        let steer = move |session: &mut Session| session.steer(|step| step.control(action));
+        let doing = self.ask(&user, &network, steer).await?;
+        Ok(format!("{doing} {}/{}.", user.name, network.settings.name))
+    }
+
+    pub(super) async fn accept_key(&self, user: &str, name: &str, key: &str) -> Result<String> {
+        let key = pasted::hex(key).map(Fingerprint::from_bytes);
+        let key = key.ok_or_else(|| invalid("fingerprint", "a fingerprint has 40 hex digits"))?;
+        let (user, network) = self.network(user, name).await?;
+        let steer = move |session: &mut Session| session.steer(|step| step.accept_key(Some(key)));
+        let done = self.ask(&user, &network, steer).await?;
+        self.settle(&network).await;
+        Ok(done)
+    }
+
+    pub(super) async fn forget_device(
+        &self,
+        user: &str,
+        name: &str,
+        device: &str,
+    ) -> Result<String> {
+        let (user, network) = self.network(user, name).await?;
+        let subject = format!("{}/{}", user.name, network.settings.name);
+        let device = pasted::trim(device).to_lowercase();
+        if !self.device_names(&network).await?.contains(&device) {
+            let reason = format!("{subject} has no device {device:?}");
+            return Err(OperationError::NotFound(reason));
+        }
+        let (done, id) = (
+            format!("Forgot the device {device} of {subject}."),
+            network.id,
+        );
+        match self.0.sessions.find(user.id, id) {
+            Some(session) => drop(session.ask(move |it| forget(it, device)).await),
+            None => drop(self.stored(move |it| it.delete_cursor(id, &device)).await?),
+        }
+        Ok(done)
+    }
+
+    /// Those that have a place in the scrollback, and those that are attached.
+    async fn device_names(&self, network: &Network) -> Result<BTreeSet<String>> {
+        let names = |session: &mut Session| {
+            let cx = session.cx();
+            let attached = cx.devices.all().iter().map(|device| &device.name);
+            attached.chain(cx.saved.cursors().keys()).cloned().collect()
+        };
+        let id = network.id;
+        if let Some(session) = self.0.sessions.find(network.user, id)
+            && let Some(names) = session.ask(names).await
+        {
+            return Ok(names);
+        }
+        let saved = self.stored(move |store| store.load_session(id)).await?;
+        Ok(saved.cursors.into_keys().collect())
+    }
+
+    async fn ask<T: Send + 'static>(
+        &self,
+        user: &User,
+        network: &Network,
+        call: impl FnOnce(&mut Session) -> std::result::Result<T, String> + Send + 'static,
+    ) -> Result<T> {
+        let (name, own) = (&network.settings.name, &user.name);
+        let stopped = || match user.disabled {
+            true => format!("{own}/{name} has no running session, since the user is disabled"),
+            false => format!("{own}/{name} has no running session"),
+        };
+        let answer = match self.0.sessions.find(user.id, network.id) {
+            Some(session) => session.ask(call).await,
+            None => None,
+        };
+        let answer = answer.unwrap_or_else(|| Err(stopped()));
+        answer.map_err(OperationError::Failed)
+    }
+
+    /// Waits until the store has what the session has changed.
+    async fn settle(&self, network: &Network) {
+        if let Some(session) = self.0.sessions.find(network.user, network.id) {
+            session.reload().await;
+        }
+    }
+}
+
+/// Closing a device saves its place, so that comes first.
+fn forget(session: &mut Session, name: String) {
+    let attached = session.cx().devices.all().iter();
+    let named = attached.filter(|device| device.name == name);
+    for outbox in named.map(|it| it.outbox.clone()).collect::<Vec<_>>() {
+        session.close_device(&outbox, "this device was forgotten");
+    }
+    session.cx().saved.forget_device(name);
+}
