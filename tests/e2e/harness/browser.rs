@@ -106,27 +106,85 @@ impl Browser {
         });
     }
 
-    /// Fills in fields of the form that has a button with this text, and presses that.
+    /// Waits until a JavaScript expression is true.
+    #[track_caller]
+    pub(crate) fn until(&mut self, condition: &str) {
+        let check = format!("document.readyState == 'complete' && Boolean({condition})");
+        wait_for(condition, || (self.evaluate(&check) == true).then_some(()));
+    }
+
+    /// Types into fields of the form that has a button with this text, and clicks that.
     #[track_caller]
     pub(crate) fn press(&mut self, button: &str, fields: &[(&str, &str)]) {
-        note("browser", format_args!("presses {button}"));
-        let script = format!(
-            "{{ const button = [...document.querySelectorAll('button')].find(b => b.textContent == {button:?});
-            for (const [name, value] of {}) button.form.elements[name].value = value;
-            button.click(); true }}",
-            json!(fields)
+        self.fill(button, fields);
+        self.click(&labelled(button), 1);
+    }
+
+    /// Types into them, and leaves the focus in the last.
+    #[track_caller]
+    pub(crate) fn fill(&mut self, button: &str, fields: &[(&str, &str)]) {
+        let button = labelled(button);
+        self.until(&button);
+        for (name, value) in fields {
+            let field = format!("{button}.form.elements[{name:?}]");
+            self.until(&format!("({field}.focus(), {field}.select(), true)"));
+            self.type_text(value);
+        }
+    }
+
+    /// Clicks so many times with the mouse, on the element that an expression gives.
+    #[track_caller]
+    pub(crate) fn click(&mut self, element: &str, times: u32) {
+        note("browser", format_args!("clicks {element}"));
+        let middle = format!(
+            "{{ const it = {element}; it.scrollIntoView({{ block: 'nearest' }});
+            const box = it.getClientRects()[0]; [box.x + box.width / 2, box.y + box.height / 2] }}"
         );
-        assert_eq!(
-            self.evaluate(&script),
-            true,
-            "there is no button `{button}`"
+        self.until(element);
+        let (x, y): (f64, f64) = serde_json::from_value(self.evaluate(&middle)).expect("a place");
+        for count in 1..=times {
+            for kind in ["mousePressed", "mouseReleased"] {
+                let event =
+                    json!({ "type": kind, "x": x, "y": y, "button": "left", "clickCount": count });
+                self.call("Input.dispatchMouseEvent", event);
+            }
+        }
+    }
+
+    /// Clicks a link, or opens a `details`, by its text.
+    #[track_caller]
+    pub(crate) fn follow(&mut self, text: &str) {
+        self.click(&labelled(text), 1);
+    }
+
+    pub(crate) fn type_text(&mut self, text: &str) {
+        self.call("Input.insertText", json!({ "text": text }));
+    }
+
+    /// Presses `Tab` or `Enter`.
+    pub(crate) fn key(&mut self, key: &str) {
+        let (code, text) = if key == "Tab" { (9, "") } else { (13, "\r") };
+        for kind in ["keyDown", "keyUp"] {
+            let event =
+                json!({ "type": kind, "key": key, "windowsVirtualKeyCode": code, "text": text });
+            self.call("Input.dispatchKeyEvent", event);
+        }
+    }
+
+    /// Runs no script of a page from here on.
+    pub(crate) fn disable_scripts(&mut self) {
+        self.call(
+            "Emulation.setScriptExecutionDisabled",
+            json!({ "value": true }),
         );
     }
 
-    /// Saves a picture of the window, if `SCREENSHOTS` names a directory.
+    /// Saves a picture of the whole page, if `SCREENSHOTS` names a directory.
     pub(crate) fn screenshot(&mut self, name: &str) {
         if let Some(directory) = env::var_os("SCREENSHOTS") {
-            let shot = self.call("Page.captureScreenshot", json!({}));
+            let whole = "({ x: 0, y: 0, width: innerWidth, height: document.documentElement.scrollHeight, scale: 1 })";
+            let params = json!({ "clip": self.evaluate(whole), "captureBeyondViewport": true });
+            let shot = self.call("Page.captureScreenshot", params);
             let png = BASE64_STANDARD.decode(shot["data"].as_str().expect("a picture"));
             let path = Path::new(&directory).join(format!("{name}.png"));
             fs::write(path, png.expect("Base64")).expect("a writable directory");
@@ -166,4 +224,11 @@ impl Drop for Browser {
         let _ = self.socket.send(Message::text(close.to_string()));
         while self.socket.read().is_ok() {}
     }
+}
+
+/// An expression for the first button, link or summary with this text.
+pub(crate) fn labelled(text: &str) -> String {
+    format!(
+        "[...document.querySelectorAll('button, a, summary')].find(it => it.textContent == {text:?})"
+    )
 }

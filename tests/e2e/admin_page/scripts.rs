@@ -1,7 +1,8 @@
-//! The admin page and its JSON, metrics and health.
+//! The pages, JSON, metrics and health, as a script with HTTP Basic uses them.
 
 use serde_json::Value;
 
+use super::start;
 use crate::harness::*;
 
 tests! {
@@ -11,24 +12,6 @@ tests! {
     forms_need_their_token,
     forms_manage_users_and_networks,
     page_is_served_over_tls,
-    browser_shows_and_manages_it_all [Program("chromium")],
-}
-
-/// Running on the built-in server with the admin `root`, who is logged in to the page, and `me`.
-fn start() -> (Bouncer, Http, u16) {
-    let mut bouncer = Bouncer::with_built_in_server();
-    let port = bouncer.listen("admin.listen");
-    assert!(
-        bouncer
-            .cli(
-                &["user", "add", "root", "--admin", "--password-stdin"],
-                PASSWORD
-            )
-            .success
-    );
-    bouncer.add_user("me");
-    bouncer.run();
-    (bouncer, Http::new(port).login("root", PASSWORD), port)
 }
 
 fn token(admin: &Http) -> String {
@@ -259,51 +242,4 @@ fn page_is_served_over_tls() {
         Http::new(port).get("/healthz").body,
         "This port needs TLS.\n"
     );
-}
-
-fn browser_shows_and_manages_it_all() {
-    let (bouncer, _, port) = start();
-    let (mut browser, closed) = (Browser::start(), Port::reserve());
-    browser.emulate(1200, 900, "light");
-    browser.open(&format!("http://root:{PASSWORD}@127.0.0.1:{port}/users"));
-    browser.expect("May use this page");
-    browser.press("Add the user", &[("name", "ann"), ("password", PASSWORD)]);
-    browser.expect("Added the user ann");
-    browser.press(
-        "Add the network",
-        &[("name", "work"), ("servers", &closed.address())],
-    );
-    browser.expect("Added the network work");
-    browser.screenshot("user");
-
-    let mut devices =
-        ["ann@laptop", "ann@phone", "me@desk"].map(|identity| bouncer.device(identity, ""));
-    devices[0].join("#c");
-    devices[2].join("#c");
-    devices[0].expect(":me!* JOIN #c");
-    devices[0].send("PRIVMSG #c :hello");
-    devices[2].expect("PRIVMSG #c :hello");
-    browser.open(&format!("http://127.0.0.1:{port}/"));
-    browser.expect("Needs attention");
-    let mut backgrounds = Vec::new();
-    for (width, height, scheme) in [(1200, 1100, "light"), (360, 2200, "dark")] {
-        browser.emulate(width, height, scheme);
-        browser.expect("phone");
-        browser.screenshot(scheme);
-        let (spill, background) = wait_for("a page that is not refreshing", || {
-            let look = "[document.documentElement.scrollWidth - innerWidth, getComputedStyle(document.body).backgroundColor]";
-            serde_json::from_value::<(i64, String)>(browser.evaluate(look)).ok()
-        });
-        assert!(
-            spill <= 0,
-            "the page is {spill} pixels too wide for {width}"
-        );
-        backgrounds.push(background);
-    }
-    assert_eq!(backgrounds, ["rgb(244, 245, 247)", "rgb(18, 20, 25)"]);
-
-    bouncer.manage(&["network", "remove", "ann", "work"]);
-    browser.expect("All is well");
-    browser.press("Detach", &[]);
-    browser.expect("Detaching");
 }
