@@ -7,7 +7,10 @@ const stale = document.getElementById("stale");
 let isPressed = false;
 let isLeaving = false;
 
-/** Whether replacing a part would take something from the reader. @param {Element} part */
+/**
+ * Whether replacing a part would take something from the reader.
+ * @param {Element} part
+ */
 function isInUse(part) {
   const selection = getSelection();
   const isEdited = (/** @type {HTMLInputElement} */ input) =>
@@ -19,13 +22,19 @@ function isInUse(part) {
   );
 }
 
-/** What tells a link or a button from the others in its part. @param {Element} control */
+/**
+ * What tells a link or a button from the others in its part.
+ * @param {Element} control
+ */
 function nameOf(control) {
   const form = control.closest("form");
   return `${form && form.getAttribute("aria-label")} ${control.outerHTML}`;
 }
 
-/** @param {Element} part @param {Element} fresh */
+/**
+ * @param {Element} part
+ * @param {Element} fresh
+ */
 function replace(part, fresh) {
   const focus = document.activeElement;
   const wanted = focus && part.contains(focus) && nameOf(focus);
@@ -34,11 +43,19 @@ function replace(part, fresh) {
   if (again instanceof HTMLElement) again.focus({ preventScroll: true });
 }
 
-/** @param {string} source */
-async function refresh(source) {
+/**
+ * Fails without a login.
+ * @param {string} source
+ */
+async function load(source) {
   const response = await fetch(source, { headers: { Accept: "text/html" }, redirect: "error" });
   if (!response.ok) throw new Error(response.statusText);
-  const page = new DOMParser().parseFromString(await response.text(), "text/html");
+  return new DOMParser().parseFromString(await response.text(), "text/html");
+}
+
+/** @param {string} source */
+async function refresh(source) {
+  const page = await load(source);
   if (isPressed || isLeaving) return;
   document.title = page.title;
   for (const part of document.querySelectorAll("[data-live]")) {
@@ -50,7 +67,8 @@ async function refresh(source) {
 /** @param {string} source */
 async function keepFresh(source) {
   if (!document.hidden && stale) {
-    stale.hidden = await refresh(source).then(() => true, () => isLeaving);
+    const isFresh = await refresh(source).then(() => true, () => isLeaving);
+    stale.toggleAttribute("hidden", isFresh);
   }
   setTimeout(keepFresh, EVERY, source);
 }
@@ -59,7 +77,17 @@ addEventListener("pointerdown", () => (isPressed = true));
 for (const end of ["pointerup", "pointercancel", "contextmenu"]) {
   addEventListener(end, () => (isPressed = false));
 }
-addEventListener("pageshow", () => (isLeaving = false));
+
+// A notice stays in view until the reader moves on.
+for (const move of ["wheel", "touchmove"]) {
+  addEventListener(move, () => document.body.classList.add("scrolled"), { passive: true });
+}
+
+// Going back can bring a page out of the browser's memory, though its login has ended.
+addEventListener("pageshow", ({ persisted }) => {
+  isLeaving = false;
+  if (persisted) load(location.href).catch(() => location.reload());
+});
 
 // The second half of a double click can land on the next page, on the button that undoes the first.
 addEventListener("click", (event) => {

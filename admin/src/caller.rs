@@ -77,7 +77,9 @@ impl Caller {
         let name = host.as_ref().map(|it| it.host.as_str());
         let mut directions = self.site.daemon.directions(name);
         if let (None, Some(host)) = (&self.site.url, &host) {
-            let scheme = if self.is_encrypted { "https" } else { "http" };
+            // Anyone can send the header, but it changes only what they are shown themselves.
+            let is_tls = self.is_encrypted || self.header("x-forwarded-proto") == Some("https");
+            let scheme = if is_tls { "https" } else { "http" };
             directions.reached_at(scheme, host);
         }
         directions

@@ -1,13 +1,19 @@
 //! What a form or a query has sent.
 
+use std::time::Duration;
+
 use axum::Form;
 use axum::extract::{FromRequest, Query, Request};
-use axum::http::Uri;
+use axum::http::{StatusCode, Uri};
 use bouncer::Password;
 use config::pasted;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use tokio::time::timeout;
 
 use crate::failure::Failure;
+
+/// Anyone can send a form, and its connection cannot be displaced meanwhile.
+const BODY_TIME: Duration = Duration::from_secs(15);
 
 /// Names and values, in the order that they came in.
 #[derive(Clone, Default)]
@@ -19,9 +25,13 @@ impl Fields {
     }
 
     pub(crate) async fn of_body(request: Request) -> Result<Self, Failure> {
-        match Form::from_request(request, &()).await {
-            Ok(Form(pairs)) => Ok(Self(pairs)),
-            Err(error) => Err(Failure::new(error.status(), error.body_text())),
+        match timeout(BODY_TIME, Form::from_request(request, &())).await {
+            Ok(Ok(Form(pairs))) => Ok(Self(pairs)),
+            Ok(Err(error)) => Err(Failure::new(error.status(), error.body_text())),
+            Err(_) => Err(Failure::new(
+                StatusCode::REQUEST_TIMEOUT,
+                "The form came too slowly.",
+            )),
         }
     }
 

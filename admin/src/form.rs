@@ -61,7 +61,8 @@ impl<'a> Form<'a> {
             hint: "",
             error: fault.map(|it| it.reason.as_str()),
             is_required: false,
-            has_focus: fault.is_some(),
+            // Where no field is at fault, the first takes it, which brings the form into view.
+            has_focus: fault.is_some() || failure.is_some_and(|it| it.field.is_none()),
             is_owed: false,
             sent,
         }

@@ -12,6 +12,8 @@ pub(super) struct Lines<'a> {
     pub(super) is_tls: bool,
     /// In one word, and in pairs.
     pub(super) pin: Option<(String, String)>,
+    /// The address for Goguma and senpai.
+    pub(super) url: String,
     pub(super) user: &'a str,
     /// `None` if the user has none.
     pub(super) network: Option<&'a str>,
@@ -38,6 +40,7 @@ impl<'a> Lines<'a> {
             at: at.clone(),
             is_tls: directions.secure.is_some(),
             pin: directions.pin.clone().zip(directions.pin_in_pairs()),
+            url: url(directions, at),
             user: &user.name,
             network: chosen.or(names.next()),
             device: words.join("-").chars().take(MAX_DEVICE).collect(),
@@ -87,19 +90,11 @@ impl<'a> Lines<'a> {
 
     /// It opens all of a user's networks by itself, so its login names none.
     pub(super) fn senpai(&self) -> String {
-        let (address, user, device) = (self.url(), self.user, self.device("senpai"));
+        let (address, user, device) = (&self.url, self.user, self.device("senpai"));
         let password = self.password;
         format!(
             "address {address}\nnickname {user}\nusername {user}@{device}\npassword \"{password}\""
         )
-    }
-
-    /// The address as Goguma and senpai take it.
-    pub(super) fn url(&self) -> String {
-        match self.is_tls {
-            true => self.at.to_string(),
-            false => format!("irc+insecure://{}", self.at),
-        }
     }
 
     fn device(&'a self, client: &'a str) -> &'a str {
@@ -113,5 +108,16 @@ impl<'a> Lines<'a> {
     fn name(&self) -> String {
         self.network
             .map_or("silc".to_owned(), |name| format!("silc-{name}"))
+    }
+}
+
+/// Those clients take no pin, so on the bouncer's own machine they go without TLS.
+fn url(directions: &Directions, at: &Endpoint) -> String {
+    let is_beside =
+        |plain: &&Endpoint| directions.pin.is_some() && at.is_local && plain.host == at.host;
+    match directions.plain.as_ref().filter(is_beside) {
+        Some(plain) => format!("irc+insecure://{plain}"),
+        None if directions.secure.is_none() => format!("irc+insecure://{at}"),
+        None => at.to_string(),
     }
 }

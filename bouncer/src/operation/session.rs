@@ -1,29 +1,34 @@
 //! Operations on what a session keeps: its devices, and a server's changed key.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use config::pasted;
 use silc::Fingerprint;
 use store::{Network, User};
+use tokio::time::timeout;
 
 use super::validate::invalid;
 use super::{OperationError, Outcome, Result};
 use crate::session::Session;
 use crate::{Bouncer, Control, ServerEntry};
 
+const PATIENCE: Duration = Duration::from_secs(2);
+
+/// A server, and the key that it showed.
+type Offer = (String, Fingerprint);
+
 impl Bouncer {
     pub(super) async fn show_network(&self, user: &str, name: &str) -> Result<Outcome> {
-        let (user, network) = self.network(user, name).await?;
-        let devices = self.device_names(&network).await?.into_iter().collect();
-        let offered = |session: &mut Session| Ok(session.steer(|step| step.offered_key()));
-        let offered = self.ask(&user, &network, offered).await.ok().flatten();
+        let (_, network) = self.network(user, name).await?;
+        let (devices, offered) = self.look_at(&network).await?;
         Ok(Outcome::Network {
             has_passphrase: network.settings.passphrase.is_some(),
             changed_key: offered.map(|(address, key)| ServerEntry {
                 address,
                 fingerprint: Some(key.to_string()),
             }),
-            devices,
+            devices: devices.into_iter().collect(),
         })
     }
 
@@ -53,7 +58,7 @@ impl Bouncer {
         let (user, network) = self.network(user, name).await?;
         let subject = format!("{}/{}", user.name, network.settings.name);
         let device = pasted::trim(device).to_lowercase();
-        if !self.device_names(&network).await?.contains(&device) {
+        if !self.look_at(&network).await?.0.contains(&device) {
             let reason = format!("{subject} has no device {device:?}");
             return Err(OperationError::NotFound(reason));
         }
@@ -68,21 +73,25 @@ impl Bouncer {
         Ok(done)
     }
 
-    /// Those that have a place in the scrollback, and those that are attached.
-    async fn device_names(&self, network: &Network) -> Result<BTreeSet<String>> {
-        let names = |session: &mut Session| {
-            let cx = session.cx();
+    /// The devices that are attached or have a place in the scrollback, and any changed key. A
+    /// session that is busy is not waited for, since its page is where it can be stopped.
+    async fn look_at(&self, network: &Network) -> Result<(BTreeSet<String>, Option<Offer>)> {
+        let look = |session: &mut Session| {
+            let (offered, cx) = (session.steer(|step| step.offered_key()), session.cx());
             let attached = cx.devices.all().iter().map(|device| &device.name);
-            attached.chain(cx.saved.cursors().keys()).cloned().collect()
+            (
+                attached.chain(cx.saved.cursors().keys()).cloned().collect(),
+                offered,
+            )
         };
         let id = network.id;
         if let Some(session) = self.0.sessions.find(network.user, id)
-            && let Some(names) = session.ask(names).await
+            && let Ok(Some(seen)) = timeout(PATIENCE, session.ask(look)).await
         {
-            return Ok(names);
+            return Ok(seen);
         }
         let saved = self.stored(move |store| store.load_session(id)).await?;
-        Ok(saved.cursors.into_keys().collect())
+        Ok((saved.cursors.into_keys().collect(), None))
     }
 
     async fn ask<T: Send + 'static>(

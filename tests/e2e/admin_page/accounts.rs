@@ -32,7 +32,7 @@ fn new_user_gets_a_made_up_password_and_lines() {
     assert!(!root.open("/users/ann").html.contains(&password));
     assert!(!bouncer.log().contains(&password));
 
-    root.press("Set it, and close all of the user’s connections", &[]);
+    root.press("Set the password", &[]);
     assert!(irc_takes(&bouncer, &format!("ann:{}", handout(&root))));
     root.open("/users/ann?device=Work+Laptop:%0A/quit");
     root.shows(200, "ann/local@work-laptop-quit -sasl_password PASSWORD");
@@ -64,7 +64,9 @@ fn double_click_is_one_action_and_reported_as_done() {
     let twice = |tab: &Tab, form: Filled, pattern: &str| {
         let click = || tab.clone().send(&form).shows(200, pattern).clone();
         let first = thread::scope(|scope| {
-            [scope.spawn(click), scope.spawn(click)].map(|it| it.join().unwrap())
+            [(); 2]
+                .map(|()| scope.spawn(inherit(click)))
+                .map(|it| it.join().unwrap())
         });
         (first, click())
     };
@@ -96,7 +98,7 @@ fn admin_cannot_lock_themselves_or_the_last_one_out() {
     me.open("/users/root");
     thread::scope(|scope| {
         for tab in [&mut root, &mut me] {
-            scope.spawn(|| drop(tab.press("Make an ordinary user", &[]).status));
+            scope.spawn(inherit(|| tab.press("Make an ordinary user", &[]).status));
         }
     });
     let admins = || bouncer.manage(&["user", "list"]).matches(" admin ").count();

@@ -93,7 +93,7 @@ fn of_guests_who_race_one_gets_in() {
     };
     let passwords = ["one", "two", "three", "four"];
     let won = thread::scope(|scope| {
-        let attempts = passwords.map(|it| scope.spawn(|| attempt(it)));
+        let attempts = passwords.map(|it| scope.spawn(inherit(|| attempt(it))));
         attempts.map(|it| it.join().unwrap())
     });
     assert_eq!(won.iter().filter(|it| **it).count(), 1);
