@@ -40,4 +40,7 @@ pub enum Error {
         /// Why.
         cause: String,
     },
+    /// What the process before has handed over could not be understood.
+    #[error("cannot take over the SILC server: {0}")]
+    Handover(String),
 }

@@ -6,6 +6,6 @@ mod driver;
 mod error;
 pub mod network;
 
-pub use driver::Server;
+pub use driver::{Handover, Server};
 pub use error::Error;
 pub use network::Status;

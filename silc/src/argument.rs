@@ -3,8 +3,8 @@
 use crate::auth::AuthPayload;
 use crate::wire::{DecodeError, Put, Reader, TooLong};
 use crate::{
-    ChannelId, ChannelModes, ChannelName, Cipher, ClientId, Fingerprint, Hmac, Id, MemberModes,
-    Nickname, PublicKey, Secret, ServerId, Status, UserModes,
+    ChannelId, ChannelModes, ChannelName, Cipher, ClientId, Fingerprint, Group, Hash, Hmac, Id,
+    MemberModes, Nickname, PrivateKey, PublicKey, Secret, ServerId, Status, UserModes,
 };
 
 /// Declares an enum whose variants have a code and whose fields have an argument number.
@@ -252,6 +252,7 @@ macro_rules! plain {
 
 plain! {
     u32, "number", |b| number(b), |v| &v.to_be_bytes();
+    u64, "number", |b| b.try_into().ok().map(u64::from_be_bytes), |v| &v.to_be_bytes();
     bool, "flag", |b| Some(b.iter().any(|&byte| byte != 0)), |v| &u32::from(*v).to_be_bytes();
     Vec<u8>, "data", |b| Some(b.to_vec()), |v| v;
     Secret, "passphrase", |b| Some(Secret::from(b)), |v| v.as_bytes();
@@ -260,6 +261,9 @@ plain! {
     ChannelName, "channel name", |b| text(b).and_then(|s| s.parse().ok()), |v| v.as_str().as_bytes();
     Cipher, "algorithm", |b| text(b).and_then(Cipher::from_name), |v| v.name().as_bytes();
     Hmac, "algorithm", |b| text(b).and_then(Hmac::from_name), |v| v.name().as_bytes();
+    Hash, "algorithm", |b| text(b).and_then(Hash::from_name), |v| v.name().as_bytes();
+    Group, "algorithm", |b| text(b).and_then(Group::from_name), |v| v.name().as_bytes();
+    PrivateKey, "private message key", |b| PrivateKey::from_bytes(b).ok(), |v| &v.to_bytes();
     Fingerprint, "fingerprint", |b| b.try_into().ok().map(Fingerprint::from_bytes), |v| v.as_bytes();
     AuthPayload, "authentication", |b| AuthPayload::decode(b).ok(), |v| &v.encode()?;
     UserModes, "modes", |b| number(b).map(Self::from_bits_retain), |v| &v.bits().to_be_bytes();

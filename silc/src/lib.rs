@@ -6,6 +6,8 @@
 //! | to | start at |
 //! |---|---|
 //! | chat, as a client or a bot | [`Client`], [`ClientConfig`], [`Event`]; `examples/bot.rs` is a whole program |
+//! | lose no message, on a server that holds | [`ClientConfig::hold`], [`Progress`] |
+//! | pass a connection to another process | [`Client::hand_over`], [`Link::hand_over`] |
 //! | keep RSA and Diffie-Hellman off a busy thread | [`ClientConfig::offload`], [`Job`] |
 //! | make, read or write keys | [`KeyPair`], [`PublicKey`], [`Fingerprint`] |
 //! | write a server, or connect two clients | [`Link`], [`Packet`], [`Command`], [`Reply`], [`Notify`], [`payload`] |
@@ -16,6 +18,7 @@ mod client;
 mod command;
 mod crypto;
 mod exchange;
+pub mod hold;
 mod id;
 mod job;
 mod key;
@@ -27,6 +30,8 @@ mod name;
 mod notify;
 mod packet;
 pub mod payload;
+#[doc(hidden)]
+pub mod plain;
 pub mod presence;
 mod reply;
 pub mod sftp;

@@ -6,6 +6,7 @@ use std::fmt;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, Row, Statement};
 
+use crate::progress::Notes;
 use crate::secret::{Cell, MasterKey};
 use crate::sql::atomically;
 use crate::{Error, NetworkId, Result};
@@ -92,21 +93,30 @@ pub(crate) struct Queued {
     pub(crate) seq: i64,
     pub(crate) network: NetworkId,
     pub(crate) entry: Entry,
+    /// See [`crate::Progress`].
+    pub(crate) position: Option<i64>,
 }
 
 /// Commits all of a batch or none of it.
-pub(crate) fn insert(main: &Connection, key: &MasterKey, batch: &[Queued]) -> Result<()> {
+pub(crate) fn insert(
+    main: &Connection,
+    key: &MasterKey,
+    batch: &[Queued],
+    notes: &Notes,
+) -> Result<()> {
     // OR FAIL spares SQLite a journal for each statement; any error undoes the whole batch anyway.
-    let sql = "INSERT OR FAIL INTO scrollback VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
+    let sql = "INSERT OR FAIL INTO scrollback VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)";
     let write = || {
         let mut statement = main.prepare_cached(sql)?;
         batch
             .iter()
-            .try_for_each(|queued| insert_one(&mut statement, key, queued))
+            .try_for_each(|queued| insert_one(&mut statement, key, queued))?;
+        notes
+            .iter()
+            .try_for_each(|(network, note)| note.write(main, key, *network))
     };
-    match batch.len() {
-        0 => Ok(()),
-        1 => write(),
+    match (batch.len(), notes.len()) {
+        (..=1, 0) => write(),
         _ => atomically(main, write),
     }
 }
@@ -116,6 +126,7 @@ fn insert_one(statement: &mut Statement<'_>, key: &MasterKey, queued: &Queued) -
         seq,
         network,
         entry,
+        position,
     } = queued;
     let conversations = match &entry.conversations[..] {
         [only] => Cow::Borrowed(only.as_str()),
@@ -137,6 +148,7 @@ fn insert_one(statement: &mut Statement<'_>, key: &MasterKey, queued: &Queued) -
     } else {
         statement.raw_bind_parameter(11, &entry.text)?;
     }
+    statement.raw_bind_parameter(12, position)?;
     statement.raw_execute()?;
     Ok(())
 }

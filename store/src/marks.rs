@@ -139,7 +139,12 @@ pub(crate) fn load(main: &Connection, (network, kind): Set, mut marks: Values) -
 }
 
 /// Returns whether the mark is new.
-fn save(main: &Connection, (network, kind): Set, name: &str, value: i64) -> Result<bool> {
+pub(crate) fn save(
+    main: &Connection,
+    (network, kind): Set,
+    name: &str,
+    value: i64,
+) -> Result<bool> {
     let row = (network.0, kind as u8, name, value);
     let update =
         "UPDATE marks SET value = max(value, ?4) WHERE network = ?1 AND kind = ?2 AND name = ?3";

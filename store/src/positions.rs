@@ -28,8 +28,9 @@ impl Store {
     /// Forgets a device. Returns whether it was known.
     pub fn delete_cursor(&self, network: NetworkId, device: &str) -> Result<bool> {
         let set = (network, Kind::Cursor);
-        self.db
-            .writer
-            .write(|main| self.db.marks.delete(main, set, device))
+        self.db.writer.write(|main| {
+            self.db.writer.queue().forget_cursor(network, device);
+            self.db.marks.delete(main, set, device)
+        })
     }
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::backlog::PAGE;
 use crate::entry::Queued;
+use crate::progress::{Note, Notes};
 use crate::{Entry, Error, NetworkId, Result, Stored, UserId};
 
 /// While the disk fails, this much waits for whoever comes first. Beyond it, each user still has
@@ -18,6 +19,7 @@ const COMMIT_OVERHEAD: i64 = 3 * PAGE as i64;
 #[derive(Default)]
 pub(crate) struct Queue {
     entries: Vec<Queued>,
+    notes: Notes,
     /// The batch that is being written.
     writing: Option<Arc<Vec<Queued>>>,
     /// The last sequence number handed out, the last queued and the last committed.
@@ -85,9 +87,47 @@ impl Queue {
                 seq,
                 network,
                 entry,
+                position: None,
             });
         }
         first
+    }
+
+    /// Has the entries from `first` on carry a position, and tells whether there are any.
+    pub(crate) fn set_position(&mut self, first: i64, position: i64) -> bool {
+        let appended = self
+            .entries
+            .iter_mut()
+            .rev()
+            .take_while(|it| it.seq >= first);
+        appended.map(|it| it.position = Some(position)).count() > 0
+    }
+
+    /// Queues a note, which takes a sequence number like an entry.
+    pub(crate) fn note(&mut self, network: NetworkId, note: impl FnOnce(i64) -> Note) {
+        self.issued += 1;
+        self.queued = self.issued;
+        self.notes
+            .entry(network)
+            .or_default()
+            .add(note(self.issued));
+    }
+
+    pub(crate) fn forget_cursor(&mut self, network: NetworkId, device: &str) {
+        self.notes
+            .get_mut(&network)
+            .map(|note| note.cursors.remove(device));
+    }
+
+    pub(crate) fn take_notes(&mut self) -> Notes {
+        mem::take(&mut self.notes)
+    }
+
+    /// After a failure.
+    pub(crate) fn put_back(&mut self, notes: Notes) {
+        for (network, later) in mem::replace(&mut self.notes, notes) {
+            self.notes.entry(network).or_default().add(later);
+        }
     }
 
     pub(crate) fn owner(&self, network: NetworkId) -> Option<UserId> {
@@ -110,7 +150,7 @@ impl Queue {
 
     /// Whether entries are waiting that no task has come to commit, or that it could not.
     pub(crate) fn is_behind(&self) -> bool {
-        !self.entries.is_empty() || self.outage.is_some()
+        !self.entries.is_empty() || !self.notes.is_empty() || self.outage.is_some()
     }
 
     /// How the commit of all up to `goal` has ended, if it has.

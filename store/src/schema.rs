@@ -17,6 +17,7 @@ use crate::{Error, Result, stamp};
 const MIGRATIONS: &[M<'_>] = &[
     M::up(include_str!("schema/1.sql")),
     M::up(include_str!("schema/2.sql")),
+    M::up(include_str!("schema/3.sql")),
 ];
 
 const KEY_CHECK: Cell<'_> = Cell("meta.key_check", 0, &[]);

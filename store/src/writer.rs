@@ -13,6 +13,7 @@ use rusqlite::Connection;
 
 use crate::backlog::{Backlog, PAGE};
 use crate::entry::insert;
+use crate::progress::Note;
 use crate::queue::Queue;
 use crate::retention::Budget;
 use crate::secret::MasterKey;
@@ -164,17 +165,19 @@ impl Writer {
             queue.written(last, || false);
             return Ok(());
         }
-        let (batch, last) = queue.take_batch();
+        let ((batch, last), notes) = (queue.take_batch(), queue.take_notes());
         drop(queue);
 
-        let result = match batch.is_empty() {
+        let result = match batch.is_empty() && notes.is_empty() {
             // Only a write shows that an outage has ended.
             true => touch(connection),
-            false => insert(connection, &self.key, &batch),
+            false => insert(connection, &self.key, &batch, &notes),
         };
         if let Err(error) = &result {
             drop(batch);
-            self.queue().fail(error.clone());
+            let mut queue = self.queue();
+            queue.put_back(notes);
+            queue.fail(error.clone());
         } else {
             let is_disk_full = || {
                 connection
@@ -184,6 +187,7 @@ impl Writer {
             self.queue().written(last, is_disk_full);
             let bytes = batch.iter().map(|queued| queued.entry.size()).sum();
             self.backlog.add(batch.len(), bytes);
+            self.backlog.log.add(notes.values().map(Note::size).sum());
         }
         result
     }

@@ -62,6 +62,11 @@ impl Admission {
         }))
     }
 
+    /// A place for a connection that the process before has admitted, if one is left.
+    pub(super) fn readmit(&self, from: std::net::IpAddr) -> Option<Place> {
+        self.connections.take_free(from, usize::MAX).ok()
+    }
+
     /// Connects to our own listener at `to`, from a port that [`admit`](Self::admit) will know.
     pub(super) async fn connect(&self, to: SocketAddr) -> io::Result<TcpStream> {
         struct Forget<'a>(&'a Admission, SocketAddr);

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 use std::io::{self, ErrorKind};
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -14,6 +14,7 @@ use tokio::net::TcpStream;
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::admission::Seat;
+use super::handover::Adopted;
 use super::handshake::Handshakes;
 use super::hub::{Hub, Receipt};
 use super::send_queue::{Ending, SendQueue};
@@ -36,12 +37,14 @@ pub(super) async fn serve(
     handshakes: Arc<Handshakes>,
 ) {
     _ = socket.set_nodelay(true);
+    let is_own = seat.is_none();
     let (_place, newcomer) = seat.map(|it| (it.connection, it.newcomer)).unzip();
     let shake = handshakes.perform(&mut socket, newcomer.as_ref());
     let shaken = tokio::select! {
-        shaken = Box::pin(unless_displaced(newcomer.as_ref(), shake)) => shaken,
-        () = hub.stopping() => return,
-    };
+            shaken = Box::pin(unless_displaced(newcomer.as_ref(), shake)) => shaken,
+            () = hub.stopping() => return,
+    () = hub.pausing() => return,
+        };
     let link = match shaken {
         Ok(link) => link,
         Err(error) => return tracing::debug!(%address, "a SILC key exchange failed: {error}"),
@@ -55,38 +58,59 @@ pub(super) async fn serve(
         hash: suite.hash,
     };
     let credentials = Credentials {
-        own: newcomer.is_none(),
+        own: is_own,
         auth_data: link.auth_data().cloned(),
     };
     let (id, send_queue) = hub.connect(arrival, credentials);
-    let now = Instant::now();
-    let mut connection = Connection {
-        id,
-        hub,
+    let mut connection = Connection::new(
+        Seated {
+            id,
+            hub,
+            is_paused: false,
+        },
         send_queue,
         socket,
         link,
-        unsent: Vec::new(),
-        sent: 0,
-        wrote_at: now,
-        paid_until: now,
-    };
+    );
     let mut ended = Box::pin(unless_displaced(newcomer.as_ref(), connection.run(true))).await;
-    if let Ok(None) = ended {
+    if let Ok(Outcome::Registered) = ended {
         drop(newcomer);
         ended = connection.run(false).await;
     }
-    match ended {
-        Ok(Some(ending)) => {
-            if ending == Ending::Overflow {
-                tracing::info!(%address, "dropped a SILC client that reads too slowly");
-            }
-            connection.hub.disconnect(id);
-            _ = timeout(LINGER_TIME, Box::pin(connection.finish(ending))).await;
-        }
-        Ok(None) => {}
-        Err(error) => tracing::debug!(%address, "a SILC connection ended: {error}"),
-    }
+    connection.end(ended, address, is_own).await;
+}
+
+/// Goes on with a connection of the process before.
+pub(super) async fn adopt(
+    adopted: Adopted,
+    send_queue: Arc<SendQueue>,
+    hub: Arc<Hub>,
+    handshakes: Arc<Handshakes>,
+) {
+    let Adopted {
+        id,
+        is_own,
+        socket,
+        link,
+        unsent,
+    } = adopted;
+    let address = socket
+        .peer_addr()
+        .map_or(Ipv4Addr::UNSPECIFIED.into(), |it| it.ip().to_canonical());
+    let _place = (!is_own).then(|| handshakes.admission.readmit(address));
+    let mut connection = Connection::new(
+        Seated {
+            id,
+            hub,
+            is_paused: false,
+        },
+        send_queue,
+        socket,
+        link,
+    );
+    connection.unsent = unsent;
+    let ended = connection.run(false).await;
+    connection.end(ended, address, is_own).await;
 }
 
 async fn unless_displaced<T>(
@@ -104,9 +128,31 @@ async fn unless_displaced<T>(
     place.hold(work).await.unwrap_or_else(displaced)
 }
 
-struct Connection {
+/// A connection that waits for the next process. The network still counts on it.
+pub(super) struct Paused {
+    pub(super) id: ConnectionId,
+    pub(super) is_own: bool,
+    pub(super) socket: TcpStream,
+    pub(super) link: Box<Link>,
+    pub(super) unsent: Vec<u8>,
+    pub(super) send_queue: Arc<SendQueue>,
+}
+
+enum Outcome {
+    Registered,
+    Paused,
+    Ended(Ending),
+}
+
+/// A connection's place in the hub, which it leaves however its task ends.
+struct Seated {
     id: ConnectionId,
     hub: Arc<Hub>,
+    is_paused: bool,
+}
+
+struct Connection {
+    seat: Seated,
     send_queue: Arc<SendQueue>,
     socket: TcpStream,
     link: Box<Link>,
@@ -119,15 +165,64 @@ struct Connection {
 }
 
 impl Connection {
-    /// With `until_login`, it returns `None` as soon as the connection has a client.
-    async fn run(&mut self, until_login: bool) -> io::Result<Option<Ending>> {
+    fn new(seat: Seated, send_queue: Arc<SendQueue>, socket: TcpStream, link: Box<Link>) -> Self {
+        let now = Instant::now();
+        Self {
+            seat,
+            send_queue,
+            socket,
+            link,
+            unsent: Vec::new(),
+            sent: 0,
+            wrote_at: now,
+            paid_until: now,
+        }
+    }
+
+    async fn end(mut self, ended: io::Result<Outcome>, address: IpAddr, is_own: bool) {
+        let (id, hub) = (self.seat.id, self.seat.hub.clone());
+        match ended {
+            Ok(Outcome::Ended(ending)) => {
+                if ending == Ending::Overflow {
+                    tracing::info!(%address, "dropped a SILC client that reads too slowly");
+                }
+                hub.disconnect(id);
+                tokio::select! {
+                    biased;
+                    _ = timeout(LINGER_TIME, Box::pin(self.finish(ending))) => {}
+                    () = hub.pausing() => {}
+                }
+            }
+            Ok(Outcome::Paused) => {
+                self.seat.is_paused = true;
+                let (socket, link, send_queue) = (self.socket, self.link, self.send_queue);
+                let unsent = self.unsent.split_off(self.sent);
+                hub.park(Paused {
+                    id,
+                    is_own,
+                    socket,
+                    link,
+                    unsent,
+                    send_queue,
+                });
+            }
+            Ok(Outcome::Registered) => {}
+            Err(error) => tracing::debug!(%address, "a SILC connection ended: {error}"),
+        }
+    }
+
+    /// With `until_login`, it returns as soon as the connection has a client.
+    async fn run(&mut self, until_login: bool) -> io::Result<Outcome> {
         loop {
             let resumes_at = self.handle_input().await?;
             if let Some(ending) = self.send_queue.ending() {
-                return Ok(Some(ending));
+                return Ok(Outcome::Ended(ending));
             }
-            if until_login && self.hub.is_registered(self.id) {
-                return Ok(None);
+            if self.seat.hub.is_pausing() {
+                return Ok(Outcome::Paused);
+            }
+            if until_login && self.seat.hub.is_registered(self.seat.id) {
+                return Ok(Outcome::Registered);
             }
             // A client that has gone may have left a QUIT or a last message behind, so a failed
             // write ends nothing: the end of its input does.
@@ -143,7 +238,7 @@ impl Connection {
                 ready = self.socket.writable(), if blocked => ready?,
                 () = self.send_queue.changed() => {}
                 () = sleep_until(resumes_at.unwrap_or(stalled_at)), if resumes_at.is_some() => {}
-                () = sleep_until(stalled_at), if blocked => return Ok(Some(Ending::Overflow)),
+                () = sleep_until(stalled_at), if blocked => return Ok(Outcome::Ended(Ending::Overflow)),
             }
         }
     }
@@ -157,12 +252,12 @@ impl Connection {
             }
             let cost = match self.link.poll_event() {
                 Some(LinkEvent::Packet(packet)) => {
-                    let receipt = match self.hub.receive(self.id, packet, Vec::new()) {
+                    let receipt = match self.seat.hub.receive(self.seat.id, packet, Vec::new()) {
                         Ok(receipt) => receipt,
                         Err((packet, proofs)) => Box::pin(self.check(packet, proofs)).await?,
                     };
                     if let Some(revision) = receipt.revision {
-                        self.hub.saved(revision).await;
+                        self.seat.hub.saved(revision).await;
                     }
                     receipt.cost
                 }
@@ -172,7 +267,7 @@ impl Connection {
                     let Some(job) = self.link.poll_job() else {
                         return Ok(None);
                     };
-                    let result = Box::pin(self.hub.cores.run(|| job.run())).await?;
+                    let result = Box::pin(self.seat.hub.cores.run(|| job.run())).await?;
                     self.link.handle_job(result);
                     Duration::ZERO
                 }
@@ -187,9 +282,13 @@ impl Connection {
         let mut verdicts = Vec::new();
         loop {
             let check = || proofs.into_iter().map(Proof::check).collect::<Vec<_>>();
-            verdicts.extend(self.hub.cores.run(check).await?);
+            verdicts.extend(self.seat.hub.cores.run(check).await?);
             // The key that counts may have changed meanwhile.
-            (packet, proofs) = match self.hub.receive(self.id, *packet, verdicts.clone()) {
+            (packet, proofs) = match self
+                .seat
+                .hub
+                .receive(self.seat.id, *packet, verdicts.clone())
+            {
                 Ok(receipt) => return Ok(receipt),
                 Err(unchecked) => unchecked,
             };
@@ -248,9 +347,11 @@ impl Connection {
     }
 }
 
-impl Drop for Connection {
+impl Drop for Seated {
     fn drop(&mut self) {
-        self.hub.disconnect(self.id);
+        if !self.is_paused {
+            self.hub.disconnect(self.id);
+        }
     }
 }
 

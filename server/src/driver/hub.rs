@@ -4,16 +4,19 @@
 //! exchange, signatures, encryption and socket calls all happen outside it.
 
 use std::collections::HashMap;
+use std::net::{SocketAddr, TcpListener};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use silc::Packet;
 use tokio::sync::{Notify, watch};
 
+use super::connection::Paused;
 use super::cores::Cores;
 use super::send_queue::{Ending, SendQueue};
 use crate::network::{
-    Arrival, ConnectionId, Credentials, Network, Output, Proof, Snapshot, Verdict,
+    Arrival, ConnectionId, Credentials, Handover, Held, Network, Output, Proof, Snapshot, Verdict,
 };
 use crate::{Error, Status};
 
@@ -29,7 +32,14 @@ pub(super) struct Hub {
     /// The last revision whose write has been tried.
     saved: watch::Sender<u64>,
     stopping: watch::Sender<bool>,
+    /// For a hand-over. Connections read the flag, which is cheaper than waiting for the signal.
+    pausing: watch::Sender<bool>,
+    is_pausing: AtomicBool,
+    paused: Mutex<(Vec<Listener>, Vec<Paused>)>,
 }
+
+/// With the address that the configuration gave for it.
+pub(super) type Listener = (SocketAddr, TcpListener);
 
 struct State {
     network: Network,
@@ -66,6 +76,9 @@ impl Hub {
             unsaved: Notify::new(),
             saved: watch::Sender::new(0),
             stopping: watch::Sender::new(false),
+            pausing: watch::Sender::new(false),
+            is_pausing: AtomicBool::new(false),
+            paused: Mutex::default(),
         }
     }
 
@@ -88,6 +101,14 @@ impl Hub {
             self.dispatch(&mut state);
         }
         (id, send_queue)
+    }
+
+    /// For a connection that the network has taken over.
+    pub(super) fn adopt(&self, id: ConnectionId) -> Arc<SendQueue> {
+        let (send_queue, mut state) = (Arc::new(SendQueue::new(self.queue_limit)), self.lock());
+        state.next_connection = state.next_connection.max(id.0);
+        state.send_queues.insert(id, send_queue.clone());
+        send_queue
     }
 
     /// Gives the packet back if it has signatures that must be checked first.
@@ -114,7 +135,9 @@ impl Hub {
     }
 
     pub(super) fn set_access(&self, setup: &config::Setup) {
-        self.lock().network.set_access(setup);
+        let network = &mut self.lock().network;
+        network.set_access(setup);
+        network.set_holding(setup.holding);
     }
 
     pub(super) fn disconnect(&self, id: ConnectionId) {
@@ -186,8 +209,48 @@ impl Hub {
             .await;
     }
 
+    /// Has the listeners and connections stop where they are, and [park](Self::park) themselves.
+    pub(super) fn pause(&self) {
+        self.is_pausing.store(true, SeqCst);
+        self.pausing.send_replace(true);
+        self.lock().send_queues.values().for_each(|it| it.wake());
+    }
+
+    pub(super) fn is_pausing(&self) -> bool {
+        self.is_pausing.load(SeqCst)
+    }
+
+    pub(super) async fn pausing(&self) {
+        _ = self.pausing.subscribe().wait_for(|pausing| *pausing).await;
+    }
+
+    pub(super) fn park(&self, connection: Paused) {
+        self.paused().1.push(connection);
+    }
+
+    pub(super) fn park_listener(&self, listener: Listener) {
+        self.paused().0.push(listener);
+    }
+
+    pub(super) fn take_paused(&self) -> (Vec<Listener>, Vec<Paused>) {
+        std::mem::take(&mut self.paused())
+    }
+
+    /// Freezes the network as it is. What it has sent is in the send queues.
+    pub(super) fn hand_over(&self) -> Handover {
+        let mut state = self.lock();
+        state.network.wind_down(Instant::now());
+        self.dispatch(&mut state);
+        state.closed = true;
+        state.network.hand_over()
+    }
+
+    fn paused(&self) -> MutexGuard<'_, (Vec<Listener>, Vec<Paused>)> {
+        self.paused.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     /// Freezes the network as it is, and ends every connection.
-    pub(super) fn close(&self) -> Snapshot {
+    pub(super) fn close(&self) -> (Snapshot, Held) {
         let mut state = self.lock();
         state.closed = true;
         state
@@ -195,7 +258,7 @@ impl Hub {
             .drain()
             .for_each(|(_, send_queue)| send_queue.end(Ending::Stopping));
         self.saved.send_replace(u64::MAX);
-        state.network.snapshot()
+        state.network.stop()
     }
 
     fn run(&self, input: impl FnOnce(&mut Network, Instant) -> Duration) -> Receipt {

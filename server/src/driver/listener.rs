@@ -9,15 +9,23 @@ use tokio::task::JoinSet;
 
 use super::connection;
 use super::handshake::Handshakes;
-use super::hub::Hub;
+use super::hub::{Hub, Listener};
 use crate::Error;
 
 /// A bouncer that starts connects all its sessions at once.
 const BACKLOG: u32 = 4096;
 const ACCEPT_PAUSE: Duration = Duration::from_secs(1);
 
-pub(super) fn bind(address: SocketAddr) -> Result<(SocketAddr, TcpListener), Error> {
+/// Gives the address that it has, and takes one of the `inherited` in place of a new one.
+pub(super) fn bind(
+    address: SocketAddr,
+    inherited: &mut Vec<Listener>,
+) -> Result<(SocketAddr, TcpListener), Error> {
+    let inherited = inherited.extract_if(.., |it| it.0 == address).next();
     let bind = || {
+        if let Some((_, listener)) = inherited {
+            return Ok((listener.local_addr()?, listener.try_into()?));
+        }
         let socket = if address.is_ipv4() {
             TcpSocket::new_v4()
         } else {
@@ -30,15 +38,20 @@ pub(super) fn bind(address: SocketAddr) -> Result<(SocketAddr, TcpListener), Err
     bind().map_err(|cause| Error::Listen { address, cause })
 }
 
-/// Returns when the server is stopping and the last connection has ended.
-pub(super) async fn serve(listener: TcpListener, hub: Arc<Hub>, handshakes: Arc<Handshakes>) {
+/// Returns when the server is stopping or pausing, and the last connection has done so.
+pub(super) async fn serve(
+    (configured, listener): (SocketAddr, TcpListener),
+    hub: Arc<Hub>,
+    handshakes: Arc<Handshakes>,
+) {
     let mut connections = JoinSet::new();
     loop {
         let accepted = tokio::select! {
-            accepted = listener.accept() => accepted,
-            Some(_) = connections.join_next() => continue,
-            () = hub.stopping() => break,
-        };
+                    accepted = listener.accept() => accepted,
+                    Some(_) = connections.join_next() => continue,
+                    () = hub.stopping() => break,
+        () = hub.pausing() => break,
+                };
         let (socket, from) = match accepted {
             Ok(accepted) => accepted,
             Err(error) if error.kind() == std::io::ErrorKind::ConnectionAborted => continue,
@@ -67,6 +80,8 @@ pub(super) async fn serve(listener: TcpListener, hub: Arc<Hub>, handshakes: Arc<
             }
         }
     }
-    drop(listener);
+    if let Some(listener) = listener.into_std().ok().filter(|_| hub.is_pausing()) {
+        hub.park_listener((configured, listener));
+    }
     while connections.join_next().await.is_some() {}
 }

@@ -3,9 +3,11 @@
 mod admission;
 mod connection;
 mod cores;
+mod handover;
 mod handshake;
 mod hub;
 mod listener;
+mod seal;
 mod send_queue;
 mod storage;
 
@@ -25,6 +27,7 @@ use tokio::time::{MissedTickBehavior, interval, timeout};
 use crate::network::{Network, Settings};
 use crate::{Error, Status};
 use admission::Admission;
+pub use handover::Handover;
 use handshake::Handshakes;
 use hub::Hub;
 use storage::Storage;
@@ -68,26 +71,64 @@ impl Server {
     /// The same with every key of the configuration, and with no more than `max_connections` open
     /// at once, apart from those of [`connect`](Self::connect).
     pub async fn start_with(setup: &Setup, max_connections: usize) -> Result<Self, Error> {
+        Self::launch(setup, max_connections, None).await
+    }
+
+    /// Like [`start_with`](Self::start_with), and goes on where another server was
+    /// [handed over](Self::hand_over), by this release or an earlier one.
+    pub async fn take_over(
+        setup: &Setup,
+        max_connections: usize,
+        handover: Handover,
+    ) -> Result<Self, Error> {
+        Self::launch(setup, max_connections, Some(handover)).await
+    }
+
+    /// Stops without ending a connection or a listener, and gives them all.
+    pub async fn hand_over(&self) -> Handover {
+        self.hub.pause();
+        self.stopped().await;
+        handover::pack(&self.hub)
+    }
+
+    async fn launch(
+        setup: &Setup,
+        max_connections: usize,
+        mut handover: Option<Handover>,
+    ) -> Result<Self, Error> {
         let (config, crypto) = (&setup.server, &setup.crypto);
-        let listeners = config.listen.iter().map(|&address| listener::bind(address));
+        let mut inherited = handover
+            .as_mut()
+            .map(|it| std::mem::take(&mut it.listeners))
+            .unwrap_or_default();
+        inherited.retain(|it| config.listen.contains(&it.0));
+        let listeners = config
+            .listen
+            .iter()
+            .map(|&address| listener::bind(address, &mut inherited));
         let (addresses, listeners): (Vec<_>, Vec<_>) = listeners.collect::<Result<_, _>>()?;
-        let storage = Storage::new(&setup.data_dir);
+        let storage = Storage::new(setup);
         let has_run = storage.has_key();
         let pair = storage.key_pair(crypto.rsa_bits, &config.name).await?;
         let (fingerprint, mut network) = (pair.public().fingerprint(), network(setup, &pair));
-        match storage.read_state()? {
-            Some(state) => storage.restore(state, &mut network)?,
-            None if has_run => tracing::warn!(
-                "the SILC server has a key but no server/state.json, so it starts with no founded \
-                 channels (if it had some, stop it and restore that file)"
-            ),
-            None => {}
-        }
+        let mut link = LinkConfig::new(pair.clone());
+        (link.algorithms, link.offload) = (Algorithms::new(crypto.allow_weak), true);
+        let (adopted, ended) = match handover {
+            Some(it) => handover::unpack((&it.state, it.sockets), &mut network, &link)?,
+            None => {
+                if !storage.restore(&mut network, &pair)? && has_run {
+                    tracing::warn!(
+                        "the SILC server has a key but no server/state.json, so it starts with no \
+                 founded channels (if it had some, stop it and restore that file)"
+                    );
+                }
+                Default::default()
+            }
+        };
         // After a crash, the sessions of the last clean stop must not come back.
+        storage.remove_held();
         let saved = storage.save(network.founded_channels()).await;
 
-        let mut link = LinkConfig::new(pair);
-        (link.algorithms, link.offload) = (Algorithms::new(crypto.allow_weak), true);
         let (admission, time) = (
             Admission::new(config, max_connections),
             config.handshake_time,
@@ -95,22 +136,25 @@ impl Server {
         let handshakes = Arc::new(Handshakes::new(admission, link, network.id(), time));
         let hub = Arc::new(Hub::new(network, config.client_queue));
         hub.mark_saved(0, saved);
+        // No packet may be handled before every connection has its queue.
+        let adopted = Vec::from_iter(adopted.into_iter().map(|it| (hub.adopt(it.id), it)));
+        ended.into_iter().for_each(|id| hub.disconnect(id));
         let mut tasks = JoinSet::new();
-        for listener in listeners {
+        for (queue, it) in adopted {
+            tasks.spawn(connection::adopt(
+                it,
+                queue,
+                hub.clone(),
+                handshakes.clone(),
+            ));
+        }
+        for listener in config.listen.iter().copied().zip(listeners) {
             tasks.spawn(listener::serve(listener, hub.clone(), handshakes.clone()));
         }
         let (done, stopped) = watch::channel(false);
         let supervised = hub.clone();
         tokio::spawn(async move {
-            tokio::join!(keep_time(&supervised), keep_saved(&supervised, &storage));
-            if let Err(error) = storage.save(supervised.close()).await {
-                tracing::error!("the SILC server's channels and sessions are not saved: {error}");
-            }
-            _ = timeout(FAREWELL_TIME, async {
-                while tasks.join_next().await.is_some() {}
-            })
-            .await;
-            tasks.shutdown().await;
+            supervise(&supervised, (&storage, pair), tasks).await;
             done.send_replace(true);
         });
         Ok(Self {
@@ -124,14 +168,14 @@ impl Server {
 
     /// Fails if a start would fail on the server's files. It writes nothing.
     pub fn check(setup: &Setup) -> Result<(), Error> {
-        let storage = Storage::new(&setup.data_dir);
+        let storage = Storage::new(setup);
         let key = storage.read_key_pair()?;
-        let Some(state) = storage.read_state()? else {
+        if storage.read_state()?.is_none() {
             return Ok(());
-        };
+        }
         // Any key will do to try the state with.
         let pair = key.map_or_else(|| storage.generate(1024, "check"), Ok)?;
-        storage.restore(state, &mut network(setup, &pair))
+        storage.restore(&mut network(setup, &pair), &pair).map(drop)
     }
 
     /// Opens a connection to `address`, one of its own, for a session of the bouncer beside it.
@@ -140,7 +184,8 @@ impl Server {
         self.handshakes.admission.connect(address).await
     }
 
-    /// Takes over who may connect, who may be an operator, and the message of the day.
+    /// Takes over who may connect, who may be an operator, the message of the day, and the limits of
+    /// holding.
     pub fn set_access(&self, setup: &Setup) {
         self.hub.set_access(setup);
     }
@@ -165,7 +210,7 @@ impl Server {
         self.hub.status()
     }
 
-    /// Saves the channels and the detached sessions, and closes every connection.
+    /// Saves the channels, the detached sessions and what is held, and closes every connection.
     pub async fn shutdown(&self) {
         self.hub.stop();
         self.stopped().await;
@@ -186,7 +231,37 @@ fn network(setup: &Setup, pair: &KeyPair) -> Network {
     };
     let mut network = Network::new(settings, rand::make_rng(), Instant::now());
     network.set_access(setup);
+    network.set_holding(setup.holding);
     network
+}
+
+/// Keeps the clock and the disk going, until the server has stopped or paused.
+async fn supervise(hub: &Hub, (storage, pair): (&Storage, KeyPair), mut tasks: JoinSet<()>) {
+    let paused = async {
+        hub.pausing().await;
+        _ = timeout(FAREWELL_TIME, async {
+            while tasks.join_next().await.is_some() {}
+        })
+        .await;
+    };
+    let is_stopping = tokio::select! {
+        _ = async { tokio::join!(keep_time(hub), keep_saved(hub, storage)) } => true,
+        () = paused => false,
+    };
+    if is_stopping {
+        let (snapshot, held) = hub.close();
+        if let Err(error) = storage.save_held(held, pair).await {
+            tracing::error!("what the SILC server holds is not saved: {error}");
+        }
+        if let Err(error) = storage.save(snapshot).await {
+            tracing::error!("the SILC server's channels and sessions are not saved: {error}");
+        }
+        _ = timeout(FAREWELL_TIME, async {
+            while tasks.join_next().await.is_some() {}
+        })
+        .await;
+    }
+    tasks.shutdown().await;
 }
 
 async fn keep_time(hub: &Hub) {

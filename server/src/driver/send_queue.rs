@@ -87,6 +87,11 @@ impl SendQueue {
         taken
     }
 
+    /// Has its connection look at the hub.
+    pub(super) fn wake(&self) {
+        self.changed.notify_one();
+    }
+
     /// Waits for a first packet, or for the end.
     pub(super) async fn changed(&self) {
         self.changed.notified().await;

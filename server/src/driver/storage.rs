@@ -2,12 +2,13 @@
 
 use std::fs;
 use std::io::{self, ErrorKind};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use silc::{KeyPair, Secret};
+use silc::{KeyPair, Secret, plain};
 
+use super::seal::Seal;
 use crate::Error;
-use crate::network::{Network, Snapshot};
+use crate::network::{Held, Network, Snapshot};
 
 /// The names and formats are those of the reference programs, whose keys can be put here.
 const PUBLIC_KEY: &str = "public_key.pub";
@@ -15,16 +16,20 @@ const PRIVATE_KEY: &str = "private_key.prv";
 /// The private key while a pair is being made. It tells a start that was cut short from a lost key.
 const NEW_PRIVATE_KEY: &str = "private_key.new";
 const STATE: &str = "state.json";
+/// What was held at a clean stop.
+const HELD: &str = "held.sealed";
 
 #[derive(Clone)]
 pub(super) struct Storage {
     directory: PathBuf,
+    master_key: Option<PathBuf>,
 }
 
 impl Storage {
-    pub(super) fn new(data_dir: &Path) -> Self {
+    pub(super) fn new(setup: &config::Setup) -> Self {
         Self {
-            directory: data_dir.join("server"),
+            directory: setup.data_dir.join("server"),
+            master_key: setup.crypto.master_key_file.clone(),
         }
     }
 
@@ -86,8 +91,65 @@ impl Storage {
         self.read(STATE)?.map(parse).transpose()
     }
 
-    pub(super) fn restore(&self, state: Snapshot, network: &mut Network) -> Result<(), Error> {
-        network.restore(state).map_err(|it| self.bad_state(it))
+    /// Fills a new network with what the last run has left, and tells whether there was a state.
+    pub(super) fn restore(&self, network: &mut Network, pair: &KeyPair) -> Result<bool, Error> {
+        let Some(state) = self.read_state()? else {
+            return Ok(false);
+        };
+        network.restore(state).map_err(|it| self.bad_state(it))?;
+        let Some(sealed) = self.read(HELD)? else {
+            return Ok(true);
+        };
+        let bad = |cause: &dyn ToString| Error::State {
+            path: self.directory.join(HELD),
+            cause: cause.to_string(),
+        };
+        // The master key may have been moved out of the data directory since.
+        let opened = [self.seal(pair)?, Seal::new(pair, &[])]
+            .iter()
+            .find_map(|it| it.open(&sealed));
+        let opened = opened.ok_or_else(|| bad(&"it is damaged, or was sealed under other keys"))?;
+        let held = plain::decode(&opened, "held message").map_err(|it| bad(&it))?;
+        network.restore_held(held).map_err(|it| bad(&it))?;
+        Ok(true)
+    }
+
+    pub(super) async fn save_held(&self, held: Held, pair: KeyPair) -> Result<(), Error> {
+        self.in_background(move |storage| {
+            if held.is_empty() {
+                return Ok(());
+            }
+            let seal = storage.seal(&pair)?;
+            let sealed = plain::encode(&held).and_then(|it| seal.close(&it));
+            let sealed =
+                sealed.ok_or_else(|| storage.blame(HELD, io::Error::other("it is too large")))?;
+            storage.write(HELD, &sealed)
+        })
+        .await
+    }
+
+    pub(super) fn remove_held(&self) {
+        _ = fs::remove_file(self.directory.join(HELD));
+    }
+
+    /// The master key is left out where it lies beside the server's own, or does not exist yet.
+    fn seal(&self, pair: &KeyPair) -> Result<Seal, Error> {
+        let read = |path: &PathBuf| match fs::read(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(Secret::default()),
+            read => read.map(Secret::from).map_err(|cause| Error::File {
+                path: path.clone(),
+                cause,
+            }),
+        };
+        Ok(Seal::new(
+            pair,
+            &self
+                .master_key
+                .as_ref()
+                .map(read)
+                .transpose()?
+                .unwrap_or_default(),
+        ))
     }
 
     pub(super) async fn save(&self, snapshot: Snapshot) -> Result<(), Error> {

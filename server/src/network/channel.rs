@@ -1,6 +1,7 @@
 //! Channels: their members, their keys and their lifetime.
 
 use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 use std::time::Instant;
 
 use rand::{CryptoRng, Rng};
@@ -10,6 +11,7 @@ use silc::{
     PacketType, PublicKey, Refusal, Secret, Status,
 };
 
+use super::hold::Keys;
 use super::list::List;
 use super::{Handle, Network, Output, limits};
 
@@ -26,6 +28,8 @@ pub(super) struct Channel {
     pub(super) awaited: HashMap<Fingerprint, MemberModes>,
     /// `None` under `PRIVATE_KEY`.
     pub(super) key: Option<ChannelKey>,
+    /// That key and those just before it.
+    pub(super) keys: Arc<Keys>,
     pub(super) keyed_at: Instant,
 }
 
@@ -78,6 +82,7 @@ impl Channel {
             members: BTreeMap::new(),
             awaited: HashMap::new(),
             key: None,
+            keys: Arc::default(),
             keyed_at: now,
         }
     }
@@ -213,8 +218,12 @@ impl Network {
         if let Some(Ok(payload)) = key.as_ref().map(ChannelKey::encode) {
             self.send_to_members(id, PacketType::ChannelKey, payload);
         }
-        let now = self.now;
+        self.key_serial += 1;
+        let (now, serial, time) = (self.now, self.key_serial, self.time());
         let channel = self.channel_mut(id);
+        if let Some(key) = key.clone() {
+            channel.keys = Arc::new(channel.keys.followed_by(key, serial, time));
+        }
         (channel.key, channel.keyed_at) = (key, now);
     }
 

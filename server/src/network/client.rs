@@ -2,11 +2,15 @@
 
 use std::collections::BTreeSet;
 use std::net::IpAddr;
+use std::sync::Arc;
 use std::time::Instant;
 
 use rand::Rng;
+use serde::{Deserialize, Serialize};
+use silc::hold::{HELD, Person};
 use silc::{ChannelId, ClientId, Hash, Id, Nickname, PublicKey, Refusal, Status, UserModes};
 
+use super::hold::Holding;
 use super::watch::Target;
 use super::{ConnectionId, Network, limits};
 
@@ -21,16 +25,19 @@ pub(super) struct Client {
     pub(super) identity: Identity,
     pub(super) key: PublicKey,
     pub(super) modes: UserModes,
-    /// `None` while detached.
+    /// `None` while detached, and while a held session waits out a dropped link.
     pub(super) connection: Option<ConnectionId>,
-    /// When a detached session ends.
+    /// When a session without a connection ends.
     pub(super) expires: Option<Instant>,
     pub(super) last_active: Instant,
     pub(super) channels: BTreeSet<ChannelId>,
     pub(super) watches: Vec<Target>,
+    pub(super) hold: Option<Box<Holding>>,
+    /// As it was last described to a client for whom the server holds.
+    person: Option<Arc<Person>>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Identity {
     pub(super) nick: Nickname,
     pub(super) user: Nickname,
@@ -39,6 +46,7 @@ pub(super) struct Identity {
 }
 
 /// Someone who has left or changed nickname, for WHOWAS.
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Former {
     pub(super) id: ClientId,
     pub(super) identity: Identity,
@@ -57,11 +65,27 @@ impl Client {
             last_active: now,
             channels: BTreeSet::new(),
             watches: Vec::new(),
+            hold: None,
+            person: None,
         }
     }
 
     pub(super) fn goes_by(&self, id: ClientId) -> bool {
         self.id == id || self.former_id == Some(id)
+    }
+
+    /// Its connection, once that has been sent all that was held.
+    pub(super) fn live_connection(&self) -> Option<ConnectionId> {
+        self.connection
+            .filter(|_| !self.hold.as_ref().is_some_and(|it| it.is_replaying()))
+    }
+
+    /// Its modes, for someone who has asked for holding or not.
+    pub(super) fn shown_modes(&self, to_holder: bool) -> UserModes {
+        match to_holder && self.hold.is_some() && self.modes.contains(UserModes::DETACHED) {
+            true => self.modes | HELD,
+            false => self.modes,
+        }
     }
 
     pub(super) fn is_operator(&self) -> bool {
@@ -71,7 +95,11 @@ impl Client {
 
 impl Identity {
     pub(super) fn user_host(&self) -> String {
-        format!("{}@{}", self.user, self.address)
+        format!("{}@{}", self.user, self.host())
+    }
+
+    pub(super) fn host(&self) -> String {
+        self.address.to_string()
     }
 }
 
@@ -80,6 +108,36 @@ impl Network {
         self.clients
             .get_mut(&handle)
             .expect("a handle is dropped with its client")
+    }
+
+    pub(super) fn person(&mut self, handle: Handle) -> Arc<Person> {
+        let client = self.client_mut(handle);
+        let (modes, identity) = (client.shown_modes(true), &client.identity);
+        client
+            .person
+            .take_if(|it| (it.client, it.modes) != (client.id, modes));
+        let describe = || Person {
+            client: client.id,
+            nick: identity.nick.to_string(),
+            user: identity.user.to_string(),
+            host: identity.host(),
+            real_name: identity.real_name.clone(),
+            modes,
+            fingerprint: Some(client.key.fingerprint()),
+        };
+        client
+            .person
+            .get_or_insert_with(|| describe().into())
+            .clone()
+    }
+
+    /// Gives a client a connection that has none yet.
+    pub(super) fn seat(&mut self, id: ConnectionId, handle: Handle, address: IpAddr) {
+        self.set_stage(id, super::Stage::Registered(handle));
+        let client = self.client_mut(handle);
+        client.modes.remove(UserModes::DETACHED);
+        (client.connection, client.expires) = (Some(id), None);
+        (client.identity.address, client.person) = (address, None);
     }
 
     pub(super) fn find_client(&self, id: ClientId) -> Result<Handle, Refusal> {

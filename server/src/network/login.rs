@@ -2,11 +2,12 @@
 
 use std::time::Instant;
 
+use silc::hold::Hold;
 use silc::payload::{
     AuthMethod, AuthRequest, ChannelKey, ConnectionAuth, ConnectionType, NewClient, NewId,
     ResumeClient,
 };
-use silc::{Nickname, Notify, Packet, PacketType, Secret, Status, UserModes, WatchEvent};
+use silc::{Nickname, Notify, Packet, PacketType, Secret, Status, WatchEvent};
 
 use super::client::{Client, Identity};
 use super::{Arrival, ConnectionId, Handle, Network, Proof, limits};
@@ -69,6 +70,16 @@ impl Network {
                 "the public key is too long",
             );
         }
+        self.add_connection(id, arrival, credentials);
+    }
+
+    pub(super) fn add_connection(
+        &mut self,
+        id: ConnectionId,
+        arrival: Arrival,
+        credentials: Credentials,
+    ) {
+        let now = self.now;
         self.connections.insert(
             id,
             Connection {
@@ -99,6 +110,12 @@ impl Network {
             (Stage::Authenticating, _) => Err((Status::NotAuthenticated, String::new())),
             (_, PacketType::NewClient) => self.register(id, &packet.payload),
             (_, PacketType::ResumeClient) => self.resume(id, &packet.payload),
+            (_, silc::hold::PACKET) => match Hold::decode(&packet.payload) {
+                Ok(Hold::Resume { token, position }) => self
+                    .resume_held(id, &token, position)
+                    .ok_or_else(|| incomplete("there is no such held session")),
+                _ => Err((Status::NotRegistered, String::new())),
+            },
             _ => Err((Status::NotRegistered, String::new())),
         };
         if let Err((status, message)) = step {
@@ -215,7 +232,7 @@ impl Network {
     fn resume(&mut self, id: ConnectionId, payload: &[u8]) -> Step {
         let request = ResumeClient::decode(payload).map_err(incomplete)?;
         let connection = &self.connections[&id];
-        let Arrival { address, key, .. } = connection.arrival.clone();
+        let key = connection.arrival.key.clone();
         let handle = self.find_client(request.client).ok().filter(|handle| {
             let session = &self.clients[handle];
             session.connection.is_none()
@@ -223,9 +240,7 @@ impl Network {
                 && self.holds(connection.resume_proof(&request))
         });
         let handle = handle.ok_or_else(|| incomplete("there is no such detached session"))?;
-        let session = self.client_mut(handle);
-        session.modes.remove(UserModes::DETACHED);
-        (session.expires, session.identity.address) = (None, address);
+        self.end_holding(handle);
         self.welcome(id, handle);
         let channels = self.clients[&handle].channels.iter();
         let keys = channels.filter_map(|channel| self.channels[channel].key.as_ref());
@@ -237,23 +252,27 @@ impl Network {
     }
 
     fn welcome(&mut self, id: ConnectionId, handle: Handle) {
-        self.set_stage(id, Stage::Registered(handle));
-        let client = self.client_mut(handle);
-        client.connection = Some(id);
-        let (new_id, Identity { nick, address, .. }) = (NewId(client.id), client.identity.clone());
-        tracing::debug!(%nick, %address, "a SILC client is on");
-        self.send(handle, PacketType::NewId, new_id.encode());
-        let text = format!(
-            "Welcome to the SILC network at {}, {nick}",
-            self.settings.config.name
-        );
-        self.notify([handle], &Notify::Text { text });
-        if let Some(text) = self.settings.config.motd.clone() {
-            self.notify([handle], &Notify::Motd { text });
+        self.seat(id, handle, self.connections[&id].arrival.address);
+        let Client {
+            id: new_id,
+            identity,
+            ..
+        } = &self.clients[&handle];
+        tracing::debug!(nick = %identity.nick, address = %identity.address, "a SILC client is on");
+        self.send(handle, PacketType::NewId, NewId(*new_id).encode());
+        for greeting in self.greetings(handle) {
+            self.notify([handle], &greeting);
         }
     }
 
-    fn set_stage(&mut self, id: ConnectionId, stage: Stage) {
+    pub(super) fn greetings(&self, handle: Handle) -> Vec<Notify> {
+        let (config, nick) = (&self.settings.config, &self.clients[&handle].identity.nick);
+        let text = format!("Welcome to the SILC network at {}, {nick}", config.name);
+        let motd = config.motd.clone().map(|text| Notify::Motd { text });
+        [Notify::Text { text }].into_iter().chain(motd).collect()
+    }
+
+    pub(super) fn set_stage(&mut self, id: ConnectionId, stage: Stage) {
         if let Some(connection) = self.connections.get_mut(&id) {
             (connection.stage, connection.credentials.auth_data) = (stage, None);
         }

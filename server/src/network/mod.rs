@@ -7,12 +7,16 @@ mod channel;
 mod client;
 mod command;
 mod departure;
+mod handover;
+mod hold;
 mod limits;
 mod list;
 mod login;
 mod output;
 mod proof;
 mod relay;
+#[cfg(test)]
+mod simulation;
 mod snapshot;
 mod status;
 mod watch;
@@ -23,15 +27,18 @@ use std::time::{Duration, Instant, SystemTime};
 
 use rand::rngs::StdRng;
 use silc::{
-    ChannelId, ChannelName, ClientId, Hash, Id, Nickname, Packet, PacketType, PublicKey, ServerId,
+    ChannelId, ChannelName, ClientId, Fingerprint, Hash, Id, Nickname, Packet, PacketType,
+    PublicKey, ServerId,
 };
 
+pub use hold::Held;
 pub use login::Credentials;
 pub use output::Output;
 pub use proof::{Proof, Verdict};
 pub use snapshot::{BadSnapshot, Snapshot};
 pub use status::Status;
 
+pub(crate) use handover::Handover;
 pub(crate) use limits::PROMPT_TIME;
 
 use channel::Channel;
@@ -85,6 +92,11 @@ pub struct Network {
     clients: BTreeMap<Handle, Client>,
     by_id: HashMap<ClientId, Handle>,
     by_nick: HashMap<Nickname, BTreeSet<Handle>>,
+    /// The clients for whom it holds.
+    by_token: HashMap<(Fingerprint, Vec<u8>), Handle>,
+    pool: hold::Pool,
+    /// Counts the keys of all channels.
+    key_serial: u64,
     /// Oldest first.
     former: VecDeque<Former>,
     watchers: HashMap<watch::Target, BTreeSet<Handle>>,
@@ -115,6 +127,9 @@ impl Network {
             clients: BTreeMap::new(),
             by_id: HashMap::new(),
             by_nick: HashMap::new(),
+            by_token: HashMap::new(),
+            pool: hold::Pool::default(),
+            key_serial: 0,
             former: VecDeque::new(),
             watchers: HashMap::new(),
             channels: BTreeMap::new(),
@@ -178,9 +193,13 @@ impl Network {
             self.handle_login(from, &packet);
             return limits::COMMAND_COST;
         };
+        if silc::hold::is_relayed(&packet) {
+            self.count_received(sender, &packet);
+        }
         let client = &self.clients[&sender];
         match (packet.kind, packet.source) {
             (PacketType::Heartbeat, _) => {}
+            (silc::hold::PACKET, _) => return self.handle_hold(sender, &packet.payload),
             // What was sent before the reply to NICK came carries the former ID.
             (PacketType::Command, Some(Id::Client(id))) if client.goes_by(id) => {
                 return self.handle_command(sender, &packet.payload);
@@ -189,19 +208,21 @@ impl Network {
                 self.handle_attributes(sender, &packet.payload);
             }
             (_, source) if source == Some(Id::Client(client.id)) => {
-                return self.relay(sender, packet);
+                let cost = self.relay(sender, packet);
+                self.tell_received(sender, false);
+                return cost;
             }
             (_, source) => self.report(sender, silc::Status::BadClientId, source),
         }
         limits::LOOKUP_COST
     }
 
-    /// Takes the end of a connection. Unless it had detached, its client signs off.
+    /// Takes the end of a connection. Its client signs off, unless it had detached or is held for.
     pub fn handle_closed(&mut self, id: ConnectionId, now: Instant) {
         self.now = now;
         if let Some(Stage::Registered(client)) = self.connections.remove(&id).map(|it| it.stage) {
             self.client_mut(client).connection = None;
-            self.remove_client(client, Departure::Quit(None));
+            self.lose_link(client);
         }
     }
 
@@ -209,7 +230,8 @@ impl Network {
     pub fn handle_tick(&mut self, now: Instant) {
         self.now = now;
         self.expire_logins();
-        self.expire_queries();
+        self.expire_queries(false);
+        self.tell_all_received();
         self.expire_detached();
         self.tend_channels();
         if now >= self.next_heartbeat {

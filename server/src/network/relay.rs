@@ -8,7 +8,8 @@ use silc::{
     UserModes,
 };
 
-use super::{Handle, Network, Output, limits};
+use super::hold::Kind;
+use super::{Handle, Network, limits};
 
 impl Network {
     /// Takes a packet whose source is known to be the sender's ID, and returns its cost.
@@ -19,7 +20,7 @@ impl Network {
         let relayed = match (packet.kind, destination) {
             (ChannelMessage, Some(Id::Channel(id))) => self.relay_to_channel(sender, id, packet),
             (PrivateMessage | PrivateMessageKey | KeyAgreement | Ftp, Some(Id::Client(id))) => {
-                self.relay_to_client(id, packet)
+                self.relay_to_client(sender, id, packet)
             }
             (ChannelMessage | PrivateMessage | PrivateMessageKey | KeyAgreement | Ftp, _) => {
                 Err(Status::NoRecipient)
@@ -60,27 +61,44 @@ impl Network {
             MemberModes::BLOCK_ROBOTS,
             self.clients[&sender].modes.contains(UserModes::ROBOT),
         );
-        let packet = Arc::new(packet);
         let listeners = (channel.members.iter())
-            .filter(|(member, modes)| **member != sender && !modes.intersects(blocked_by))
-            .filter_map(|(member, _)| self.clients[member].connection);
-        self.outputs
-            .extend(listeners.map(|to| Output::Send(to, packet.clone())));
+            .filter(|(member, modes)| **member != sender && !modes.intersects(blocked_by));
+        self.pass_on(
+            sender,
+            Vec::from_iter(listeners.map(|(member, _)| *member)),
+            packet,
+        );
         Ok(())
     }
 
-    fn relay_to_client(&mut self, id: ClientId, packet: Packet) -> Result<(), Status> {
-        let recipient = &self.clients[self.by_id.get(&id).ok_or(Status::NoSuchClientId)?];
+    /// Tells whether there was room to hold it, where it has to be held.
+    fn pass_on(
+        &mut self,
+        sender: Handle,
+        to: impl IntoIterator<Item = Handle>,
+        packet: Packet,
+    ) -> bool {
+        self.deliver(to, Arc::new(packet), |network| {
+            let key = network.clients[&sender].key.fingerprint();
+            (Kind::Message(key), vec![network.person(sender)])
+        })
+    }
+
+    fn relay_to_client(
+        &mut self,
+        sender: Handle,
+        id: ClientId,
+        packet: Packet,
+    ) -> Result<(), Status> {
+        let handle = *self.by_id.get(&id).ok_or(Status::NoSuchClientId)?;
+        let recipient = &self.clients[&handle];
         if packet.kind == PacketType::PrivateMessage
             && !packet.flags.contains(PacketFlags::PRIVATE_KEY)
             && recipient.modes.contains(UserModes::BLOCK_PRIVATE_MESSAGES)
         {
             return Err(Status::PermissionDenied);
         }
-        if let Some(connection) = recipient.connection {
-            self.outputs
-                .push_back(Output::Send(connection, Arc::new(packet)));
-        }
-        Ok(())
+        let has_room = self.pass_on(sender, [handle], packet);
+        has_room.then_some(()).ok_or(Status::ResourceLimit)
     }
 }

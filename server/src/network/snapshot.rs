@@ -29,7 +29,7 @@ pub struct Snapshot {
 /// A snapshot holds a value that cannot be used.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[error("invalid {0}")]
-pub struct BadSnapshot(&'static str);
+pub struct BadSnapshot(pub(super) &'static str);
 
 #[derive(Serialize, Deserialize)]
 struct SavedSession {
@@ -96,19 +96,21 @@ impl Network {
 
     /// What survives a clean stop.
     pub fn snapshot(&self) -> Snapshot {
-        let detached = self
-            .clients
-            .values()
-            .filter(|client| client.connection.is_none());
+        self.snapshot_of(|client| client.connection.is_none())
+    }
+
+    /// With the sessions that are `kept`. Other members are awaited.
+    pub(super) fn snapshot_of(&self, kept: impl Fn(&Client) -> bool) -> Snapshot {
+        let detached = self.clients.values().filter(|it| kept(it));
         let channels = self.channels.iter().map(|(id, channel)| {
             let mut saved = self.save_channel(*id, channel);
             let mut awaited = Vec::from_iter(channel.awaited.clone());
             for (member, &modes) in &channel.members {
                 let client = &self.clients[member];
                 let id = Base64::new(client.id.as_bytes());
-                match client.connection {
-                    None => saved.detached.push((id, modes.bits())),
-                    Some(_) => awaited.push((client.key.fingerprint(), modes)),
+                match kept(client) {
+                    true => saved.detached.push((id, modes.bits())),
+                    false => awaited.push((client.key.fingerprint(), modes)),
                 }
             }
             let awaited = awaited.iter().map(|(key, it)| (key.to_string(), it.bits()));
@@ -177,7 +179,10 @@ impl Network {
         let left = saved
             .seconds_left
             .map(|seconds| Duration::from_secs(seconds.into()));
-        let time = self.settings.config.detach_time;
+        let time = match client.modes.contains(UserModes::DETACHED) {
+            true => self.settings.config.detach_time,
+            false => Some(self.pool.limits.link_grace),
+        };
         client.expires = time.map(|time| self.now + left.map_or(time, |left| left.min(time)));
         let handle = self.admit(client);
         for nick in saved.watched_nicks {

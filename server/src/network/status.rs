@@ -24,6 +24,9 @@ pub struct Status {
     pub channels: usize,
     /// Messages that it has passed on, each counted once.
     pub messages: u64,
+    /// The bytes that it holds for sessions.
+    #[serde(default)]
+    pub held_bytes: usize,
     /// Why its channels are not being saved, while they are not.
     #[serde(default)]
     pub save_error: Option<String>,
@@ -45,6 +48,7 @@ impl Network {
                 .count(),
             channels: self.channels.len(),
             messages: self.messages,
+            held_bytes: self.pool.bytes(),
             save_error: None,
         }
     }

@@ -111,19 +111,17 @@ impl Network {
         nick: &Nickname,
         event: Option<WatchEvent>,
     ) {
-        let watchers = self.watchers_of(subject);
-        if watchers.is_empty() {
-            return;
+        for watcher in self.watchers_of(subject) {
+            let client = &self.clients[&subject];
+            let notify = Notify::Watch {
+                client: client.id,
+                nickname: Some(nick.to_string()),
+                modes: client.shown_modes(self.clients[&watcher].hold.is_some()),
+                event,
+                key: Some(client.key.clone()),
+            };
+            self.notify([watcher], &notify);
         }
-        let client = &self.clients[&subject];
-        let notify = Notify::Watch {
-            client: client.id,
-            nickname: Some(nick.to_string()),
-            modes: client.modes,
-            event,
-            key: Some(client.key.clone()),
-        };
-        self.notify(watchers, &notify);
     }
 
     fn unlist_watcher(&mut self, watcher: Handle, target: &Target) {

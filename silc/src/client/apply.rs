@@ -7,7 +7,7 @@ use std::time::Instant;
 use super::backlog::{Item, ModeUpdate};
 use super::peer::{Knowledge, Peers};
 use super::{Actor, Channel, Client, Event, KeyNews, PeerId, Phase};
-use crate::{ChannelModes, ChannelName, ExchangeError};
+use crate::{ChannelModes, ChannelName, ExchangeError, PacketType};
 
 impl Client {
     /// The next event, if there is one whose peers have been named. Polling can release waiting
@@ -41,6 +41,10 @@ impl Client {
             return self
                 .backlog
                 .pop_if(|item| matches!(item, Item::Event(Event::Secured)));
+        }
+        // The position must not pass a packet whose job is still out.
+        if self.is_held() && self.has_exchange_job() {
+            return None;
         }
         let head = self.backlog.front_mut()?;
         if self.lookups.is_idle() {
@@ -88,9 +92,29 @@ impl Client {
                 let peer = self.peers.get_mut(id).filter(|peer| peer.nick() != nick)?;
                 let old = peer.nick().to_owned();
                 peer.identity.set_nick(&nick);
+                self.ledger.touch_conversation(id);
                 Some(Event::Nick { peer: id, old })
             }
             Item::Detached => self.resume_record().map(Event::Detached),
+            Item::Private(from, packet) => {
+                let later = mem::take(&mut self.backlog);
+                match packet.kind {
+                    PacketType::PrivateMessage => _ = self.handle_private_message(from, &packet),
+                    _ => self.handle_key_announcement(from),
+                }
+                self.backlog.append(later);
+                self.release_waiting();
+                None
+            }
+            Item::Kept(from, number) => self.take_kept(from, number),
+            Item::Time(time) => {
+                self.holding.as_mut()?.event_time = Some(time);
+                None
+            }
+            Item::Position(position) => {
+                self.reach(position);
+                None
+            }
         }
     }
 
@@ -99,6 +123,8 @@ impl Client {
         match event {
             Event::Ready { .. } => {
                 self.ready = true;
+                self.passphrases = Vec::new();
+                self.send_again();
                 self.release_waiting();
             }
             Event::Closed(_) => self.ready = false,
@@ -165,6 +191,9 @@ impl Client {
         channel
             .members()
             .for_each(|(peer, _)| self.count_membership(peer, 1));
+        if channel.passphrase().is_some() {
+            self.ledger.touch_main();
+        }
         self.channels.reserve_exact(1);
         self.channels.push(channel);
         match restored {
@@ -241,6 +270,9 @@ impl Client {
 
         let changed =
             old != new || limit_changed || passphrase_changed || keys_before != kept.public_keys;
+        if passphrase_changed {
+            self.ledger.touch_main();
+        }
         let channel = name;
         changed.then_some(Event::ChannelModes {
             channel,

@@ -2,13 +2,14 @@
 //! everything else waits behind it, so order is kept.
 
 use std::collections::VecDeque;
+use std::time::Instant;
 
 use super::channel::ModeArguments;
 use super::peer::Identity;
 use super::private::Keyed;
-use super::{Actor, Channel, Departure, Event, PeerId, Response, WatchChange};
+use super::{Actor, Channel, Departure, Event, PeerId, RequestError, Response, WatchChange};
 use crate::GiveBack;
-use crate::{ChannelModes, ChannelName, ListEntry, MemberModes};
+use crate::{ChannelModes, ChannelName, ListEntry, MemberModes, Packet};
 
 /// Past either bound the head no longer waits for names.
 const MAX_ITEMS: usize = 4096;
@@ -39,6 +40,14 @@ pub(super) enum Item {
     Renamed(PeerId, String),
     /// Becomes the resume record, which must include everything before it.
     Detached,
+    /// A held packet that may move a key. It is read only now.
+    Private(PeerId, Box<Packet>),
+    /// A message that an earlier client was asked to keep.
+    Kept(PeerId, u64),
+    /// When the server had the packet that the next items come from.
+    Time(Instant),
+    /// The items before come from this numbered packet.
+    Position(u64),
 }
 
 #[derive(Default)]
@@ -52,18 +61,22 @@ pub(super) struct ModeUpdate {
 pub(super) struct Backlog {
     items: VecDeque<Item>,
     message_bytes: usize,
+    /// How many of the items are times and positions, which do not count.
+    marks: usize,
 }
 
 impl Backlog {
     pub(super) fn push(&mut self, item: impl Into<Item>) {
         let item = item.into();
         self.message_bytes += item.message_bytes();
+        self.marks += usize::from(item.is_mark());
         self.items.push_back(item);
     }
 
     pub(super) fn push_front(&mut self, item: impl Into<Item>) {
         let item = item.into();
         self.message_bytes += item.message_bytes();
+        self.marks += usize::from(item.is_mark());
         self.items.push_front(item);
     }
 
@@ -84,6 +97,7 @@ impl Backlog {
     pub(super) fn pop(&mut self) -> Option<Item> {
         let item = self.items.pop_front()?;
         self.message_bytes -= item.message_bytes();
+        self.marks -= usize::from(item.is_mark());
         self.items.give_back();
         Some(item)
     }
@@ -92,8 +106,37 @@ impl Backlog {
         self.items.front().is_some_and(wanted).then(|| self.pop())?
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.items.is_empty()
+    }
+
+    /// Puts what `later` holds behind all that this does.
+    pub(super) fn append(&mut self, mut later: Self) {
+        while let Some(item) = self.items.pop_back() {
+            later.push_front(item);
+        }
+        *self = later;
+    }
+
+    /// Keeps only what ends a request or a message of the caller's.
+    pub(super) fn keep_only_endings(&mut self) {
+        self.items.retain_mut(|item| match item {
+            Item::Event(Event::Reply { result, .. }) => {
+                if !matches!(result, Ok(Response::Done) | Err(_)) {
+                    *result = Err(RequestError::NotConnected);
+                }
+                true
+            }
+            Item::Event(Event::Sent { .. } | Event::Unsent { .. }) | Item::Detached => true,
+            _ => false,
+        });
+        (self.message_bytes, self.marks) = (0, 0);
+    }
+
     pub(super) fn is_full(&self) -> bool {
-        self.items.len() > MAX_ITEMS || self.message_bytes > MAX_MESSAGE_BYTES
+        self.items.len() - self.marks > MAX_ITEMS
+            || self.marks > 4 * MAX_ITEMS
+            || self.message_bytes > MAX_MESSAGE_BYTES
     }
 
     pub(super) fn visit_peers(&mut self, mut visit: impl FnMut(&mut PeerId)) {
@@ -132,9 +175,20 @@ impl Item {
             }
             Self::Modes { by, .. } => visit_actor(by, visit),
             Self::Keyed(keyed) => visit(&mut keyed.from),
-            Self::Named(peer, _) | Self::Renamed(peer, _) => visit(peer),
-            Self::Bans(..) | Self::Invites(..) | Self::Detached => {}
+            Self::Named(peer, _)
+            | Self::Renamed(peer, _)
+            | Self::Private(peer, _)
+            | Self::Kept(peer, _) => visit(peer),
+            Self::Bans(..)
+            | Self::Invites(..)
+            | Self::Detached
+            | Self::Time(_)
+            | Self::Position(_) => {}
         }
+    }
+
+    fn is_mark(&self) -> bool {
+        matches!(self, Self::Time(_) | Self::Position(_))
     }
 
     fn message_bytes(&self) -> usize {
@@ -163,6 +217,7 @@ impl Item {
             | Self::Renamed(_, text) => text.len(),
             Self::Event(Event::AttributesRequested { request, .. }) => request.len(),
             Self::Keyed(keyed) => keyed.len(),
+            Self::Private(_, packet) => packet.payload.len(),
             Self::Modes { update, .. } => {
                 let keys = update
                     .arguments
@@ -194,6 +249,7 @@ fn visit_event(event: &mut Event, visit: &mut impl FnMut(&mut PeerId)) {
         | Event::Undecryptable { from: peer, .. }
         | Event::Undelivered { peer, .. }
         | Event::OfferLost { peer }
+        | Event::RecipientDetached { peer }
         | Event::PrivateKey { peer, .. }
         | Event::KeyAgreement { from: peer, .. }
         | Event::FileOffer { from: peer, .. }
@@ -221,6 +277,8 @@ fn visit_event(event: &mut Event, visit: &mut impl FnMut(&mut PeerId)) {
         | Event::Ready { .. }
         | Event::Reply { result: Err(_), .. }
         | Event::Sent { .. }
+        | Event::Unsent { .. }
+        | Event::Lost { .. }
         | Event::Notice { .. }
         | Event::Motd { .. }
         | Event::Error { peer: None, .. }

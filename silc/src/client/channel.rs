@@ -17,7 +17,7 @@ pub struct Channel {
 }
 
 /// The values that go with a channel's modes.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
 pub(super) struct ModeArguments {
     pub(super) limit: Option<u32>,
     pub(super) passphrase: Option<Secret>,

@@ -135,6 +135,11 @@ impl Client {
                     auth,
                 }
             }
+            &Request::KillGhost(client) => Command::Kill {
+                client,
+                comment: None,
+                auth: self.proof_if(true, client)?,
+            },
             Request::Connect(host, port) => Command::Connect {
                 host: host.clone(),
                 port: port.map(u32::from),
@@ -144,7 +149,10 @@ impl Client {
                 port: port.map(u32::from),
             },
             Request::Shutdown => Command::Shutdown,
-            Request::Detach => Command::Detach,
+            Request::Detach => {
+                self.tell_stored();
+                Command::Detach
+            }
             Request::Quit(message) => Command::Quit {
                 message: message.clone(),
             },

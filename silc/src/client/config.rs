@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::{Negotiation, ResumeRecord};
-use crate::{Fingerprint, KeyPair, Nickname, Secret};
+use super::{Ghost, Negotiation, ResumeRecord};
+use crate::{Algorithms, Fingerprint, KeyPair, LinkConfig, Nickname, Secret};
 
 /// Settings for one connection. Start from [`ClientConfig::new`] and change fields as needed.
 #[derive(Debug, Clone)]
@@ -42,6 +42,14 @@ pub struct ClientConfig {
     /// [`Client::poll_job`](super::Client::poll_job). A signed message is then always
     /// [`Delivery::Queued`](super::Delivery::Queued).
     pub offload: bool,
+    /// Ask a server that offers it to hold for us, so that nothing is lost when a connection ends. The
+    /// caller then stores what [`Client::take_progress`](super::Client::take_progress) gives.
+    pub hold: bool,
+    /// Follow messages with a ping, so that [`Client::confirmations`](super::Client::confirmations)
+    /// is at most seconds behind, and report [`Event::RecipientDetached`](super::Event::RecipientDetached).
+    pub confirm: bool,
+    /// After a fresh login, kill this session if it is still there and has our key.
+    pub ghost: Option<Ghost>,
 }
 
 impl ClientConfig {
@@ -62,6 +70,15 @@ impl ClientConfig {
             negotiation: Negotiation::default(),
             resume: None,
             offload: false,
+            hold: false,
+            confirm: false,
+            ghost: None,
         }
+    }
+
+    pub(super) fn link(&self) -> LinkConfig {
+        let mut link = LinkConfig::new(self.key_pair.clone());
+        (link.algorithms, link.offload) = (Algorithms::new(self.allow_weak), self.offload);
+        link
     }
 }

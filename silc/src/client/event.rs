@@ -1,5 +1,7 @@
 //! What the client reports, in the order in which it happened.
 
+use std::time::Duration;
+
 use super::{
     CloseReason, Offer, PeerId, RequestError, RequestId, Response, ResumeRecord, SendError,
 };
@@ -17,7 +19,8 @@ pub enum Event {
     /// The key exchange is done and the server has proved its key, which is now in
     /// [`Client::link_info`](super::Client::link_info).
     Secured,
-    /// A resumed session is on this channel, whose state is complete. Comes before `Ready`.
+    /// A resumed session is on this channel, whose state is complete. Comes before `Ready`, and before
+    /// all that the server has held.
     ChannelRestored { channel: ChannelName },
     /// The session is registered, or `resumed` and rebuilt. Messages can be sent from here on.
     Ready { resumed: bool },
@@ -37,6 +40,17 @@ pub enum Event {
     /// An offer of a file or of a key agreement had left for an ID that `peer` no longer has. It is
     /// not sent again.
     OfferLost { peer: PeerId },
+    /// A message to this channel or nick had not reached the server when the last connection ended,
+    /// and could not be sent again.
+    Unsent { to: String, error: SendError },
+    /// A peer whom we have just written to turns out to be detached, and nothing is held for them.
+    RecipientDetached { peer: PeerId },
+    /// The server had no room to hold so many messages, the `first` and the `last` that long ago.
+    Lost {
+        count: u64,
+        first: Duration,
+        last: Duration,
+    },
     /// A message from a peer, on a `channel` or else in private. Ours are not echoed. A
     /// `signature` has not been verified.
     Message {
@@ -219,7 +233,7 @@ pub enum WatchChange {
 }
 
 /// The key under which a message travels.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Protection {
     /// A private message under the session keys alone: servers can read it.

@@ -7,6 +7,7 @@ use std::time::Instant;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
+use super::backlog::Item;
 use super::message::Draft;
 use super::private::{ExchangeResult, ExchangeStep};
 use super::proof::{Proofs, Statement};
@@ -29,6 +30,12 @@ pub(super) struct Jobs {
     pub(super) proofs: Proofs,
     /// The message that all events wait for, with the key to try until that is handed out.
     pub(super) unverified: Option<Box<(Event, Option<PublicKey>)>>,
+}
+
+impl Jobs {
+    pub(super) fn is_idle(&self) -> bool {
+        !self.loan.is_out() && self.next.is_none() && self.unverified.is_none()
+    }
 }
 
 pub(super) enum Task {
@@ -87,7 +94,9 @@ impl Client {
 
     /// `false` while input would only pile up behind a job. Leave it in the socket until then.
     pub fn wants_input(&self) -> bool {
-        !self.is_input_held() && self.jobs.unverified.is_none()
+        !self.is_input_held()
+            && self.jobs.unverified.is_none()
+            && !self.parked.as_ref().is_some_and(|it| it.is_full())
     }
 
     /// Has the signature of the [`Event::Message`] just polled checked against `key` in a job.
@@ -117,8 +126,12 @@ impl Client {
     }
 
     pub(super) fn is_input_held(&self) -> bool {
-        let held = self.jobs.next.is_some() || self.jobs.holds_input || !self.link.wants_input();
-        held && !self.is_closed()
+        self.has_exchange_job() || (!self.link.wants_input() && !self.is_closed())
+    }
+
+    /// Whether a step of the login or of a peer's key exchange is being worked out.
+    pub(super) fn has_exchange_job(&self) -> bool {
+        (self.jobs.next.is_some() || self.jobs.holds_input) && !self.is_closed()
     }
 
     /// Not once closed, nor for a caller who gives input that is not wanted until the backlog is full.
@@ -152,6 +165,17 @@ impl Client {
             Done::Proved(statement, proof) => return self.jobs.proofs.keep(statement, proof),
             Done::Signed(id, signed) => return self.sequencer.redraft(id, Draft::Finished(signed)),
             Done::Verified(checked) => return self.release_verified(checked),
+            // Its news comes ahead of what a held session has read meanwhile.
+            Done::Exchanged(result) if self.is_held() => {
+                let mut later = std::mem::take(&mut self.backlog);
+                self.conclude_step(*result);
+                if let Some(Item::Position(position)) =
+                    later.pop_if(|it| matches!(it, Item::Position(_)))
+                {
+                    self.reach(position);
+                }
+                return self.backlog.append(later);
+            }
             Done::Exchanged(result) => return self.conclude_step(*result),
         };
         if let Err(reason) = outcome {

@@ -9,6 +9,9 @@ use crate::command::Command;
 
 /// How long a ping or a rekey is put off while our ID is changing.
 const POSTPONE: Duration = Duration::from_secs(1);
+/// A held session loses nothing by a new connection. But a message that arrives much later than
+/// this may be under a channel key that its readers have dropped.
+const HELD_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub(super) struct Keepalive {
     ping: Timer,
@@ -81,6 +84,18 @@ impl Client {
         }
     }
 
+    /// The server has been asked about messages that it has not confirmed.
+    pub(super) fn expect_answer(&mut self) {
+        let limit = if self.is_held() {
+            HELD_TIMEOUT
+        } else {
+            Duration::MAX
+        };
+        let timer = self.clock.timer(self.config.link_timeout.min(limit));
+        let earlier = self.keepalive.silence.filter(|it| it.due() < timer.due());
+        self.keepalive.silence = earlier.or(Some(timer));
+    }
+
     fn start_rekey(&mut self) {
         if self.renaming || self.link.is_rekeying() {
             self.keepalive.rekey = self.clock.timer(POSTPONE);
@@ -104,6 +119,7 @@ impl Client {
             .iter_mut()
             .for_each(|route| route.expire_keys(self.clock.now));
         self.redelivery.expire(self.clock.seconds());
+        self.tell_stored();
         if !self.awaits(|purpose| matches!(purpose, Purpose::Keepalive)) {
             let command = match self.server_kind() {
                 // Its answer also tells whether it has linked to a router meanwhile.

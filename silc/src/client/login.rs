@@ -54,6 +54,9 @@ impl Client {
                 self.authenticate(answer.method)
             }
             (Phase::Authenticating, PacketType::Success) => self.register(),
+            (Phase::Registering, crate::hold::PACKET) => self
+                .handle_resumed(&packet.payload)
+                .map_err(CloseReason::Protocol),
             (_, PacketType::Failure) => Err(CloseReason::AuthenticationFailed),
             (Phase::Registering, PacketType::NewId) => {
                 let NewId(me) = NewId::decode(&packet.payload).map_err(CloseReason::Protocol)?;
@@ -62,7 +65,7 @@ impl Client {
                 self.peers.set_address(Peers::ME, me);
                 self.address_link();
                 self.keepalive.stuck = None;
-                let record = self.config.resume.take();
+                let record = self.config.resume.take().and_then(|it| it.into_detached());
                 self.begin_restore(me, record);
                 Ok(())
             }
@@ -100,7 +103,13 @@ impl Client {
 
     fn register(&mut self) -> Step {
         self.phase = Phase::Registering;
-        let Some(client) = self.config.resume.as_ref().map(|record| record.client) else {
+        if let Some(resume) = self.config.resume.as_ref().and_then(|it| it.request()) {
+            return match self.may_hold() {
+                true => Ok(self.send_hold(&resume)?),
+                false => Err(CloseReason::ResumeRefused(Status::NoSuchService)),
+            };
+        }
+        let Some(client) = self.config.resume.as_ref().and_then(|it| it.client()) else {
             let registration = NewClient {
                 user: self.config.user.clone(),
                 real_name: self.config.real_name.clone(),
@@ -170,6 +179,10 @@ impl Client {
     pub(super) fn close(&mut self, reason: CloseReason) {
         if self.is_closed() {
             return;
+        }
+        let may_resume = !matches!(reason, CloseReason::Quit | CloseReason::Killed { .. });
+        if self.is_held() && may_resume {
+            self.leave_backlog_to_server();
         }
         self.phase = Phase::Closed;
         self.abandon_pending();

@@ -182,7 +182,10 @@ impl Client {
         let is_refused = |asked| identity.is_none() && topology::decoy(asked) == address;
         for (asked, id) in batch.extract_if(.., |it| it.0 == address || is_refused(it.0)) {
             match &identity {
-                Some(identity) => drop(self.identify_peer(id, identity.clone())),
+                Some(identity) => {
+                    self.identify_peer(id, identity.clone());
+                    self.check_recipient(id, identity.modes);
+                }
                 None => self.lookup_failed(asked, id),
             }
             self.settle_doubt(id, identity.is_none());
@@ -251,7 +254,10 @@ impl Client {
     /// Drops the least recent strangers. Its cost is spread over the arrivals that call for it.
     pub(super) fn forget_strangers(&mut self) {
         let due = self.lookups.churn > (self.peers.len() / 8).max(32);
-        if !due || matches!(self.phase, Phase::Restoring(_) | Phase::Closed) {
+        if !due
+            || matches!(self.phase, Phase::Restoring(_) | Phase::Closed)
+            || self.is_being_pictured()
+        {
             return;
         }
         self.lookups.churn = 0;

@@ -2,6 +2,7 @@
 
 use rand::rngs::StdRng;
 
+use super::holding::Copy;
 use super::peer::Peers;
 use super::redelivery::Content;
 use super::sequencer::Lane;
@@ -156,7 +157,7 @@ impl Client {
         Ok(Protection::Session)
     }
 
-    fn transmit_channel(
+    pub(super) fn transmit_channel(
         &mut self,
         name: &ChannelName,
         draft: Draft,
@@ -183,11 +184,15 @@ impl Client {
         };
         let channel = Id::Channel(route.id);
         let plaintext = draft.plaintext(&self.config.key_pair, &mut self.rng)?;
+        let copy = self.holding.is_some().then(|| plaintext.clone());
         let payload = key.seal_plaintext(plaintext, &sender, &channel, &mut self.rng)?;
         self.send_packet(
             Packet::new(PacketType::ChannelMessage, payload),
             Some(channel),
         )?;
+        if let Some(text) = copy {
+            self.keep_copy(Copy::Channel(name.clone(), text));
+        }
         Ok(protection)
     }
 

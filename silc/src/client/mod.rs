@@ -9,8 +9,12 @@ mod backlog;
 mod channel;
 mod command;
 mod config;
+mod confirm;
 mod error;
 mod event;
+mod ghost;
+mod handover;
+mod holding;
 mod jobs;
 mod keepalive;
 mod keyring;
@@ -38,7 +42,7 @@ mod tests;
 mod timer;
 mod topology;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::fmt;
 use std::time::Instant;
 
@@ -51,6 +55,8 @@ pub use self::error::{CloseReason, RequestError, SendError};
 pub use self::event::{
     Actor, AttributeQuery, Delivery, Departure, Event, KeyNews, MessageId, Protection, WatchChange,
 };
+pub use self::ghost::Ghost;
+pub use self::holding::{KeptId, Progress};
 pub use self::keyring::ChannelKeyInfo;
 pub use self::offer::Offer;
 pub use self::options::{Credential, JoinOptions, ModeChange, WatchTarget};
@@ -62,8 +68,8 @@ pub use self::response::{Listing, RequestId, Response, Whois, Whowas};
 use self::timer::{Clock, Timer};
 pub use self::topology::ServerKind;
 use crate::{
-    Algorithms, ChannelName, Cipher, DecodeError, Group, Hash, Hmac, Id, KeyPair, Link, LinkConfig,
-    LinkError, LinkEvent, LinkSendError, Packet, PacketType, PublicKey, ServerId, TooLong,
+    ChannelName, Cipher, DecodeError, Group, Hash, Hmac, Id, KeyPair, Link, LinkError, LinkEvent,
+    LinkSendError, Packet, PacketType, PublicKey, Secret, ServerId, TooLong, hold,
 };
 
 /// One session on one SILC server.
@@ -97,6 +103,17 @@ pub struct Client {
     jobs: jobs::Jobs,
     redelivery: redelivery::Redelivery,
     topology: topology::Topology,
+    confirmation: confirm::Confirmation,
+    holding: Option<Box<holding::Holding>>,
+    outbox: holding::Outbox,
+    kept: holding::KeptMessages,
+    ledger: holding::Ledger,
+    /// Those of a held session's channels, until the server has described them.
+    passphrases: Vec<(ChannelName, Secret)>,
+    /// Set while it winds down for a hand-over.
+    parked: Option<Box<handover::Parked>>,
+    /// What the process before has left unread.
+    inherited: VecDeque<Packet>,
 }
 
 enum Phase {
@@ -137,9 +154,11 @@ impl Client {
     /// Starts the key exchange, whose first packet is then in the output. Seed `rng` from the
     /// operating system: every secret of the session comes from it.
     pub fn new(config: ClientConfig, mut rng: StdRng, now: Instant) -> Self {
-        let mut link = LinkConfig::new(config.key_pair.clone());
-        link.algorithms = Algorithms::new(config.allow_weak);
-        link.offload = config.offload;
+        let link = Link::initiator(config.link(), StdRng::from_rng(&mut rng));
+        Self::on_link(config, link, rng, now)
+    }
+
+    fn on_link(config: ClientConfig, link: Link, rng: StdRng, now: Instant) -> Self {
         let nick = config
             .resume
             .as_ref()
@@ -148,7 +167,7 @@ impl Client {
         me.fingerprint = Some(config.key_pair.public().fingerprint());
         let clock = Clock::new(now);
         Self {
-            link: Link::initiator(link, StdRng::from_rng(&mut rng)),
+            link,
             keepalive: keepalive::Keepalive::new(&config, &clock),
             config,
             rng,
@@ -171,24 +190,37 @@ impl Client {
             jobs: jobs::Jobs::default(),
             redelivery: redelivery::Redelivery::default(),
             topology: topology::Topology::default(),
+            confirmation: Default::default(),
+            holding: None,
+            outbox: Default::default(),
+            kept: Default::default(),
+            ledger: Default::default(),
+            passphrases: Vec::new(),
+            parked: None,
+            inherited: VecDeque::new(),
         }
     }
 
     /// Takes bytes from the server, in pieces of any size.
     pub fn handle_input(&mut self, bytes: &[u8], now: Instant) {
         self.set_time(now);
-        if self.is_closed() || bytes.is_empty() {
+        if self.is_closed() {
             return;
         }
-        self.keepalive.heard();
-        self.link.handle_input(bytes);
+        if !bytes.is_empty() {
+            self.keepalive.heard();
+            self.link.handle_input(bytes);
+        }
         self.read_input();
     }
 
     fn read_input(&mut self) {
         while !self.is_closed()
             && !self.is_input_held()
-            && let Some(event) = self.link.poll_event()
+            && let Some(event) = self
+                .next_inherited()
+                .map(LinkEvent::Packet)
+                .or_else(|| self.link.poll_event())
         {
             if let Err(reason) = self.handle_link_event(event) {
                 self.close(reason);
@@ -225,6 +257,7 @@ impl Client {
             _ => {
                 self.expire_pending();
                 self.keep_alive();
+                self.ask_if_due();
                 self.expire_exchanges(false);
                 if self
                     .sequencer
@@ -249,6 +282,7 @@ impl Client {
                 self.pending_deadline(),
                 self.exchange_deadline(),
                 self.sequencer.patience.map(Timer::due),
+                self.confirmation.timer.map(Timer::due),
             ],
         };
         deadlines.into_iter().flatten().min()
@@ -324,6 +358,8 @@ impl Client {
         match event {
             LinkEvent::PeerKey(key) => self.judge_server_key(&key),
             LinkEvent::Established => self.begin_login()?,
+            LinkEvent::Packet(packet) if self.park(&packet) => {}
+            LinkEvent::Packet(packet) if self.holding.is_some() => self.handle_held(packet)?,
             LinkEvent::Packet(packet) => self.handle_packet(&packet)?,
             LinkEvent::Rekeyed => {
                 self.keepalive.stuck = None;
@@ -347,8 +383,17 @@ impl Client {
             }
             _ if !logged_in => self.handle_login_packet(packet)?,
             PacketType::ChannelMessage => _ = self.handle_channel_message(packet),
-            PacketType::PrivateMessage => _ = self.handle_private_message(packet),
-            PacketType::PrivateMessageKey => _ = self.handle_key_announcement(packet),
+            PacketType::PrivateMessage => {
+                _ = self
+                    .meet_partner(packet)
+                    .map(|from| self.handle_private_message(from, packet))
+            }
+            PacketType::PrivateMessageKey => {
+                _ = self
+                    .meet_partner(packet)
+                    .map(|from| self.handle_key_announcement(from))
+            }
+            hold::PACKET => self.handle_hold(&packet.payload),
             PacketType::KeyAgreement | PacketType::Ftp => _ = self.handle_offer(packet),
             PacketType::Notify => self.handle_notifies(packet),
             PacketType::CommandReply => self.handle_reply(&packet.payload),
@@ -371,11 +416,21 @@ impl Client {
     fn send_packet(&mut self, mut packet: Packet, destination: Option<Id>) -> Result<(), TooLong> {
         packet.source = self.peers.get(Peers::ME).client_id().map(Id::Client);
         packet.destination = destination;
-        match self.link.send(&packet) {
-            Err(LinkSendError::TooLong(error)) => Err(error),
-            // A link that has failed says so in an event, which ends the session.
-            _ => Ok(()),
+        // A link that has failed says so in an event, which ends the session.
+        if let Err(LinkSendError::TooLong(error)) = self.link.send(&packet) {
+            return Err(error);
         }
+        if hold::is_relayed(&packet) {
+            self.count_sent();
+        }
+        if let (true, Some(Id::Client(to))) = (self.is_held(), destination) {
+            let peer = self.peers.find(to);
+            let nick = peer.map_or("", |it| self.peers.get(it).nick()).to_owned();
+            self.keep_copy(holding::Copy::Peer(nick, packet));
+            peer.into_iter()
+                .for_each(|it| self.ledger.touch_conversation(it));
+        }
+        Ok(())
     }
 
     fn is_registered(&self) -> bool {
@@ -409,6 +464,6 @@ fn is_forged(packet: &Packet) -> bool {
     matches!(packet.source, Some(Id::Client(_) | Id::Channel(_)))
         && matches!(
             packet.kind,
-            ChannelKey | Command | CommandReply | Disconnect | Error | Notify
+            ChannelKey | Command | CommandReply | Disconnect | Error | Notify | hold::PACKET
         )
 }

@@ -150,6 +150,7 @@ impl Client {
     }
 
     pub(super) fn renamed(&mut self, peer: PeerId, address: ClientId, nick: String) {
+        self.readdress_unsent(peer, address);
         self.peers.set_address(peer, address);
         if peer == Peers::ME {
             self.address_link();
@@ -215,7 +216,11 @@ impl Client {
 
     fn refused(&mut self, status: Status, id: Option<Id>) {
         let peer = match (status, id) {
-            (Status::NoSuchClientId, Some(Id::Client(client))) if self.search_for(client) => return,
+            (Status::NoSuchClientId, Some(Id::Client(client)))
+                if self.retry_refused(client) || self.search_for(client) =>
+            {
+                return;
+            }
             (Status::NoSuchClientId, Some(Id::Client(client))) => self.peers.find(client),
             _ => None,
         };

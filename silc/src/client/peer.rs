@@ -1,6 +1,7 @@
 //! The people whom the client knows of, and the table that finds them.
 
 use crate::GiveBack;
+use crate::hold::Person;
 use crate::{ClientId, Fingerprint, UserModes};
 
 /// The nick, user and host of someone whom the server would not name.
@@ -9,6 +10,12 @@ const UNKNOWN: &str = "unknown";
 /// Names a peer for as long as one [`Client`](super::Client) knows them, across nick changes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct PeerId(u32);
+
+impl PeerId {
+    pub(super) fn number(self) -> u32 {
+        self.0
+    }
+}
 
 /// A SILC user, ourselves included.
 #[derive(Debug, Clone)]
@@ -91,6 +98,19 @@ impl Peer {
         self.address.filter(|_| !self.gone)
     }
 
+    /// `None` for a placeholder.
+    pub(super) fn to_person(&self) -> Option<Person> {
+        Some(Person {
+            client: self.address.filter(|_| self.is_resolved())?,
+            nick: self.nick().into(),
+            user: self.user().into(),
+            host: self.host().into(),
+            real_name: self.real_name().into(),
+            modes: self.modes(),
+            fingerprint: self.fingerprint(),
+        })
+    }
+
     pub(super) fn last_client_id(&self) -> Option<ClientId> {
         self.address
     }
@@ -153,6 +173,16 @@ impl Identity {
             .get(index)
             .map_or(self.names.len(), |&end| end.into());
         &self.names[start..end]
+    }
+}
+
+impl From<&Person> for Identity {
+    fn from(person: &Person) -> Self {
+        Self {
+            fingerprint: person.fingerprint,
+            modes: person.modes,
+            ..Self::new([&person.nick, &person.user, &person.host, &person.real_name])
+        }
     }
 }
 

@@ -31,6 +31,8 @@ pub(super) struct Pending {
     bytes: usize,
     refusal: Option<Status>,
     list: List,
+    /// How many messages had left before it.
+    behind: u64,
 }
 
 pub(super) enum Purpose {
@@ -40,6 +42,7 @@ pub(super) enum Purpose {
     /// For whoever had this ID.
     Search(ClientId),
     Restore(Query),
+    Ghost(super::Ghost),
     Keepalive,
     /// A ping behind lists that have paused.
     Fence,
@@ -74,7 +77,9 @@ impl Client {
             bytes: 0,
             refusal: None,
             list: List::NotStarted,
+            behind: self.confirmation.sent(),
         });
+        self.confirmation.last_command = Some(self.clock.now);
         Ok(identifier)
     }
 
@@ -104,6 +109,8 @@ impl Client {
             Ok(response) => Some(response.identifier),
             Err(bad) => bad.header.map(|(_, identifier)| identifier),
         };
+        // What is replayed answers an earlier client.
+        let identifier = identifier.filter(|_| !self.is_replayed());
         let Some(index) = self
             .pending
             .iter()
@@ -118,6 +125,7 @@ impl Client {
             return;
         };
         let mut pending = self.pending.remove(index);
+        self.confirm(pending.behind);
         pending.list = List::Growing {
             check_at: self.clock.now + LIST_PAUSE,
         };
@@ -172,6 +180,15 @@ impl Client {
         self.pending.iter().any(|pending| wanted(&pending.purpose))
     }
 
+    /// Whether events may be waiting for the reply with this identifier.
+    pub(super) fn is_lookup(&self, identifier: u16) -> bool {
+        let is_awaited =
+            |it: &Purpose| matches!(it, Purpose::Lookup(_) | Purpose::Search(_) | Purpose::Fence);
+        self.pending
+            .iter()
+            .any(|it| it.identifier == identifier && is_awaited(&it.purpose))
+    }
+
     fn gather_lookup(
         &mut self,
         batch: &mut Vec<(ClientId, PeerId)>,
@@ -222,7 +239,14 @@ impl Client {
             }
             Purpose::Restore(query) => self.restore_answered(query, result),
             Purpose::Search(address) => self.search_ended(address, &result.unwrap_or_default()),
+            Purpose::Ghost(ghost) => result
+                .iter()
+                .flatten()
+                .for_each(|it| self.ghost_found(ghost, it)),
             Purpose::Keepalive if result.is_ok() => {
+                if elapsed < LIST_PAUSE {
+                    self.set_server_clock();
+                }
                 self.keepalive.lag = Some(elapsed);
                 if let Ok(
                     [

@@ -5,40 +5,146 @@ use super::peer::Peers;
 use super::private::SavedKey;
 use super::{Channel, Client};
 use crate::argument::Argument;
+use crate::hold::Hold;
 use crate::wire::{DecodeError, Put, Reader};
 use crate::{ChannelId, ChannelName, ClientId, Fingerprint, PrivateKey, Secret};
 
-const VERSION: u8 = 1;
+const DETACHED: u8 = 1;
+const HELD: u8 = 2;
 
-/// Resumes one detached session, once, together with the key pair that the session had.
+/// Resumes a session, together with the key pair that it had: one that was detached once, and one
+/// that [is held](Self::is_held) for as long as it lasts.
 #[derive(Debug, Clone)]
 pub struct ResumeRecord {
+    nick: String,
+    session: Session,
+}
+
+#[derive(Debug, Clone)]
+enum Session {
+    Detached(Detached),
+    Held(Held),
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct Detached {
     pub(super) client: ClientId,
-    pub(super) nick: String,
     /// Without members or public keys.
     pub(super) channels: Vec<(ChannelId, Channel)>,
     /// Peers go on sending under these.
     pub(super) keys: Vec<SavedKey>,
 }
 
+#[derive(Debug, Clone)]
+pub(super) struct Held {
+    pub(super) token: Secret,
+    position: u64,
+    pub(super) parts: Vec<Secret>,
+    pub(super) is_latest: bool,
+}
+
+impl Held {
+    pub(super) fn new(token: Secret) -> Self {
+        Self {
+            token,
+            position: 0,
+            parts: Vec::new(),
+            is_latest: false,
+        }
+    }
+}
+
 impl ResumeRecord {
+    pub(super) fn held(nick: &str, held: Held) -> Self {
+        let (nick, session) = (nick.to_owned(), Session::Held(held));
+        Self { nick, session }
+    }
+
     /// The session's nick.
     pub fn nick(&self) -> &str {
         &self.nick
     }
 
-    /// The channels that the session was on.
+    /// The channels that the session was on. A server that holds names them itself.
     pub fn channels(&self) -> impl Iterator<Item = &ChannelName> {
-        self.channels.iter().map(|(_, channel)| channel.name())
+        let channels = match &self.session {
+            Session::Detached(it) => &it.channels[..],
+            Session::Held(_) => &[],
+        };
+        channels.iter().map(|(_, channel)| channel.name())
+    }
+
+    /// Whether the server holds for the session.
+    pub fn is_held(&self) -> bool {
+        matches!(self.session, Session::Held(_))
+    }
+
+    /// Adds the sum of the stored [`Progress`](super::Progress), which the bytes leave out.
+    pub fn go_on_from(&mut self, position: u64, parts: Vec<Secret>) {
+        if let Session::Held(held) = &mut self.session {
+            (held.position, held.parts) = (position, parts);
+        }
+    }
+
+    /// Promises that no client has gone on from these parts, and that none other will. Only then
+    /// are their keys sent under. Otherwise they only read, and new ones are negotiated.
+    pub fn vouch(&mut self) {
+        if let Session::Held(held) = &mut self.session {
+            held.is_latest = true;
+        }
+    }
+
+    pub(super) fn client(&self) -> Option<ClientId> {
+        match &self.session {
+            Session::Detached(it) => Some(it.client),
+            Session::Held(_) => None,
+        }
+    }
+
+    /// What asks for a held session.
+    pub(super) fn request(&self) -> Option<Hold> {
+        let Session::Held(Held {
+            token, position, ..
+        }) = &self.session
+        else {
+            return None;
+        };
+        Some(Hold::Resume {
+            token: token.clone(),
+            position: *position,
+        })
+    }
+
+    pub(super) fn into_held(self) -> Option<Held> {
+        match self.session {
+            Session::Held(it) => Some(it),
+            Session::Detached(_) => None,
+        }
+    }
+
+    pub(super) fn into_detached(self) -> Option<Detached> {
+        match self.session {
+            Session::Detached(it) => Some(it),
+            Session::Held(_) => None,
+        }
     }
 
     /// The form to store. It holds channel passphrases and message keys, so keep it as secret as they are.
     pub fn to_bytes(&self) -> Secret {
-        let mut out = vec![VERSION];
-        put_raw(&mut out, self.client.as_bytes());
+        let session = match &self.session {
+            Session::Detached(session) => session,
+            Session::Held(held) => {
+                let mut out = vec![HELD];
+                put_raw(&mut out, &held.token);
+                put_raw(&mut out, self.nick.as_bytes());
+                return out.into();
+            }
+        };
+        let mut out = vec![DETACHED];
+        put_raw(&mut out, session.client.as_bytes());
         put_raw(&mut out, self.nick.as_bytes());
-        out.put_u32(self.channels.len() as u32);
-        for (id, channel) in &self.channels {
+        out.put_u32(session.channels.len() as u32);
+        for (id, channel) in &session.channels {
             put_raw(&mut out, id.as_bytes());
             put_raw(&mut out, channel.name.as_str().as_bytes());
             put(&mut out, Some(&channel.modes));
@@ -50,8 +156,8 @@ impl ResumeRecord {
             put(&mut out, Some(&channel.bans));
             put(&mut out, Some(&channel.invites));
         }
-        out.put_u32(self.keys.len() as u32);
-        for saved in &self.keys {
+        out.put_u32(session.keys.len() as u32);
+        for saved in &session.keys {
             put_raw(&mut out, saved.peer.as_bytes());
             out.extend_from_slice(saved.fingerprint.as_bytes());
             put_raw(&mut out, &saved.key.to_bytes());
@@ -62,8 +168,16 @@ impl ResumeRecord {
     /// Reads what [`to_bytes`](Self::to_bytes) wrote.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self, DecodeError> {
         let mut reader = Reader::new(bytes, "resume record");
-        if reader.u8()? != VERSION {
-            return Err(DecodeError::Invalid("resume record version"));
+        match reader.u8()? {
+            DETACHED => {}
+            HELD => {
+                let held = Held::new(reader.bytes32()?.into());
+                return Ok(Self::held(
+                    &get::<String>(&mut reader)?.unwrap_or_default(),
+                    held,
+                ));
+            }
+            _ => return Err(DecodeError::Invalid("resume record version")),
         }
         let client = ClientId::from_bytes(reader.bytes32()?)?;
         let nick = get(&mut reader)?.unwrap_or_default();
@@ -95,17 +209,20 @@ impl ResumeRecord {
                 key: PrivateKey::from_bytes(reader.bytes32()?)?,
             });
         }
-        Ok(Self {
+        let session = Session::Detached(Detached {
             client,
-            keys,
-            nick,
             channels,
-        })
+            keys,
+        });
+        Ok(Self { nick, session })
     }
 }
 
 impl Client {
     pub(super) fn resume_record(&self) -> Option<ResumeRecord> {
+        if self.holding.is_some() {
+            return self.progress_record();
+        }
         let channels = self.channels.iter().filter_map(|channel| {
             let mut kept = Channel {
                 members: Vec::new(),
@@ -118,12 +235,13 @@ impl Client {
         });
         let me = self.peers.get(Peers::ME);
         let (client, nick) = (me.client_id()?, me.nick().to_owned());
-        Some(ResumeRecord {
+        let (channels, keys) = (channels.collect(), self.saved_keys());
+        let session = Session::Detached(Detached {
             client,
-            nick,
-            channels: channels.collect(),
-            keys: self.saved_keys(),
-        })
+            channels,
+            keys,
+        });
+        Some(ResumeRecord { nick, session })
     }
 }
 

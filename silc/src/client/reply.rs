@@ -59,7 +59,9 @@ impl Client {
     pub(super) fn absorb_late(&mut self, reply: Reply) {
         match reply {
             Reply::Join { .. } if self.routes.len() < super::command::MAX_CHANNELS => {
-                _ = self.joined(reply, None);
+                let is_named = |it: &mut (ChannelName, Secret)| matches!(&reply, Reply::Join { name, .. } if it.0.as_str() == name);
+                let passphrase = self.passphrases.extract_if(.., is_named).next();
+                _ = self.joined(reply, passphrase.map(|it| it.1));
             }
             Reply::Leave { channel } => self.left(channel),
             Reply::Nick { client, nickname } => self.renamed(Peers::ME, client, nickname),
@@ -180,7 +182,10 @@ impl Client {
             }
             // The notify follows the reply, and will then be no news.
             (ChannelRequest::Kick(_, reason), Reply::Kick { channel, client }) => {
-                self.kicked(channel, client, Actor::Peer(Peers::ME), reason);
+                // A held session must not act on what has no number.
+                if !self.is_held() {
+                    self.kicked(channel, client, Actor::Peer(Peers::ME), reason);
+                }
                 Response::Done
             }
             (
@@ -240,6 +245,10 @@ impl Client {
             founder_key,
             public_keys: channel_keys.unwrap_or_default(),
         };
+        let restored = self.is_being_pictured();
+        if restored {
+            route.set_replayed(self.clock.now);
+        }
         if let Some(key) = key {
             route.rotate(key, self.clock.now);
         }
@@ -256,10 +265,7 @@ impl Client {
             invites: invites.unwrap_or_default(),
             members: self.meet_members(&members),
         });
-        self.backlog.push(Item::Entered {
-            channel,
-            restored: false,
-        });
+        self.backlog.push(Item::Entered { channel, restored });
         Ok(Response::Joined {
             channel: name,
             created,

@@ -34,6 +34,8 @@ pub(super) enum Request {
         router: bool,
     },
     Kill(PeerId, Option<String>),
+    /// Nothing is joined until it has gone, since it may be a channel's only member.
+    KillGhost(crate::ClientId),
     Connect(String, Option<u16>),
     Close(String, Option<u16>),
     Shutdown,
@@ -87,7 +89,7 @@ impl Request {
                 (Lane::User, false)
             }
             Self::Watch(target, _) => (Lane::Watch(target.clone()), true),
-            Self::Nick(_) | Self::Detach | Self::Quit(_) => (Lane::All, true),
+            Self::Nick(_) | Self::KillGhost(_) | Self::Detach | Self::Quit(_) => (Lane::All, true),
             _ => (Lane::Free, false),
         };
         Claim { lane, exclusive }

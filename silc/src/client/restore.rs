@@ -5,10 +5,9 @@
 use super::backlog::Item;
 use super::peer::Peers;
 use super::pending::Purpose;
+use super::record::Detached;
 use super::route::Route;
-use super::{
-    Channel, Client, Event, PeerId, Phase, RequestError, ResumeRecord, ServerKind, command, lookup,
-};
+use super::{Channel, Client, Event, PeerId, Phase, RequestError, ServerKind, command, lookup};
 use crate::command::Command;
 use crate::payload::ChannelKey;
 use crate::reply::Reply;
@@ -25,6 +24,7 @@ pub(super) struct Restore {
 
 pub(super) enum Query {
     Me,
+    Services,
     /// Its refusal tells that we are no longer on the channel, or that it has another ID.
     Modes {
         channel: ChannelName,
@@ -46,7 +46,7 @@ impl Restore {
 }
 
 impl Client {
-    pub(super) fn begin_restore(&mut self, me: ClientId, record: Option<ResumeRecord>) {
+    pub(super) fn begin_restore(&mut self, me: ClientId, record: Option<Detached>) {
         let resumed = record.is_some();
         if resumed {
             self.note_resume();
@@ -70,7 +70,17 @@ impl Client {
             unclaimed_keys: Vec::new(),
         };
         self.phase = Phase::Restoring(Box::new(restore));
+        if !resumed {
+            self.look_for_ghost(me);
+        }
         self.send_internal(&lookup::whois(vec![me]), Purpose::Restore(Query::Me));
+        if self.may_hold() {
+            let command = Command::Service {
+                name: None,
+                auth: None,
+            };
+            self.send_internal(&command, Purpose::Restore(Query::Services));
+        }
         for (name, id) in asked {
             self.query_channel(name, id, false);
         }
@@ -86,6 +96,13 @@ impl Client {
         }
         match (query, result.map(|mut replies| replies.pop())) {
             (Query::Me, Ok(Some(reply))) => self.restore_me(&reply),
+            (
+                Query::Services,
+                Ok(Some(Reply::Service {
+                    services: Some(list),
+                    ..
+                })),
+            ) if list.split(',').any(|it| it == crate::hold::SERVICE) => self.ask_to_hold(),
             (Query::CurrentId(name), Ok(Some(Reply::Users { channel, .. }))) => {
                 self.rebind(&name, channel);
                 self.query_channel(name, channel, true);
@@ -114,7 +131,12 @@ impl Client {
             }
             _ => {}
         }
-        if !self.awaits(|purpose| matches!(purpose, Purpose::Restore(_))) {
+        self.finish_restore_if_done();
+    }
+
+    pub(super) fn finish_restore_if_done(&mut self) {
+        if !self.awaits(|purpose| matches!(purpose, Purpose::Restore(_))) && !self.awaits_holding()
+        {
             self.finish_restore();
         }
     }

@@ -33,13 +33,25 @@ pub(super) struct Route {
 }
 
 /// Much smaller than a key that is ready for use.
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 struct RawKey {
     cipher: Cipher,
     secret: Secret,
     /// The HMAC whose hash made the MAC key, which those present keep when the HMAC changes.
     derived_for: Hmac,
     used_with: Hmac,
+}
+
+/// A route as plain data.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(super) struct HandedRoute {
+    name: ChannelName,
+    id: ChannelId,
+    modes: ChannelModes,
+    hmac: Hmac,
+    hmac_is_sure: bool,
+    current: Option<RawKey>,
+    old: Vec<RawKey>,
 }
 
 impl Route {
@@ -67,6 +79,32 @@ impl Route {
             hmac_is_sure: false,
             ..Self::new(channel.name.clone(), id, channel.modes, channel.hmac())
         }
+    }
+
+    pub(super) fn hand_over(&self) -> HandedRoute {
+        HandedRoute {
+            name: self.name.clone(),
+            id: self.id,
+            modes: self.modes,
+            hmac: self.hmac,
+            hmac_is_sure: self.hmac_is_sure,
+            current: self.current.as_ref().map(|(raw, _)| raw.clone()),
+            old: self.old.iter().map(|(raw, _)| raw.clone()).collect(),
+        }
+    }
+
+    pub(super) fn take_over(handed: HandedRoute, now: Instant) -> Self {
+        Self {
+            hmac_is_sure: handed.hmac_is_sure,
+            current: handed.current.map(|raw| (raw, OnceLock::new())),
+            old: handed.old.into_iter().map(|raw| (raw, now)).collect(),
+            ..Self::new(handed.name, handed.id, handed.modes, Some(handed.hmac))
+        }
+    }
+
+    /// For a channel that a replay starts with: we have not just come, and its HMAC may change.
+    pub(super) fn set_replayed(&mut self, now: Instant) {
+        (self.since, self.hmac_is_sure) = (now.checked_sub(CROSSING_TIME), false);
     }
 
     pub(super) fn hmac(&self) -> Hmac {

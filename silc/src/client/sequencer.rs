@@ -63,6 +63,10 @@ pub(super) struct Sequencer {
 }
 
 impl Sequencer {
+    pub(super) fn is_idle(&self) -> bool {
+        self.waiting.is_empty()
+    }
+
     pub(super) fn first_unsigned(&self) -> Option<(MessageId, &Message)> {
         self.waiting.iter().find_map(|(_, work)| match work {
             Work::Message(Some(id), message) => Some((*id, message.unsigned()?)),
@@ -145,6 +149,9 @@ impl Client {
     pub(super) fn post(&mut self, message: Outgoing, tracked: bool) -> Result<Delivery, SendError> {
         if self.is_ending() || (tracked && !self.ready) {
             return Err(SendError::NotConnected);
+        }
+        if self.outbox.is_full() {
+            return Err(SendError::Busy);
         }
         let claim = Claim {
             lane: message.lane(),

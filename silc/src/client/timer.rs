@@ -90,6 +90,7 @@ impl Client {
             .chain(ending)
             .chain(self.private.timers())
             .chain(&mut self.sequencer.patience)
+            .chain(&mut self.confirmation.timer)
             .chain(&mut self.keepalive.stuck);
         for timer in timers.filter(|timer| timer.provisional) {
             (timer.start, timer.provisional) = (now, false);

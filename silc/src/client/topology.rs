@@ -12,7 +12,7 @@ const UNDO_SECONDS: u32 = 60;
 const MAX_NAMESAKES: usize = 16;
 
 /// The server's place in its network. No command tells it, so it is read from silcd's welcome.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum ServerKind {
     /// Not silcd.
@@ -27,11 +27,12 @@ pub enum ServerKind {
     UnderRouter,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 pub(super) struct Topology {
     kind: ServerKind,
     has_routers: bool,
     /// In seconds on the client's clock.
+    #[serde(skip)]
     resumed_at: Option<u32>,
 }
 

@@ -85,6 +85,25 @@ impl DhSecret {
     }
 }
 
+impl serde::Serialize for DhSecret {
+    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        let exponent = Secret::from(self.exponent.to_be_bytes().into_vec());
+        (self.group, exponent, Secret::from(self.public())).serialize(out)
+    }
+}
+
+impl<'de> serde::Deserialize<'de> for DhSecret {
+    fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        let (group, exponent, public) = <(Group, Secret, Secret)>::deserialize(input)?;
+        let exponent = BoxedUint::from_be_slice(&exponent, EXPONENT_BITS);
+        Ok(Self {
+            group,
+            exponent: exponent.map_err(serde::de::Error::custom)?.into(),
+            public: public.to_vec(),
+        })
+    }
+}
+
 fn power(base: BoxedUint, exponent: &BoxedUint, params: &BoxedMontyParams) -> Secret {
     let result = Zeroizing::new(BoxedMontyForm::new(base, params).pow(exponent));
     let bytes = Zeroizing::new(Zeroizing::new(result.retrieve()).to_be_bytes());

@@ -3,7 +3,7 @@
 use super::{BLOCK, Block, Hash, Secret};
 
 /// The keys of one direction.
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub(crate) struct DirectionKeys {
     pub(crate) iv: Block,
     pub(crate) cipher: Secret,

@@ -12,6 +12,7 @@ use std::mem;
 
 use rand::CryptoRng;
 
+pub(crate) use payload::VERSION;
 pub(crate) use payload::{DhPayload, cookie};
 pub use suite::{Algorithms, Suite};
 
@@ -119,13 +120,16 @@ pub(crate) struct Exchange {
 }
 
 /// An initiator goes through the first three, and a responder through the next three.
+#[derive(serde::Serialize, serde::Deserialize)]
 enum State {
     Proposed(Algorithms, payload::Cookie),
     SentValue(Suite, DhSecret),
+    #[serde(skip)]
     ResponderProved(Box<Agreed>),
     AwaitingProposal(Algorithms),
     Chose(Suite),
     /// With the initiator's key and Diffie-Hellman value.
+    #[serde(skip)]
     InitiatorProved(Suite, PublicKey, Vec<u8>),
     Ended,
 }
@@ -164,6 +168,28 @@ impl Exchange {
             peer_version: String::new(),
             state,
         }
+    }
+
+    /// As [plain](crate::plain) data, without our key pair.
+    pub(crate) fn to_plain(&self) -> Option<Secret> {
+        crate::plain::encode(&(&self.proposal, &self.peer_version, &self.state))
+    }
+
+    pub(crate) fn from_plain(pair: KeyPair, bytes: &[u8]) -> Result<Self, DecodeError> {
+        let (proposal, peer_version, state) = crate::plain::decode(bytes, "key exchange")?;
+        Ok(Self {
+            pair,
+            proposal,
+            peer_version,
+            state,
+        })
+    }
+
+    /// Whether a packet repeats the cookie of the proposal that we have answered. Its sender has then
+    /// taken our answer for a proposal.
+    pub(crate) fn is_echoed_by(&self, packet: &Packet) -> bool {
+        let proposal = Packet::new(PacketType::KeyExchange, self.proposal.clone());
+        cookie(packet).is_some_and(|theirs| Some(theirs) == cookie(&proposal))
     }
 
     pub(crate) fn handle(

@@ -11,7 +11,7 @@ pub(super) const MUTUAL: u8 = 0x04;
 pub(super) type Cookie = [u8; 16];
 
 /// Not the release's number, which would tell strangers which faults to try.
-pub(super) const VERSION: &str = "SILC-1.2-1.0 silcbnc";
+pub(crate) const VERSION: &str = "SILC-1.2-1.0 silcbnc";
 /// A proposal is kept for as long as its connection lasts. The reference's has about 350 bytes.
 const MAX_START_LEN: usize = 4096;
 const SILC_KEY: u16 = 1;

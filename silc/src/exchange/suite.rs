@@ -3,7 +3,7 @@
 use crate::{Cipher, Group, Hash, Hmac};
 
 /// The algorithms that we offer and accept, most preferred first.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub struct Algorithms {
     /// Diffie-Hellman groups.
     pub groups: Vec<Group>,
@@ -16,7 +16,9 @@ pub struct Algorithms {
 }
 
 /// The algorithms that a key exchange agreed on.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, derive_more::Display)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, derive_more::Display, serde::Serialize, serde::Deserialize,
+)]
 #[display("{cipher}, {hmac}, {hash}, {group}{}", if *pfs { ", PFS" } else { "" })]
 #[non_exhaustive]
 pub struct Suite {

@@ -1,6 +1,7 @@
 //! One SILC connection in either role, without I/O: framing, key exchange and rekey.
 
 mod error;
+mod handover;
 mod handshake;
 mod rekey;
 
@@ -105,6 +106,7 @@ enum State {
 }
 
 /// What the key exchange settled.
+#[derive(serde::Serialize, serde::Deserialize)]
 struct Session {
     suite: Suite,
     peer_key: PublicKey,
@@ -114,6 +116,7 @@ struct Session {
     /// The cipher key of the last exchange's initiator, which seeds a rekey without PFS.
     seed: Secret,
     /// The outcome as a key for private messages, until the link itself uses it.
+    #[serde(skip)]
     unused: Option<Box<PrivateKey>>,
 }
 
@@ -140,7 +143,13 @@ impl Link {
             offload,
         } = config;
         let (exchange, proposal) = Exchange::initiate(key_pair.clone(), algorithms, pfs, &mut rng);
-        let mut link = Self::new(true, key_pair, exchange, rng, offload);
+        let mut link = Self::new(
+            true,
+            key_pair,
+            State::Exchanging(exchange.into()),
+            rng,
+            offload,
+        );
         link.send_own(proposal);
         link
     }
@@ -148,15 +157,21 @@ impl Link {
     /// The end that accepted. It always demands that the initiator prove its key.
     pub fn responder(config: LinkConfig, rng: StdRng) -> Self {
         let exchange = Exchange::respond(config.key_pair.clone(), config.algorithms);
-        Self::new(false, config.key_pair, exchange, rng, config.offload)
+        Self::new(
+            false,
+            config.key_pair,
+            State::Exchanging(exchange.into()),
+            rng,
+            config.offload,
+        )
     }
 
-    fn new(initiator: bool, pair: KeyPair, exchange: Exchange, rng: StdRng, offload: bool) -> Self {
+    fn new(initiator: bool, pair: KeyPair, state: State, rng: StdRng, offload: bool) -> Self {
         Self {
             initiator,
             pair,
             rng,
-            state: State::Exchanging(Box::new(exchange)),
+            state,
             session: None,
             pending: None,
             reader: Framer::default(),

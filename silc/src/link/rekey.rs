@@ -12,6 +12,7 @@ use crate::exchange::DhPayload;
 use crate::packet::Framer;
 use crate::{ExchangeError, Job, JobResult, Packet, PacketType, Secret, Suite};
 
+#[derive(serde::Serialize, serde::Deserialize)]
 pub(super) enum Rekey {
     Idle,
     /// We sent REKEY without PFS, and change nothing until the peer's REKEY_DONE.
@@ -23,6 +24,7 @@ pub(super) enum Rekey {
     /// We send with the new keys, and will receive with these.
     AwaitingDone(Box<DirectionKeys>),
     /// No input is read until this step, which is `None` once handed out, has been worked out.
+    #[serde(skip)]
     Computing(Option<Box<DhStep>>),
 }
 

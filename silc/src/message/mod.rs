@@ -14,7 +14,7 @@ pub use signature::Signature;
 
 use crate::crypto::BLOCK;
 use crate::wire::{DecodeError, Put, Reader, TooLong};
-use crate::{KeyError, KeyPair};
+use crate::{KeyError, KeyPair, Secret};
 
 /// What a packet can hold when both of its IDs are as long as IDs get.
 const MAX_PAYLOAD: usize = 65_535 - 10 - 2 * 28;
@@ -150,7 +150,8 @@ impl Message {
 }
 
 /// A payload that is padded and perhaps signed, which depends on no message key and no ID.
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+#[serde(into = "Secret", try_from = "Secret")]
 pub(crate) struct Plaintext {
     bytes: Vec<u8>,
     /// How much of it a key encrypts: all but the signature.
@@ -172,6 +173,27 @@ impl Plaintext {
         let fits = self.len() + trailer <= MAX_PAYLOAD;
         fits.then_some((self.bytes, self.body))
             .ok_or(TooLong("message"))
+    }
+}
+
+impl From<Plaintext> for Secret {
+    fn from(text: Plaintext) -> Self {
+        text.bytes.into()
+    }
+}
+
+impl TryFrom<Secret> for Plaintext {
+    type Error = DecodeError;
+
+    fn try_from(bytes: Secret) -> Result<Self, DecodeError> {
+        let mut reader = Reader::new(&bytes, "message");
+        reader.u16()?;
+        let body = padded_len(reader.u16()?.into());
+        reader.take(body - 4)?;
+        Ok(Self {
+            bytes: bytes.to_vec(),
+            body,
+        })
     }
 }
 

@@ -154,6 +154,17 @@ impl PrivateKey {
         })
     }
 
+    /// Reads on from where an earlier copy of this agreed key stood. Sending never goes back.
+    pub(crate) fn rewind_reading(&mut self, earlier: &Self) {
+        let is_same = self.keys.initiator.cipher == earlier.keys.initiator.cipher
+            && self.responder == earlier.responder;
+        if let (true, Some([_, ours]), Some([_, then])) =
+            (is_same, &mut self.positions, earlier.positions)
+        {
+            *ours = then;
+        }
+    }
+
     pub(crate) fn set_role(&mut self, responder: bool) {
         if self.responder != responder {
             self.responder = responder;

@@ -4,7 +4,7 @@ use rand::CryptoRng;
 
 use super::SealError;
 use crate::wire::{DecodeError, Put, Reader};
-use crate::{Hash, KeyPair, PublicKey};
+use crate::{Hash, KeyPair, PublicKey, Secret};
 
 /// The most that [`append`] adds.
 pub(super) const MAX_LEN: usize = 6 + 1024;
@@ -69,6 +69,23 @@ impl Signature {
     /// that you know.
     pub fn key(&self) -> Option<&PublicKey> {
         self.0.as_ref()?.key.as_ref()
+    }
+
+    /// What was signed, and the signature, for [`from_parts`](Self::from_parts).
+    pub(crate) fn to_parts(&self) -> Option<[Secret; 2]> {
+        let parts = self.0.as_ref()?;
+        Some([&parts.signed, &parts.signature].map(|it| it.as_slice().into()))
+    }
+
+    pub(crate) fn from_parts(parts: Option<[Secret; 2]>) -> Self {
+        Self(parts.map(|[signed, signature]| {
+            Box::new(Parts {
+                signed: signed.to_vec(),
+                signature: signature.to_vec(),
+                key: None,
+                verdict: None,
+            })
+        }))
     }
 
     /// A broken signature does not cost the message: it reads as one that never verifies.

@@ -5,7 +5,7 @@ use rand::CryptoRng;
 use super::{Packet, PacketFlags, PacketType};
 use crate::crypto::{BLOCK, Block, CipherKey, DirectionKeys, MacKey};
 use crate::wire::{DecodeError, Put, Reader, TooLong};
-use crate::{Cipher, Hmac, Id};
+use crate::{Cipher, Hmac, Id, Secret};
 
 /// The header without its two IDs.
 const FIXED_HEADER: usize = 10;
@@ -26,6 +26,8 @@ struct Keys {
     mac: MacKey,
     /// CBC: the last block of ciphertext. CTR: the prefix and the last packet's number.
     chain: Block,
+    /// What `cipher` and `mac` were made from, for a hand-over.
+    secrets: [Secret; 2],
 }
 
 /// After either of these the stream cannot be followed any further.
@@ -61,7 +63,37 @@ impl Framer {
             cipher,
             mac: MacKey::new(hmac, &keys.mac),
             chain,
+            secrets: [keys.cipher.clone(), keys.mac.clone()],
         });
+    }
+
+    /// The keys, with the chain as their IV, and the sequence number.
+    pub(crate) fn position(&self) -> Option<(DirectionKeys, u32)> {
+        let Keys { chain, secrets, .. } = self.keys.as_ref()?;
+        let [cipher, mac] = secrets.clone();
+        Some((
+            DirectionKeys {
+                iv: *chain,
+                cipher,
+                mac,
+            },
+            self.sequence,
+        ))
+    }
+
+    /// Goes on from a [`position`](Self::position).
+    pub(crate) fn at(
+        cipher: Cipher,
+        hmac: Hmac,
+        (keys, sequence): (DirectionKeys, u32),
+    ) -> Option<Self> {
+        let keys = Some(Keys {
+            cipher: CipherKey::new(cipher, &keys.cipher)?,
+            mac: MacKey::new(hmac, &keys.mac),
+            chain: keys.iv,
+            secrets: [keys.cipher, keys.mac],
+        });
+        Some(Self { keys, sequence })
     }
 
     /// Appends `packet` to `out`. On an error nothing has changed.

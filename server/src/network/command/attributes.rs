@@ -36,7 +36,9 @@ impl Network {
         let connected = |(index, answer): (usize, &Answer)| match answer {
             Ok(Reply::Whois { client, .. }) => {
                 let handle = *self.by_id.get(client)?;
-                self.clients[&handle].connection.map(|_| (handle, index))
+                self.clients[&handle]
+                    .live_connection()
+                    .map(|_| (handle, index))
             }
             _ => None,
         };
@@ -108,12 +110,12 @@ impl Network {
         }
     }
 
-    /// Answers without the attributes of those who stayed silent.
-    pub(in crate::network) fn expire_queries(&mut self) {
+    /// Answers without the attributes of those who stayed silent: for too long, or `all`.
+    pub(in crate::network) fn expire_queries(&mut self, all: bool) {
         let now = self.now;
         for query in self
             .queries
-            .extract_if(.., |query| now >= query.deadline)
+            .extract_if(.., |query| all || now >= query.deadline)
             .collect::<Vec<_>>()
         {
             _ = self.reply_all(query.call, query.answers);

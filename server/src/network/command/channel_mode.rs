@@ -10,6 +10,7 @@ use silc::{
 use super::lookup::HIDDEN;
 use super::{Answer, Handled};
 use crate::network::channel::{Passphrase, Rules, refusal};
+use crate::network::hold::{Modes, Undo};
 use crate::network::{Handle, Network, Output, limits};
 
 pub(super) struct ModeRequest {
@@ -75,6 +76,7 @@ impl Network {
         let by = Id::Client(self.clients[&from].id);
         let channel = self.channel_mut(id);
         let (cipher, hmac) = (channel.cipher(), channel.hmac());
+        let undo = Undo::Modes(id, Modes::of(channel).into());
         channel.rules = new.clone();
         let notify = Notify::ChannelMode {
             by,
@@ -93,7 +95,7 @@ impl Network {
         if (old.modes ^ new.modes).contains(ChannelModes::PRIVATE_KEY) {
             self.rotate_key(id);
         }
-        self.notify_members(id, &notify);
+        self.notify_members(id, &notify, undo);
         // They derive a MAC key with the HMAC that they know when its key comes.
         if new_algorithms {
             self.rotate_key(id);

@@ -2,13 +2,14 @@
 
 use silc::auth::AuthPayload;
 use silc::{
-    ChannelId, ChannelModes, ChannelName, Cipher, Hmac, Id, MemberModes, Notify, PacketType,
-    Position, Refusal, Reply, Secret, Status,
+    ChannelId, ChannelModes, ChannelName, Cipher, Hmac, Id, MemberModes, Notify, Position, Refusal,
+    Reply, Secret, Status,
 };
 
 use super::{Call, Handled, encode};
 use crate::network::channel::{Channel, refusal};
 use crate::network::client::Client;
+use crate::network::hold::Undo;
 use crate::network::proof::named_key;
 use crate::network::{Handle, Network, limits};
 
@@ -60,23 +61,24 @@ impl Network {
                 client: client_id,
                 channel: id,
             },
+            Undo::seat(client_id, id, None),
         );
         if existing.is_some() && !modes.is_empty() {
-            self.announce_member_modes(id, call.from, Id::Client(client_id));
+            self.announce_member_modes(id, call.from, MemberModes::empty(), Id::Client(client_id));
         }
         Ok(())
     }
 
     pub(super) fn leave(&mut self, call: Call, id: ChannelId) -> Handled {
-        self.membership(id, call.from)?;
-        self.reply(call, Reply::Leave { channel: id })?;
+        let (modes, client) = (self.membership(id, call.from)?, self.clients[&call.from].id);
+        let reply = encode(call, Position::Only, Ok(Reply::Leave { channel: id }));
+        self.deliver_exit(call.from, id, call.from, self.reply_packet(call, reply));
         // The reply is all that the one who leaves is told.
         self.channel_mut(id).members.remove(&call.from);
         self.notify_members(
             id,
-            &Notify::Leave {
-                client: self.clients[&call.from].id,
-            },
+            &Notify::Leave { client },
+            Undo::seat(client, id, Some(modes)),
         );
         self.remove_member(id, call.from);
         Ok(())
@@ -175,11 +177,7 @@ impl Network {
         let payload = [true, false]
             .into_iter()
             .find_map(|lists| encode(call, Position::Only, Ok(reply(lists))));
-        self.send(
-            call.from,
-            PacketType::CommandReply,
-            payload.unwrap_or_default(),
-        );
+        self.deliver_entry(call.from, id, self.reply_packet(call, payload));
     }
 
     /// A channel has one founder at a time.
@@ -190,15 +188,19 @@ impl Network {
             .values_mut()
             .for_each(|modes| modes.remove(MemberModes::FOUNDER));
         if let Some(founder) = channel.founder() {
-            channel
-                .members
-                .entry(founder)
-                .and_modify(|modes| modes.remove(MemberModes::FOUNDER));
-            self.announce_member_modes(id, founder, by);
+            let old = channel.members[&founder];
+            channel.members.insert(founder, old - MemberModes::FOUNDER);
+            self.announce_member_modes(id, founder, old, by);
         }
     }
 
-    pub(super) fn announce_member_modes(&mut self, id: ChannelId, member: Handle, by: Id) {
+    pub(super) fn announce_member_modes(
+        &mut self,
+        id: ChannelId,
+        member: Handle,
+        old: MemberModes,
+        by: Id,
+    ) {
         let channel = &self.channels[&id];
         let modes = channel.members[&member];
         let founder_key = channel
@@ -215,6 +217,7 @@ impl Network {
                 client,
                 founder_key,
             },
+            Undo::seat(client, id, Some(old)),
         );
     }
 }

@@ -19,6 +19,7 @@ impl Network {
         attributes: Option<Vec<u8>>,
         ids: &[ClientId],
     ) -> Handled {
+        self.name_departed(call.from, ids);
         let found = match (ids, nick, &attributes) {
             ([], Some(nick), _) => self.holders(nick, count)?.into_iter().map(Ok).collect(),
             ([], None, Some(attributes)) => self
@@ -67,7 +68,7 @@ impl Network {
             user_host: client.identity.user_host(),
             real_name: client.identity.real_name.clone(),
             channels: channels.collect(),
-            modes: Some(client.modes),
+            modes: Some(client.shown_modes(self.clients[&asker].hold.is_some())),
             idle: idle.try_into().ok(),
             fingerprint: Some(client.key.fingerprint()),
             attributes: None,

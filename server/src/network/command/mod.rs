@@ -9,10 +9,12 @@ mod moderation;
 mod operator;
 mod user;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use silc::{
-    ClientId, Command, CommandKind, Id, PacketType, Position, Refusal, Reply, ReplyPayload, Status,
+    ClientId, Command, CommandKind, Id, Packet, PacketType, Position, Refusal, Reply, ReplyPayload,
+    Status,
 };
 
 pub(super) use attributes::AttributeQuery;
@@ -191,13 +193,16 @@ impl Network {
             Command::Stats { server } => self.stats(server)?,
             Command::Ping { server } => {
                 self.check_server_id(server)?;
+                self.tell_received(from, true);
                 Reply::Ping
             }
             Command::Service {
                 name: Some(name), ..
             } => return Err(Refusal::named(Status::NoSuchService, &name)),
             Command::Service { .. } => Reply::Service {
-                services: None,
+                services: self
+                    .offers_holding()
+                    .then(|| silc::hold::SERVICE.to_owned()),
                 name: None,
             },
 
@@ -242,6 +247,16 @@ impl Network {
             self.answer(call, Position::of(index, count), answer);
         }
         Ok(())
+    }
+
+    /// For a reply that changes what the client is on, and so has a number.
+    fn reply_packet(&self, call: Call, payload: Option<Vec<u8>>) -> Arc<Packet> {
+        let destination = Some(Id::Client(self.clients[&call.from].id));
+        self.packet(
+            PacketType::CommandReply,
+            destination,
+            payload.unwrap_or_default(),
+        )
     }
 
     fn answer(&mut self, call: Call, position: Position, answer: Answer) {

@@ -8,6 +8,7 @@ use silc::{
 
 use super::{Answer, Call, Handled};
 use crate::network::channel::refusal;
+use crate::network::hold::Undo;
 use crate::network::{Handle, Network, limits};
 
 impl Network {
@@ -24,10 +25,11 @@ impl Network {
             if topic.len() > limits::TOPIC_LEN {
                 return Err(Status::ResourceLimit.into());
             }
-            self.channel_mut(id).topic = Some(topic.clone()).filter(|topic| !topic.is_empty());
+            let new = Some(topic.clone()).filter(|topic| !topic.is_empty());
+            let old = std::mem::replace(&mut self.channel_mut(id).topic, new);
             self.save_if_founded(id);
             let by = Id::Client(self.clients[&from].id);
-            self.notify_members(id, &Notify::TopicSet { by, topic });
+            self.notify_members(id, &Notify::TopicSet { by, topic }, Undo::Topic(id, old));
         }
         Ok(Reply::Topic {
             channel: id,
@@ -140,14 +142,20 @@ impl Network {
             },
         )?;
         let (comment, by) = (limits::comment(comment), self.clients[&call.from].id);
-        self.notify_members(
+        let kicked = Notify::Kicked {
+            client,
+            comment,
+            by,
+        };
+        self.deliver_exit(
+            target,
             id,
-            &Notify::Kicked {
-                client,
-                comment,
-                by,
-            },
+            call.from,
+            self.notify_packet(Some(Id::Channel(id)), &kicked),
         );
+        self.notify_some_members(id, &kicked, Undo::seat(client, id, Some(modes)), |it| {
+            it.id != client
+        });
         self.withdraw_invitation(id, target);
         self.remove_member(id, target);
         Ok(())
@@ -193,7 +201,7 @@ impl Network {
         }
         if !changed.is_empty() {
             self.channel_mut(id).members.insert(target, modes);
-            self.announce_member_modes(id, target, by);
+            self.announce_member_modes(id, target, old, by);
         }
         Ok(Reply::MemberMode {
             modes,

@@ -3,6 +3,7 @@
 use silc::{ClientId, Nickname, Notify, Reply, Status, UserModes, WatchEvent};
 
 use super::{Call, Handled};
+use crate::network::hold::Undo;
 use crate::network::{Handle, Network};
 
 impl Network {
@@ -16,6 +17,7 @@ impl Network {
         }
         self.tell_watchers_as(handle, &nick, Some(WatchEvent::NickChange));
         let new = self.new_client_id(&nick);
+        let former = [self.person(handle)];
         self.unindex(handle);
         let client = self.client_mut(handle);
         (client.id, client.former_id, client.identity.nick) = (new, Some(old), nick);
@@ -25,7 +27,12 @@ impl Network {
         }
         self.replace_listed_id(old, Some(new));
         let change = Notify::NickChange { old, new, nickname };
-        self.notify(self.audience(handle), &change);
+        self.notify_each(
+            self.audience(handle),
+            &change,
+            &Undo::Renamed { old, new },
+            &former,
+        );
         self.tell_watchers(handle, None);
         new
     }

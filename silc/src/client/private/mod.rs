@@ -5,6 +5,7 @@
 //! Once a conversation has had a negotiated key, it never falls back to the session keys.
 
 mod negotiation;
+mod saved;
 mod shared;
 mod step;
 mod tunnel;
@@ -13,6 +14,7 @@ use std::collections::BTreeMap;
 
 use self::negotiation::Attempt;
 pub use self::negotiation::Negotiation;
+pub(super) use self::saved::SavedConversation;
 pub(super) use self::step::{ExchangeResult, ExchangeStep};
 use super::backlog::Item;
 use super::message::{Draft, Outgoing};
@@ -41,6 +43,8 @@ struct Conversation {
     offered: Option<Negotiated>,
     /// For messages that were under way when an exchange began.
     previous: Option<Negotiated>,
+    /// Keys that an earlier client has sent under. The peer may go on using them.
+    spent: Vec<Negotiated>,
     /// It has had a key, so the session keys will not do.
     keyed: bool,
     /// The peer has set a pre-shared key, which an exchange would make their client drop.
@@ -52,6 +56,7 @@ struct Conversation {
     budget: Budget,
 }
 
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 struct Negotiated {
     key: PrivateKey,
     /// Of the key that the peer proved in the exchange.
@@ -59,6 +64,7 @@ struct Negotiated {
     /// Our ID then. A peer who did not see us change nick takes us for someone new.
     me: Option<ClientId>,
     /// In seconds on the client's clock.
+    #[serde(skip)]
     made: u32,
 }
 
@@ -111,6 +117,8 @@ impl Client {
     ) -> Result<Protection, SendError> {
         let (sender, recipient) = (self.peer_address(Peers::ME)?, self.peer_address(peer)?);
         let needs_key = self.needs_key(peer);
+        let is_typed =
+            !matches!(&draft, Draft::Written(it) if it.flags.contains(MessageFlags::AUTOREPLY));
         let plaintext = draft.plaintext(&self.config.key_pair, &mut self.rng)?;
         let copy = self.may_return_unseen(peer).then(|| plaintext.clone());
         let fingerprint = self.peers.get(peer).fingerprint();
@@ -149,12 +157,15 @@ impl Client {
         if let Some(content) = copy {
             self.keep_sent(peer, content);
         }
+        if is_typed {
+            self.note_recipient(peer);
+        }
         Ok(protection)
     }
 
-    pub(super) fn handle_private_message(&mut self, packet: &Packet) -> Option<()> {
-        let from = self.meet_partner(packet)?;
+    pub(super) fn handle_private_message(&mut self, from: PeerId, packet: &Packet) -> Option<()> {
         let ids = [packet.source?, packet.destination?];
+        self.ledger.touch_conversation(from);
         if let Some(inner) = tunnel::unwrap(packet) {
             self.handle_exchange_packet(from, inner);
         } else if packet.flags.contains(PacketFlags::PRIVATE_KEY) {
@@ -251,21 +262,25 @@ impl Client {
 
     fn open_negotiated(&mut self, from: PeerId, payload: &[u8], ids: [Id; 2]) -> Option<Content> {
         let conversation = self.private.conversations.get_mut(&from)?;
-        let open = |slot: &mut Option<Negotiated>| {
-            let negotiated = slot.as_mut()?;
+        let open = |negotiated: &mut Negotiated| {
             let opened = negotiated.key.open(payload, &ids[0], &ids[1]).ok()?;
             let receipt = wants_receipt(&opened).then(|| negotiated.key.receipt(payload));
             Some(Content::Opened(opened, negotiated.fingerprint, receipt))
         };
-        if let Some(content) = open(&mut conversation.current) {
+        if let Some(content) = conversation.current.as_mut().and_then(open) {
             conversation.previous = None;
+            conversation.spent = Vec::new();
             return Some(content);
         }
-        if let Some(content) = open(&mut conversation.offered) {
+        if let Some(content) = conversation.offered.as_mut().and_then(open) {
             self.adopt_offered_key(from);
             return Some(content);
         }
-        open(&mut conversation.previous)
+        conversation
+            .previous
+            .iter_mut()
+            .chain(&mut conversation.spent)
+            .find_map(open)
     }
 
     /// The negotiated key under which the peer is sure to read us.
@@ -291,6 +306,7 @@ impl Client {
     }
 
     fn conversation(&mut self, peer: PeerId) -> &mut Conversation {
+        self.ledger.touch_conversation(peer);
         self.private.conversations.entry(peer).or_default()
     }
 }

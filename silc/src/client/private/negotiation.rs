@@ -14,7 +14,7 @@ use crate::client::{Client, Event, KeyNews, PeerId, SendError, redelivery};
 use crate::exchange::{Exchange, cookie};
 use crate::{
     Algorithms, Cipher, ExchangeError, Group, Hash, Hmac, Packet, PacketType, PrivateKey,
-    PublicKey, Suite,
+    PublicKey, Secret, Suite,
 };
 
 /// What the reference client proposes, and what it assumes in a renewal.
@@ -35,6 +35,8 @@ const SETTLING_TIME: Duration = Duration::from_millis(300);
 /// Less than the reference's 270 s, so that the two sides seldom start a renewal at once.
 const KEY_SECONDS: u32 = 200;
 const RETRY_SECONDS: u32 = 600;
+/// Whoever started an exchange has given up when a step of theirs has been held for this long.
+const STALE: Duration = Duration::from_secs(100);
 /// An exchange costs a signature, so others can cause only so many in a minute.
 const EXCHANGES_FOR_A_PEER: u8 = 20;
 const EXCHANGES_IN_ALL: u8 = 120;
@@ -64,6 +66,8 @@ pub(super) struct Attempt {
     deadline: Timer,
     /// Our next packet, while our ID is changing.
     unsent: Option<Packet>,
+    /// Its key may have been sent under already.
+    only_reads: bool,
 }
 
 enum Stage {
@@ -74,6 +78,8 @@ enum Stage {
     /// A job has the exchange.
     Computing {
         responder: bool,
+        /// As it stood before, for a held session: the packet counts as unread until the job is back.
+        before: Option<Box<SavedAttempt>>,
     },
     /// We have said our last. A message under the new key will show that the peer accepts ours.
     Offered(PublicKey),
@@ -94,7 +100,8 @@ impl Client {
         let key = conversation
             .current
             .as_ref()
-            .or(conversation.previous.as_ref());
+            .or(conversation.previous.as_ref())
+            .or(conversation.spent.first());
         key.map(|it| &it.key)
     }
 
@@ -102,6 +109,9 @@ impl Client {
     /// includes a key. The next message is treated as a first one.
     pub fn forget_negotiated_key(&mut self, peer: PeerId) -> bool {
         let conversation = self.private.conversations.remove(&peer);
+        if conversation.is_some() {
+            self.ledger.touch_conversation(peer);
+        }
         if self.take_attempt(peer).is_some() {
             self.release_waiting();
         }
@@ -159,14 +169,32 @@ impl Client {
     }
 
     pub(super) fn handle_exchange_packet(&mut self, peer: PeerId, packet: Packet) {
+        if packet.kind != PacketType::KeyExchange2 && self.event_age() > STALE {
+            self.take_attempt(peer);
+            return self.release_waiting();
+        }
+        let is_echo = |it: &Attempt| {
+            it.peer == peer
+                && matches!(&it.stage, Stage::Responding(ours) if ours.is_echoed_by(&packet))
+        };
+        // Each side would answer the other's answer, for ever.
+        if packet.kind == PacketType::KeyExchange && self.private.attempts.iter().any(is_echo) {
+            self.take_attempt(peer);
+            return self.replace_lost_key(peer);
+        }
         let Some(mut attempt) = self.attempt_for(peer, &packet) else {
             return;
         };
         let responder = matches!(attempt.stage, Stage::Responding(_));
+        let before = self
+            .is_held()
+            .then(|| attempt.stage.save())
+            .flatten()
+            .map(Box::new);
         let (Stage::Proposed(exchange, _)
         | Stage::Initiating(exchange)
         | Stage::Responding(exchange)) =
-            mem::replace(&mut attempt.stage, Stage::Computing { responder })
+            mem::replace(&mut attempt.stage, Stage::Computing { responder, before })
         else {
             return self.fail_exchange(peer, ExchangeError::refused(&packet));
         };
@@ -188,7 +216,7 @@ impl Client {
             return;
         };
         let goes_on = match (&attempt.stage, progress) {
-            (&Stage::Computing { responder }, Ok(progress)) => {
+            (&Stage::Computing { responder, .. }, Ok(progress)) => {
                 self.advance(&mut attempt, responder, progress)
             }
             (Stage::Computing { .. }, Err(error)) => return self.fail_exchange(peer, error),
@@ -347,6 +375,7 @@ impl Client {
 
     fn begin_attempt(&mut self, peer: PeerId, stage: Stage) -> Attempt {
         self.take_attempt(peer);
+        self.conversation(peer);
         Attempt {
             peer,
             stage,
@@ -354,6 +383,7 @@ impl Client {
             reported: false,
             deadline: self.clock.timer(EXCHANGE_TIME),
             unsent: None,
+            only_reads: false,
         }
     }
 
@@ -397,6 +427,10 @@ impl Client {
         }
         if accepts_at_once {
             self.adopt(peer, key, Some(outcome.peer_key));
+            if attempt.only_reads {
+                let conversation = self.conversation(peer);
+                conversation.spent.splice(..0, conversation.current.take());
+            }
             if !is_own_kind {
                 self.settle(peer);
             }
@@ -450,6 +484,7 @@ impl Client {
     fn take_attempt(&mut self, peer: PeerId) -> Option<Attempt> {
         let attempts = &mut self.private.attempts;
         let attempt = attempts.swap_remove(attempts.iter().position(|it| it.peer == peer)?);
+        self.ledger.touch_conversation(peer);
         attempts.give_back();
         Some(attempt)
     }
@@ -465,5 +500,66 @@ impl super::PrivateKeys {
     pub(in crate::client) fn timers(&mut self) -> impl Iterator<Item = &mut Timer> {
         let attempts = self.attempts.iter_mut();
         attempts.flat_map(|it| it.hold.iter_mut().chain([&mut it.deadline]))
+    }
+}
+
+/// An [`Attempt`] as plain data. Its timers start anew.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+pub(super) enum SavedAttempt {
+    Proposed(Secret, Option<[u8; 16]>),
+    Initiating(Secret),
+    Responding(Secret),
+    Offered(PublicKey),
+}
+
+impl SavedAttempt {
+    pub(super) fn is_offer(&self) -> bool {
+        matches!(self, Self::Offered(_))
+    }
+}
+
+impl Stage {
+    fn save(&self) -> Option<SavedAttempt> {
+        Some(match self {
+            Self::Proposed(it, cookie) => SavedAttempt::Proposed(it.to_plain()?, *cookie),
+            Self::Initiating(it) => SavedAttempt::Initiating(it.to_plain()?),
+            Self::Responding(it) => SavedAttempt::Responding(it.to_plain()?),
+            Self::Offered(key) => SavedAttempt::Offered(key.clone()),
+            Self::Computing { before, .. } => before.as_deref()?.clone(),
+            Self::Settling => return None,
+        })
+    }
+}
+
+impl Client {
+    pub(super) fn save_attempt(&self, peer: PeerId) -> Option<SavedAttempt> {
+        self.private
+            .attempts
+            .iter()
+            .find(|it| it.peer == peer)?
+            .stage
+            .save()
+    }
+
+    /// Unless this `is_latest`, an earlier client may have finished it, and sent under its key.
+    pub(super) fn restore_attempt(&mut self, peer: PeerId, saved: SavedAttempt, is_latest: bool) {
+        let exchange =
+            |it: Secret| Exchange::from_plain(self.key_pair().clone(), &it).map(Box::new);
+        let stage = match saved {
+            SavedAttempt::Proposed(it, cookie) => {
+                exchange(it).map(|it| Stage::Proposed(it, cookie))
+            }
+            SavedAttempt::Initiating(it) => exchange(it).map(Stage::Initiating),
+            SavedAttempt::Responding(it) => exchange(it).map(Stage::Responding),
+            SavedAttempt::Offered(key) => Ok(Stage::Offered(key)),
+        };
+        if let Ok(stage) = stage {
+            let only_reads = !is_latest && matches!(stage, Stage::Initiating(_));
+            let attempt = self.begin_attempt(peer, stage);
+            self.private.attempts.push(Attempt {
+                only_reads,
+                ..attempt
+            });
+        }
     }
 }

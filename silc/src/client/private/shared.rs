@@ -3,7 +3,7 @@
 use crate::client::message::Outgoing;
 use crate::client::{Client, Event, KeyNews, PeerId, SendError};
 use crate::wire::Put;
-use crate::{Cipher, Fingerprint, Hmac, Id, Opened, Packet, PacketType, PrivateKey};
+use crate::{Cipher, Fingerprint, Hmac, Id, Opened, PacketType, PrivateKey};
 
 /// How many keys are tried on a message whose sender left before the lookup.
 const MAX_GUESSES: usize = 64;
@@ -44,6 +44,7 @@ impl Client {
     /// gave, in place of any other. The peer is not told.
     pub fn set_private_key(&mut self, peer: Fingerprint, key: PrivateKey) {
         self.private.shared.insert(peer, Box::new(key));
+        self.ledger.touch_main();
         for (&id, conversation) in &mut self.private.conversations {
             if self.peers.get(id).fingerprint() == Some(peer) {
                 conversation.wants_secret = false;
@@ -55,6 +56,7 @@ impl Client {
 
     /// Removes a key, and returns whether it was there.
     pub fn remove_private_key(&mut self, peer: Fingerprint) -> bool {
+        self.ledger.touch_main();
         self.private.shared.remove(&peer).is_some()
     }
 
@@ -77,6 +79,9 @@ impl Client {
         let open =
             |key: &mut Box<PrivateKey>| key.open_in_either_role(payload, &sender, &recipient).ok();
         let (peer, keys) = (self.peers.get(from), &mut self.private.shared);
+        if keys.values().any(|key| key.is_agreed()) {
+            self.ledger.touch_main();
+        }
         match peer.is_resolved() {
             true => keys.get_mut(&peer.fingerprint()?).and_then(open),
             false => keys.values_mut().take(MAX_GUESSES).find_map(open),
@@ -84,14 +89,12 @@ impl Client {
     }
 
     /// The algorithms in the packet are ignored: nothing proves who named them.
-    pub(in crate::client) fn handle_key_announcement(&mut self, packet: &Packet) -> Option<()> {
-        let peer = self.meet_partner(packet)?;
+    pub(in crate::client) fn handle_key_announcement(&mut self, peer: PeerId) {
         let conversation = self.conversation(peer);
         conversation.wants_secret = true;
         conversation.retire_key();
         let news = KeyNews::SecretSet;
         self.backlog.push(Event::PrivateKey { peer, news });
-        Some(())
     }
 
     /// Whoever announces a key is its initiator, even if we were first.
