@@ -22,7 +22,7 @@ pub(crate) use self::agreement::Address;
 pub(crate) use self::channel::RingAction;
 pub(crate) use self::import::Import;
 pub(crate) use self::new_key::NewKey;
-pub(crate) use self::peers::{describe, list_pins, pinned_nicks, show_pin, verify_pin};
+pub(crate) use self::peers::{adopt_pins, describe, list_pins, pinned_nicks, show_pin, verify_pin};
 use self::peers::{meet_partner, pin_partner};
 pub(crate) use self::private::choose_negotiation;
 use crate::cx::{Contact, Cx, NO_KEY, OFFLINE};
@@ -163,6 +163,11 @@ impl Keys {
         if let Recipient::Peer(peer) = *to {
             self.save_private_key_of(cx, peer);
         }
+    }
+
+    /// Takes note of an event that is not shown, which may have moved a key on all the same.
+    pub(crate) fn unheard(&mut self, cx: &mut Cx, from: PeerId) {
+        self.save_private_key_of(cx, from);
     }
 
     /// Dealing with someone pins their key, as a private message does.
