@@ -58,6 +58,13 @@ pub(crate) enum Command {
     },
     /// Print the man page, in roff
     Man,
+    /// Tell a running daemon whether this binary can take over from it
+    #[command(hide = true)]
+    CheckTakeover {
+        format: u32,
+        #[arg(long)]
+        server: bool,
+    },
 }
 
 #[derive(Subcommand)]
@@ -82,9 +89,18 @@ pub(crate) enum Manage {
     },
     /// Have the daemon read its configuration and TLS certificate again, as SIGHUP does
     ///
-    /// Nobody is dropped. It names the changed keys that need a restart. If a file is unusable,
+    /// Nobody is dropped. It names the changed keys that need an upgrade or a restart. If a file is unusable,
     /// nothing changes.
     Reload,
+    /// Replace the daemon's binary, and keep its process, its listeners and every SILC connection
+    ///
+    /// Devices are asked to reconnect, and miss nothing. The whole configuration is read again. A
+    /// binary that cannot take over is refused, and the old one goes on.
+    Upgrade {
+        /// The new binary [default: the one that runs this command]
+        #[arg(long, value_name = "PATH")]
+        binary: Option<PathBuf>,
+    },
     /// Check whether a start would work: the configuration, its files and ports, and the data
     CheckConfig,
     /// Exit with 0 if the daemon is running and saving, and else with 1

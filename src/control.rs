@@ -5,7 +5,7 @@
 use std::fs::{self, File, Permissions};
 use std::io::{self, ErrorKind};
 use std::net::SocketAddr;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -17,11 +17,13 @@ use bouncer::{Operation, OperationError, Outcome};
 use config::Config;
 use serde::{Deserialize, Serialize};
 use store::Store;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{UnixListener, UnixStream};
+use tokio::io::{AsyncReadExt, AsyncWriteExt, Interest};
+use tokio::net::{TcpStream, UnixListener, UnixStream};
+use tokio::sync::mpsc::Sender;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
 
+use crate::descriptors;
 use crate::live::Live;
 
 /// The socket of `silcbnc run`.
@@ -53,7 +55,15 @@ pub(crate) enum Request {
     Reload,
     /// The addresses in the configuration that it started with.
     Listeners,
+    /// To this binary. The reply comes from whichever serves afterwards.
+    Upgrade(PathBuf),
+    /// A connection to the server that runs alone, for a session of the bouncer. It comes as a
+    /// descriptor, in place of a reply.
+    Connect,
 }
+
+/// An upgrade that a command waits for.
+pub(crate) type Upgrade = (PathBuf, UnixStream);
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -63,6 +73,7 @@ pub(crate) enum Reply {
     Health(bool),
     Removed(bool),
     Reloaded(String),
+    Upgraded(String),
     Listeners(Vec<SocketAddr>),
     Failed(OperationError),
 }
@@ -84,7 +95,9 @@ impl Request {
                 path.extension().is_some_and(|found| found == PROBE)
                     && tokio::fs::remove_file(path).await.is_ok(),
             )),
-            Self::Reload | Self::Listeners => Err(unknown_request()),
+            Self::Reload | Self::Listeners | Self::Upgrade(_) | Self::Connect => {
+                Err(unknown_request())
+            }
         };
         reply.unwrap_or_else(Reply::Failed)
     }
@@ -166,15 +179,43 @@ pub(crate) async fn connect(dir: &Path, name: &str) -> Result<Option<UnixStream>
     }
 }
 
+/// A connection to the server that runs alone on this data directory, which counts as its bouncer's.
+pub(crate) async fn connect_to_server(dir: &Path) -> io::Result<TcpStream> {
+    let absent = || io::Error::other("`silcbnc server` is not running on the data directory");
+    let mut server = connect(dir, SERVER)
+        .await
+        .map_err(io::Error::other)?
+        .ok_or_else(absent)?;
+    server
+        .write_all(&serde_json::to_vec(&Request::Connect)?)
+        .await?;
+    server.shutdown().await?;
+    let mut passed = Vec::new();
+    server
+        .async_io(Interest::READABLE, || {
+            descriptors::receive(&server, &mut passed)
+        })
+        .await?;
+    std::net::TcpStream::from(passed.pop().ok_or_else(absent)?).try_into()
+}
+
 /// A listening socket, which is removed when this is dropped.
 pub(crate) struct Socket {
-    listener: UnixListener,
-    path: PathBuf,
+    listener: Arc<UnixListener>,
+    /// `None` once it is the next binary's.
+    path: Option<PathBuf>,
 }
 
 impl Socket {
-    /// The caller holds the directory's lock, so any socket there is left over from a crash.
-    pub(crate) fn bind(dir: &Path, name: &str) -> Result<Self> {
+    /// The caller holds the directory's lock, so any socket there is `inherited` or left over from a crash.
+    pub(crate) fn bind(dir: &Path, name: &str, inherited: Option<OwnedFd>) -> Result<Self> {
+        if let Some(inherited) = inherited {
+            let listener = Arc::new(std::os::unix::net::UnixListener::from(inherited).try_into()?);
+            return Ok(Self {
+                listener,
+                path: Some(dir.join(name)),
+            });
+        }
         let path = dir.join(name);
         let _ = fs::remove_file(&path);
         let bind = || -> io::Result<_> {
@@ -183,18 +224,36 @@ impl Socket {
             Ok(listener)
         };
         let listener = bind().with_context(|| format!("cannot create {}", path.display()))?;
-        Ok(Self { listener, path })
+        Ok(Self {
+            listener: listener.into(),
+            path: Some(path),
+        })
     }
 
-    pub(crate) async fn serve(self, services: Option<Services>, live: Arc<Live>) {
-        let mut clients = JoinSet::new();
-        loop {
-            tokio::select! {
-                Some(_) = clients.join_next() => {}
-                accepted = self.listener.accept(), if clients.len() < MAX_CLIENTS => match accepted {
-                    Ok((stream, _)) => drop(clients.spawn(serve_client(stream, services.clone(), live.clone()))),
-                    Err(_) => sleep(Duration::from_millis(100)).await,
-                },
+    /// Commands that come meanwhile wait for the next binary.
+    pub(crate) fn hand_over(mut self) -> Option<OwnedFd> {
+        self.path = None;
+        self.listener.as_fd().try_clone_to_owned().ok()
+    }
+
+    pub(crate) fn serve(
+        &self,
+        services: Option<Services>,
+        live: Arc<Live>,
+        upgrades: Sender<Upgrade>,
+    ) -> impl Future<Output = ()> + use<> {
+        let (listener, mut clients) = (self.listener.clone(), JoinSet::new());
+        async move {
+            loop {
+                tokio::select! {
+                    Some(_) = clients.join_next() => {}
+                    accepted = listener.accept(), if clients.len() < MAX_CLIENTS => match accepted {
+                        Ok((stream, _)) => {
+                            clients.spawn(serve_client(stream, services.clone(), live.clone(), upgrades.clone()));
+                        }
+                        Err(_) => sleep(Duration::from_millis(100)).await,
+                    },
+                }
             }
         }
     }
@@ -202,7 +261,7 @@ impl Socket {
 
 impl Drop for Socket {
     fn drop(&mut self) {
-        let _ = fs::remove_file(&self.path);
+        let _ = self.path.take().map(fs::remove_file);
     }
 }
 
@@ -210,6 +269,7 @@ async fn serve_client(
     mut stream: UnixStream,
     services: Option<Services>,
     live: Arc<Live>,
+    upgrades: Sender<Upgrade>,
 ) -> io::Result<()> {
     // The socket's mode says the same, but only from a moment after it is bound.
     let uid = stream.peer_cred()?.uid();
@@ -227,6 +287,23 @@ async fn serve_client(
             Ok(text) => Reply::Reloaded(text),
             Err(error) => Reply::Failed(OperationError::Failed(format!("{error:#}"))),
         },
+        (Ok(Request::Upgrade(binary)), services) => {
+            match live.check_upgrade(&binary, services.as_ref()).await {
+                Ok(()) => {
+                    return upgrades
+                        .send((binary, stream))
+                        .await
+                        .map_err(io::Error::other);
+                }
+                Err(error) => Reply::Failed(OperationError::Failed(format!("{error:#}"))),
+            }
+        }
+        (Ok(Request::Connect), None) => {
+            let server = live.server.as_ref().ok_or(ErrorKind::NotFound)?;
+            let address = server.addresses().first().ok_or(ErrorKind::NotFound)?;
+            let socket = server.connect(crate::listen::reachable(*address)).await?;
+            return descriptors::send(&stream, &[socket.as_fd()]);
+        }
         (Ok(Request::Listeners), services) => {
             let mut all = live.first.listeners();
             all.retain(|(key, _)| match *key {

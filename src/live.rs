@@ -1,22 +1,26 @@
 //! The configuration of a running daemon, and what a reload does to it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::Result;
+use admin::Services;
+use anyhow::{Result, ensure};
 use config::Setup;
 use parking_lot::{Mutex, RwLock};
 use server::Server;
 
-use crate::logging;
 use crate::tls::Identity;
+use crate::{logging, upgrade};
 
 /// The keys that a reload puts into effect.
-const LIVE_KEYS: [&str; 14] = [
+const LIVE_KEYS: &[&str] = &[
     "files.origins",
     "irc.trusted_proxies",
     "log.level",
     "server.client_keys",
+    "server.hold_size",
+    "server.hold_total",
+    "server.link_grace",
     "server.motd",
     "server.operator_keys",
     "server.operators",
@@ -85,6 +89,24 @@ impl Live {
 
     pub(crate) fn log_warnings(&self) {
         self.warnings().iter().for_each(|it| tracing::warn!("{it}"));
+    }
+
+    /// Fails if an upgrade to this binary would lose something. Without `services`, the server runs alone.
+    pub(crate) async fn check_upgrade(
+        &self,
+        binary: &Path,
+        services: Option<&Services>,
+    ) -> Result<()> {
+        ensure!(
+            services.is_none_or(|it| it.bouncer.is_healthy()),
+            "messages are not being saved at present, and those that wait would be lost"
+        );
+        let data_dir = self.source.load()?.config.data_dir;
+        ensure!(
+            data_dir == self.first.data_dir,
+            "data_dir has changed, which takes a restart"
+        );
+        upgrade::check(binary, &self.source, services.is_none()).await
     }
 
     /// Reads the configuration and the certificate again, and tells and logs what came of it. After

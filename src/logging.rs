@@ -14,7 +14,9 @@ static FILTER: OnceLock<reload::Handle<Targets, Registry>> = OnceLock::new();
 
 pub(crate) fn start(log: &Log) {
     let (filter, handle) = reload::Layer::new(filter(log.level));
-    let _ = FILTER.set(handle);
+    if FILTER.set(handle).is_err() {
+        return set_level(log.level);
+    }
     let lines = tracing_subscriber::fmt::layer()
         .with_writer(io::stderr)
         .with_target(false)

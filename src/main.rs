@@ -4,6 +4,7 @@ mod cli;
 mod console;
 mod control;
 mod daemon;
+mod descriptors;
 mod listen;
 mod live;
 mod logging;
@@ -12,6 +13,7 @@ mod manual;
 mod open_files;
 mod private_file;
 mod tls;
+mod upgrade;
 
 use std::process::ExitCode;
 use std::time::Duration;
@@ -21,6 +23,7 @@ use clap::Parser;
 
 use crate::cli::{Cli, Command};
 use crate::live::Source;
+use crate::upgrade::Parcel;
 
 fn main() -> ExitCode {
     match run(Cli::parse()) {
@@ -38,8 +41,13 @@ fn run(cli: Cli) -> Result<()> {
         data_dir: cli.data_dir,
     };
     match cli.command.unwrap_or(Command::Run) {
-        Command::Run => block_on(daemon::run(source)),
-        Command::Server => block_on(daemon::run_server(source)),
+        Command::Run => serve(|parcel| daemon::run(source.clone(), parcel)),
+        Command::Server => serve(|parcel| daemon::run_server(source.clone(), parcel)),
+        Command::CheckTakeover { format, server } => {
+            let consent = upgrade::consent(format)?;
+            block_on(manage::check_start(&source.load()?, server))?;
+            console::print(consent)
+        }
         Command::Manage(command) => block_on(manage::run(command, source.load()?)),
         Command::ExampleConfig => console::print(config::EXAMPLE.trim_end()),
         Command::Completions { shell } => console::print(manual::completions(shell)),
@@ -47,7 +55,16 @@ fn run(cli: Cli) -> Result<()> {
     }
 }
 
-fn block_on(work: impl Future<Output = Result<()>>) -> Result<()> {
+/// A daemon that could not execute the next binary takes over from itself.
+fn serve<F: Future<Output = Result<Option<Parcel>>>>(run: impl Fn(Parcel) -> F) -> Result<()> {
+    let mut parcel = Some(Parcel::inherited()?);
+    while let Some(inherited) = parcel {
+        parcel = block_on(run(inherited))?;
+    }
+    Ok(())
+}
+
+fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     let runtime = tokio::runtime::Builder::new_multi_thread()
         .enable_all()
         // Threads for slow work give their stacks back soon after a burst.

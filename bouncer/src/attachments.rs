@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use bytesize::ByteSize;
 use silc::mime::{self, Assembler, Limits, Piece};
-use silc::{ChannelName, Event, MessageFlags, PeerId};
+use silc::{ChannelName, Event, KeptId, MessageFlags, PeerId};
 use store::UserId;
-use translate::Flags;
+use translate::{Flags, Now};
 
 use crate::cx::Cx;
 use crate::opener::Opener;
@@ -29,6 +29,8 @@ struct Assembly {
     user: UserId,
     /// Its share of the bouncer's count.
     counted: usize,
+    /// The client keeps the pieces too, for whoever takes the session over. With their object's name.
+    kept: Vec<(PeerId, String, KeptId)>,
 }
 
 /// Pieces join only if they agree in all of this, so that a signature or a key that covers one
@@ -76,7 +78,7 @@ impl Attachments {
         );
         let (whole, unread) = match Piece::parse(&message.data) {
             Ok(None) if message.data.len() as u64 > max => (Err(mime::Error::TooLarge), None),
-            Ok(Some(piece)) => (self.assemble(cx, sender, piece), None),
+            Ok(Some(piece)) => (self.assemble(cx, sender, piece, &event), None),
             other => (Ok(Some(message.data.clone())), other.err()),
         };
         let cause = match whole {
@@ -99,11 +101,18 @@ impl Attachments {
         );
     }
 
+    /// The next client of a held session gives the pieces again, and their senders other handles.
+    pub(crate) fn lose_link(&mut self, is_held: bool) {
+        self.assembly.take_if(|_| is_held);
+        self.assembly.iter_mut().for_each(|it| it.kept.clear());
+    }
+
     fn assemble(
         &mut self,
         cx: &mut Cx,
         sender: Sender,
         piece: Piece,
+        event: &Event,
     ) -> Result<Option<Vec<u8>>, mime::Error> {
         let is_new = self.assembly.is_none();
         let (shared, user) = (&cx.shared, cx.saved.user.id);
@@ -111,7 +120,14 @@ impl Attachments {
             .assembly
             .get_or_insert_with(|| Assembly::new(shared, user).into());
         let spare = shared.assembling.lock().spare(user);
+        let (peer, id) = (sender.peer, piece.id().to_owned());
         let whole = assembly.assembler.add(sender, piece, spare, cx.now.instant);
+        if !matches!(whole, Ok(None)) {
+            assembly.release(cx, |it| (it.0, &it.1) == (peer, &id));
+        } else if assembly.assembler.held() > assembly.counted {
+            let kept = cx.upstream.client().and_then(|it| it.keep(event));
+            assembly.kept.extend(kept.map(|it| (peer, id, it)));
+        }
         assembly.recount();
         if is_new {
             self.expire_pieces(cx);
@@ -125,6 +141,7 @@ impl Attachments {
             return;
         };
         while let Some(sender) = assembly.assembler.poll_expired(cx.now.instant) {
+            assembly.release(cx, |it| it.0 == sender.peer);
             let place = sender
                 .channel
                 .map(|name| translate::channel_to_irc(name.as_str()));
@@ -146,8 +163,23 @@ impl Attachments {
 }
 
 fn show(cx: &mut Cx, event: Event, flags: Flags, text: Option<String>) {
-    if let Some(client) = cx.upstream.client() {
-        cx.gateway.show(client, event, flags, text, cx.now);
+    let Some(client) = cx.upstream.client() else {
+        return;
+    };
+    let unix_ms = cx.now.unix_ms - client.event_age().as_millis() as i64;
+    let unproved = match event {
+        Event::Message {
+            from,
+            channel: None,
+            protection,
+            ..
+        } if !protection.is_end_to_end() && text.is_none() => Some((from, event.clone())),
+        _ => None,
+    };
+    cx.gateway
+        .show(client, event, flags, text, Now { unix_ms, ..cx.now });
+    if let Some((from, event)) = unproved.filter(|it| cx.gateway.holds_back(it.0)) {
+        cx.progress.doubt(from, client.keep(&event));
     }
 }
 
@@ -163,6 +195,16 @@ impl Assembly {
             shared: shared.clone(),
             user,
             counted: 0,
+            kept: Vec::new(),
+        }
+    }
+
+    fn release(&mut self, cx: &mut Cx, is_done: impl Fn(&(PeerId, String, KeptId)) -> bool) {
+        for (.., piece) in self.kept.extract_if(.., |it| is_done(it)) {
+            cx.upstream
+                .client()
+                .into_iter()
+                .for_each(|it| it.release(piece));
         }
     }
 

@@ -37,6 +37,7 @@ mod start;
 mod status;
 mod storage;
 mod transfers;
+mod unconfirmed;
 mod upstream;
 mod voice;
 mod words;
@@ -44,7 +45,7 @@ mod work;
 
 pub use account::{Account, LoginError, Password};
 pub use attached::Origin;
-pub use bouncer::Bouncer;
+pub use bouncer::{Bouncer, Handover};
 pub use device::Admission;
 pub use dial::Connector;
 pub use journal::{Incident, Severity};

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use silc::KeyPair;
 use store::{Channel, End, Entry, Error, History, KnownPeer, NamedSecret, Network, NetworkId};
-use store::{Result, Search, Store, Stored, Target, UserId};
+use store::{Progress, Result, Search, Secret, Store, Stored, Target, UserId};
 
 use crate::proxy::Proxy;
-use crate::saved::{Mark, Saved, Write};
+use crate::saved::{Mark, Saved, Write, is_held};
 use crate::work::{Lane, Workers};
 
 /// One session's part of the store. A lobby has no scrollback, and nothing of it is written.
@@ -27,6 +27,8 @@ pub(crate) struct Loaded {
     pub(crate) channels: Vec<Channel>,
     pub(crate) pins: Vec<KnownPeer>,
     pub(crate) secrets: Vec<NamedSecret>,
+    /// The position and the parts of a held session.
+    pub(crate) progress: (u64, Vec<Secret>),
 }
 
 /// What has become of some writes.
@@ -99,13 +101,13 @@ impl SessionStore {
         self.run(&self.work.store, write_all).await
     }
 
-    /// Returns at once. The mark is written within a second.
+    /// Returns at once. A cursor is written with the next commit, and the others within a second.
     pub(crate) fn mark(&self, mark: Mark) {
         let (store, Some(network)) = (&self.store, self.network) else {
             return;
         };
         match mark {
-            Mark::Cursor { device, seq } => store.set_cursor(network, &device, seq),
+            Mark::Cursor { device, seq } => store.append_cursor(network, &device, seq),
             Mark::Read { conversation, time } => {
                 store.set_read_marker(network, &conversation, time)
             }
@@ -113,11 +115,12 @@ impl SessionStore {
         }
     }
 
-    /// Gives an entry its sequence number at once. It is safe after the next [`Self::commit`].
-    pub(crate) fn append(&self, entry: Entry) -> u64 {
-        match self.network {
-            Some(network) => self.store.append(network, [entry]),
-            None => self.reserve(),
+    /// Gives the first entry's sequence number at once. All is safe after the next [`Self::commit`].
+    pub(crate) fn append(&self, entries: Vec<Entry>, progress: Option<Progress>) -> u64 {
+        match (self.network, progress) {
+            (Some(network), Some(progress)) => self.store.append_with(network, entries, progress),
+            (Some(network), None) => self.store.append(network, entries),
+            (None, _) => self.store.reserve(entries.len() as u64),
         }
     }
 
@@ -211,7 +214,12 @@ fn load(store: &Store, id: UserId, network: Option<NetworkId>) -> Result<Option<
     let loaded = match network.map(|it| store.load_session(it)).transpose()? {
         Some(mut stored) => {
             let proxy = Proxy::among(&stored.secrets)?;
+            let is_held = stored.resume.as_ref().is_some_and(is_held);
             Loaded {
+                progress: is_held
+                    .then(|| store.progress(stored.network.id))
+                    .transpose()?
+                    .unwrap_or_default(),
                 channels: stored.channels.clone(),
                 pins: std::mem::take(&mut stored.peers),
                 secrets: stored.secrets.clone(),
@@ -220,8 +228,9 @@ fn load(store: &Store, id: UserId, network: Option<NetworkId>) -> Result<Option<
         }
         None => {
             let pair = KeyPair::from_bytes_lazily(&store.user_key_pair(id)?).map_err(damaged)?;
-            let (channels, pins, secrets) = Default::default();
+            let (channels, pins, secrets, progress) = Default::default();
             Loaded {
+                progress,
                 saved: Saved::lobby(user, pair),
                 channels,
                 pins,

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
-use silc::{Client, ClientConfig, JobResult};
+use silc::{Client, ClientConfig, JobResult, Secret};
 use tokio::io::{AsyncRead, ReadBuf};
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
@@ -47,6 +47,8 @@ struct Connected {
     /// The client's signing or Diffie-Hellman, under way on another thread.
     job: Option<Pin<Box<dyn Future<Output = JobResult> + Send>>>,
     congested_since: Option<Instant>,
+    /// The server has closed its end.
+    has_ended: bool,
 }
 
 pub(crate) enum Progress {
@@ -96,13 +98,28 @@ impl Upstream {
         }
     }
 
-    pub(crate) fn adopt(&mut self, secured: Box<Secured>) {
+    pub(crate) fn adopt(&mut self, secured: Box<Secured>, unsent: Vec<u8>) {
         self.0 = State::Connected(Connected {
             secured,
-            unsent: Vec::new(),
+            unsent,
             job: None,
             congested_since: None,
+            has_ended: false,
         });
+    }
+
+    /// Gives up the connection, if its client is quiet enough: the client as plain data, what the socket
+    /// has not taken, and the socket.
+    pub(crate) fn hand_over(&mut self) -> Option<(Secret, Vec<u8>, std::net::TcpStream)> {
+        let client = self.view()?.hand_over()?;
+        let State::Connected(link) = std::mem::take(&mut self.0) else {
+            return None;
+        };
+        Some((client, link.unsent, link.secured.socket.into_std().ok()?))
+    }
+
+    pub(crate) fn has_ended(&self) -> bool {
+        self.link().is_some_and(|link| link.has_ended)
     }
 
     pub(crate) fn close(&mut self) {
@@ -206,6 +223,7 @@ impl Connected {
                 .poll_read(context, &mut buffer)
                 .is_ready()
         {
+            self.has_ended = buffer.filled().is_empty();
             match buffer.filled() {
                 bytes if bytes.is_empty() || self.unsent.len() > MAX_UNSENT => {
                     client.handle_eof(Instant::now())

@@ -22,6 +22,8 @@ pub struct Setup {
     pub client_keys: Vec<[u8; 20]>,
     /// `server.hold_size`, `server.hold_total` and `server.link_grace`.
     pub holding: Holding,
+    /// `server.apart`: the built-in server is `silcbnc server`, on the same data directory.
+    pub server_apart: bool,
     /// `admin.url`: where people reach the pages.
     pub page_url: Option<WebAddress>,
     /// `irc.public_address`: where people reach IRC over TLS.
@@ -58,6 +60,7 @@ impl Setup {
         keys.push(("irc.name".into(), &mut self.irc_name));
         keys.push(("files.origins".into(), &mut self.file_origins));
         keys.push(("server.client_keys".into(), &mut self.client_keys));
+        keys.push(("server.apart".into(), &mut self.server_apart));
         keys.push(("server.hold_size".into(), &mut self.holding.size));
         keys.push(("server.hold_total".into(), &mut self.holding.total));
         keys.push(("server.link_grace".into(), &mut self.holding.link_grace));

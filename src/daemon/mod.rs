@@ -4,6 +4,7 @@ mod first_start;
 mod signals;
 
 use std::fs::{File, TryLockError};
+use std::mem;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -13,40 +14,62 @@ use bouncer::{Bouncer, BuiltIn, Surroundings};
 use config::Setup;
 use sd_notify::NotifyState;
 use server::Server;
+use silc::Fingerprint;
+use store::Store;
+use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use self::first_start::Welcome;
 use self::signals::Signals;
-use crate::control::{self, Access, Socket};
+use crate::control::{self, Access, Socket, Upgrade};
 use crate::listen::{self, Listeners};
 use crate::live::{Live, Source};
 use crate::manage::output;
 use crate::open_files::Shares;
 use crate::tls::Identity;
+use crate::upgrade::Parcel;
 use crate::{logging, private_file};
 
-/// `silcbnc run`.
-pub(crate) async fn run(source: Source) -> Result<()> {
+const KEY_TRIES: usize = 300;
+
+/// `silcbnc run`. It gives the parcel back after an upgrade that could not be executed.
+pub(crate) async fn run(source: Source, mut parcel: Parcel) -> Result<Option<Parcel>> {
     let (setup, mut signals) = prepare(&source)?;
     let (config, shares) = (setup.config.clone(), Shares::claim(&setup));
     shares.warning(&config).inspect(|it| tracing::warn!("{it}"));
-    let Access::Store(store) = Access::gain(&config).await? else {
-        bail!(store::Error::InUse(config.data_dir));
+    let store = match parcel.control {
+        // The socket that would answer is our own.
+        Some(_) => Store::open(&config.data_dir, config.crypto.master_key_file.as_deref())?,
+        None => match Access::gain(&config).await? {
+            Access::Store(store) => store,
+            Access::Daemon(_) => bail!(store::Error::InUse(config.data_dir)),
+        },
     };
     output::remove_leftovers(&config.data_dir);
     // A taken port is found before anything slow, but none listens until all is ready.
-    let listeners = Listeners::reserve(&config)?;
+    let listeners = Listeners::reserve(&config, mem::take(&mut parcel.ports))?;
+    let ports = listeners.handles()?;
     let identity = listen::need_tls(&config)
         .then(|| Identity::load(&setup))
         .transpose()?;
-    let (server, _lock) = match config.server.enabled {
-        true => Some(start_server(&setup, shares).await?).unzip(),
-        false => (None, None),
+    let (server, _lock) = match (
+        config.server.enabled && !setup.server_apart,
+        parcel.server.take(),
+    ) {
+        (true, handover) => Some(start_server(&setup, shares, handover).await?).unzip(),
+        (false, _) => (None, None),
     };
     let is_first = store.users()?.is_empty();
     let mut fitted = setup.clone();
     fitted.config.limits.unregistered_connections = shares.irc;
-    let bouncer = Bouncer::with_setup(fitted, store, surroundings(server.clone(), shares));
+    let bouncer = Bouncer::with_setup(
+        fitted,
+        store,
+        surroundings(&setup, server.clone(), shares).await?,
+    );
+    if let Some(Err(error)) = parcel.bouncer.take().map(|it| bouncer.take_over(it)) {
+        tracing::error!("every session starts as after a crash: {error}");
+    }
     if let Some(url) = listeners.file_url(&setup) {
         bouncer.set_file_url(&url);
     }
@@ -55,7 +78,7 @@ pub(crate) async fn run(source: Source) -> Result<()> {
         server: server.clone(),
     };
 
-    let socket = Socket::bind(&config.data_dir, control::BOUNCER)?;
+    let socket = Socket::bind(&config.data_dir, control::BOUNCER, parcel.control.take())?;
     let live = Live::new(source, setup, identity, server.clone());
     let welcome = match is_first {
         true => Some(Welcome::create_admin(&bouncer, &listeners, &live).await?),
@@ -71,10 +94,25 @@ pub(crate) async fn run(source: Source) -> Result<()> {
     if let Some(identity) = &live.identity {
         tasks.spawn(identity.clone().keep_current());
     }
-    tasks.spawn(socket.serve(Some(services), live.clone()));
-
-    until_stopped(&mut signals, &live).await;
+    let (upgrades, asked) = mpsc::channel(1);
+    tasks.spawn(socket.serve(Some(services), live.clone(), upgrades));
+    let upgrade = until_stopped(&mut signals, &live, parcel, asked).await;
     tasks.shutdown().await;
+    if let Some(upgrade) = upgrade {
+        let (handover, saved) = bouncer.hand_over().await;
+        if let Err(error) = saved {
+            tracing::error!("the last changes could not be saved: {error}");
+        }
+        let parcel = Parcel {
+            ports,
+            bouncer: Some(handover),
+            ..Parcel::default()
+        };
+        return Ok(Some(
+            replace(parcel, server.as_deref(), socket, upgrade).await,
+        ));
+    }
+    drop((ports, socket));
     // The server goes last, since the sessions detach from it.
     let saved = bouncer.shutdown().await;
     if let Some(server) = server {
@@ -82,32 +120,56 @@ pub(crate) async fn run(source: Source) -> Result<()> {
     }
     saved.context("the last changes could not be saved")?;
     tracing::info!("stopped");
-    Ok(())
+    Ok(None)
 }
 
 /// `silcbnc server`.
-pub(crate) async fn run_server(source: Source) -> Result<()> {
+pub(crate) async fn run_server(source: Source, mut parcel: Parcel) -> Result<Option<Parcel>> {
     let (setup, mut signals) = prepare(&source)?;
     if setup.server.listen.is_empty() {
         bail!("server.listen is empty, so there is nothing to run");
     }
     let shares = Shares::claim(&setup).server_alone();
     shares.warning(&setup).inspect(|it| tracing::warn!("{it}"));
-    let (server, _lock) = start_server(&setup, shares).await?;
-    let socket = Socket::bind(&setup.data_dir, control::SERVER)?;
+    let (server, _lock) = start_server(&setup, shares, parcel.server.take()).await?;
+    let socket = Socket::bind(&setup.data_dir, control::SERVER, parcel.control.take())?;
     let (mut tasks, live) = (
         JoinSet::new(),
         Live::new(source, setup, None, Some(server.clone())),
     );
-    tasks.spawn(socket.serve(None, live.clone()));
-    tokio::select! {
-        () = until_stopped(&mut signals, &live) => {}
-        () = server.stopped() => tracing::info!("an operator stopped the server"),
-    }
+    let (upgrades, asked) = mpsc::channel(1);
+    tasks.spawn(socket.serve(None, live.clone(), upgrades));
+    let upgrade = tokio::select! {
+        upgrade = until_stopped(&mut signals, &live, parcel, asked) => upgrade,
+        () = server.stopped() => {
+            tracing::info!("an operator stopped the server");
+            None
+        }
+    };
     tasks.shutdown().await;
+    if let Some(upgrade) = upgrade {
+        return Ok(Some(
+            replace(Parcel::default(), Some(&server), socket, upgrade).await,
+        ));
+    }
+    drop(socket);
     server.shutdown().await;
     tracing::info!("stopped");
-    Ok(())
+    Ok(None)
+}
+
+/// Adds what both kinds of daemon have, and executes the next binary.
+async fn replace(
+    mut parcel: Parcel,
+    server: Option<&Server>,
+    socket: Socket,
+    (binary, asker): Upgrade,
+) -> Parcel {
+    if let Some(server) = server {
+        parcel.server = Some(server.hand_over().await);
+    }
+    (parcel.control, parcel.asker) = (socket.hand_over(), asker.into_std().ok());
+    parcel.execute(&binary)
 }
 
 fn prepare(source: &Source) -> Result<(Setup, Signals)> {
@@ -120,7 +182,11 @@ fn prepare(source: &Source) -> Result<(Setup, Signals)> {
 }
 
 /// The file keeps a second server off the data directory for as long as it is open.
-async fn start_server(config: &Setup, shares: Shares) -> Result<(Arc<Server>, File)> {
+async fn start_server(
+    config: &Setup,
+    shares: Shares,
+    handover: Option<server::Handover>,
+) -> Result<(Arc<Server>, File)> {
     let (dir, path) = (&config.data_dir, config.data_dir.join(control::SERVER_LOCK));
     private_file::create_dir(dir)?;
     let lock = disk::open(&path).with_context(|| format!("cannot use {}", path.display()))?;
@@ -128,7 +194,11 @@ async fn start_server(config: &Setup, shares: Shares) -> Result<(Arc<Server>, Fi
         Err(TryLockError::WouldBlock) => bail!(store::Error::InUse(dir.clone())),
         locked => locked.with_context(|| format!("cannot lock {}", path.display()))?,
     }
-    let server = match Server::start_with(config, shares.server).await {
+    let started = match handover {
+        Some(handover) => Server::take_over(config, shares.server, handover).await,
+        None => Server::start_with(config, shares.server).await,
+    };
+    let server = match started {
         Err(server::Error::Listen { address, cause }) => {
             return Err(listen::refusal(config, "server.listen", address, &cause));
         }
@@ -143,7 +213,11 @@ async fn start_server(config: &Setup, shares: Shares) -> Result<(Arc<Server>, Fi
     Ok((Arc::new(server), lock))
 }
 
-fn surroundings(server: Option<Arc<Server>>, shares: Shares) -> Surroundings {
+async fn surroundings(
+    setup: &Setup,
+    server: Option<Arc<Server>>,
+    shares: Shares,
+) -> Result<Surroundings> {
     let mut around = Surroundings::default();
     around.devices_per_user = Some(shares.user);
     if let Some(server) = server
@@ -159,17 +233,59 @@ fn surroundings(server: Option<Arc<Server>>, shares: Shares) -> Surroundings {
             let server = server.clone();
             Box::pin(async move { server.connect(address).await })
         }));
+    } else if setup.server.enabled && setup.server_apart {
+        let address = setup
+            .server
+            .listen
+            .first()
+            .context("server.listen is empty")?;
+        let (address, fingerprint) = (listen::reachable(*address), await_server_key(setup).await?);
+        around.built_in = Some(BuiltIn {
+            address,
+            fingerprint,
+            passphrase: None,
+        });
+        let dir = setup.data_dir.clone();
+        around.connector = Some(Box::new(move || {
+            let dir = dir.clone();
+            Box::pin(async move { control::connect_to_server(&dir).await })
+        }));
     }
-    around
+    Ok(around)
 }
 
-async fn until_stopped(signals: &mut Signals, live: &Arc<Live>) {
+/// A server that runs apart makes its key at its first start, which may be just now.
+async fn await_server_key(setup: &Setup) -> Result<Fingerprint> {
+    for _ in 0..KEY_TRIES {
+        if let Some(fingerprint) = Server::stored_fingerprint(setup)? {
+            return Ok(fingerprint);
+        }
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
+    bail!(
+        "server.apart is set, but `silcbnc server` has never run on {}",
+        setup.data_dir.display()
+    )
+}
+
+/// Gives the upgrade, if that is why.
+async fn until_stopped(
+    signals: &mut Signals,
+    live: &Arc<Live>,
+    parcel: Parcel,
+    mut asked: mpsc::Receiver<Upgrade>,
+) -> Option<Upgrade> {
     let _ = sd_notify::notify(&[NotifyState::Ready]);
     tracing::info!("silcbnc {} is ready", env!("CARGO_PKG_VERSION"));
+    parcel.report();
     let mut days = tokio::time::interval(Duration::from_secs(86_400));
     loop {
         tokio::select! {
             _ = days.tick() => live.log_warnings(),
+            Some(upgrade) = asked.recv() => {
+                tracing::info!("upgrading to {}", upgrade.0.display());
+                return Some(upgrade);
+            }
             order = signals.next() => match order {
                 // It logs its own failure.
                 signals::Order::Reload => drop(live.clone().reload().await),
@@ -179,4 +295,5 @@ async fn until_stopped(signals: &mut Signals, live: &Arc<Live>) {
     }
     let _ = sd_notify::notify(&[NotifyState::Stopping]);
     tracing::info!("stopping");
+    None
 }

@@ -10,6 +10,7 @@ mod websocket;
 use std::env;
 use std::io::{self, ErrorKind};
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::os::fd::OwnedFd;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -46,17 +47,25 @@ pub(crate) struct Listeners<S = Socket> {
 struct Port<S> {
     /// The key that names it, such as `irc.listen_tls`.
     key: &'static str,
+    /// As the configuration has it, and as it is.
+    configured: SocketAddr,
     address: SocketAddr,
     socket: S,
 }
 
 impl Listeners {
-    pub(crate) fn reserve(config: &Config) -> Result<Self> {
+    /// Takes the `inherited` sockets of the addresses that are still wanted.
+    pub(crate) fn reserve(
+        config: &Config,
+        mut inherited: Vec<(SocketAddr, OwnedFd)>,
+    ) -> Result<Self> {
         let all = config.listeners();
+        inherited.retain(|(address, _)| all.iter().any(|it| it.1 == *address));
         let mut ports = Vec::new();
         for &(key, address) in all.iter().filter(|(key, _)| *key != "server.listen") {
             let only_v6 = is_only_v6(config, address);
-            let mut socket = bind(address, only_v6);
+            let kept = inherited.extract_if(.., |it| it.0 == address).next();
+            let mut socket = kept.map_or_else(|| bind(address, only_v6), |it| Ok(it.1.into()));
             if socket.is_err() && may_move(config, key) {
                 tracing::warn!(
                     "{address} is taken, so links to files will not outlast this run (set {key})"
@@ -64,14 +73,24 @@ impl Listeners {
                 socket = bind((address.ip(), 0).into(), only_v6);
             }
             let socket = socket.map_err(|error| refusal(config, key, address, &error))?;
-            let address = socket.local_addr()?.as_socket().unwrap_or(address);
+            let (configured, address) =
+                (address, socket.local_addr()?.as_socket().unwrap_or(address));
             ports.push(Port {
                 key,
+                configured,
                 address,
                 socket,
             });
         }
         Ok(Self { ports })
+    }
+
+    /// A second handle on each, which keeps it open for the next binary.
+    pub(crate) fn handles(&self) -> io::Result<Vec<(SocketAddr, OwnedFd)>> {
+        self.ports
+            .iter()
+            .map(|it| Ok((it.configured, it.socket.try_clone()?.into())))
+            .collect()
     }
 
     /// The first address that a key names.
@@ -108,6 +127,7 @@ impl Listeners {
         let mut ports = Vec::new();
         for Port {
             key,
+            configured,
             address,
             socket,
         } in self.ports
@@ -118,6 +138,7 @@ impl Listeners {
             let socket = socket.map_err(|error| refusal(config, key, address, &error))?;
             ports.push(Port {
                 key,
+                configured,
                 address,
                 socket,
             });

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use config::Setup;
+use config::{Config, Setup};
 use rustix::fs::{Access, access};
 use server::Server;
 use store::Store;
@@ -16,8 +16,27 @@ use crate::open_files::Shares;
 use crate::tls::Chain;
 use crate::{console, listen};
 
-/// Loading has checked the keys.
-pub(super) async fn config(setup: &Setup) -> Result<()> {
+/// Fails where a start would, of the bouncer or of the server alone, and gives its warnings. Loading
+/// has checked the keys.
+pub(crate) async fn start(setup: &Setup, is_server: bool) -> Result<Vec<String>> {
+    if is_server {
+        Server::check(setup)?;
+        let mut alone = Config {
+            server: setup.server.clone(),
+            ..Config::default()
+        };
+        alone.server.enabled = true;
+        let mut ours = running_listeners(setup).await?;
+        // The other addresses are only the defaults.
+        ours.extend(
+            alone
+                .listeners()
+                .iter()
+                .filter(|it| it.0 != "server.listen")
+                .map(|it| it.1),
+        );
+        return listen::check(&alone, &ours).map(|()| Vec::new());
+    }
     let mut warnings = Vec::new();
     if setup.tls.cert.is_some() || listen::need_tls(setup) {
         warnings.extend(Chain::find(setup)?.iter().flat_map(Chain::warnings));
@@ -44,6 +63,11 @@ pub(super) async fn config(setup: &Setup) -> Result<()> {
     warnings.extend(Shares::claim(setup).warning(setup));
     let ignored = |name| format!("The environment variable {name:?} is no setting, and is ignored");
     warnings.extend(setup.unknown_variables.iter().map(ignored));
+    Ok(warnings)
+}
+
+pub(super) async fn config(setup: &Setup) -> Result<()> {
+    let warnings = start(setup, false).await?;
 
     let mut lines = vec![
         match &setup.source {

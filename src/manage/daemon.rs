@@ -1,5 +1,6 @@
-//! `silcbnc reload` and `silcbnc healthcheck`, which only a running daemon can answer.
+//! `silcbnc reload`, `upgrade` and `healthcheck`, which only a running daemon can answer.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
@@ -17,6 +18,19 @@ pub(super) async fn reload(config: &Config) -> Result<()> {
         match reply {
             Reply::Reloaded(text) => console::print(text)?,
             Reply::Failed(error) => return Err(error).context("nothing was changed"),
+            _ => bail!(UNEXPECTED),
+        }
+    }
+    Ok(())
+}
+
+pub(super) async fn upgrade(config: &Config, binary: Option<PathBuf>) -> Result<()> {
+    let binary = binary.map_or_else(std::env::current_exe, std::path::absolute)?;
+    // A migration of the database may take long.
+    for reply in ask_running(config, &Request::Upgrade(binary), Duration::MAX).await? {
+        match reply {
+            Reply::Upgraded(text) => console::print(text)?,
+            Reply::Failed(error) => return Err(error).context("not upgraded"),
             _ => bail!(UNEXPECTED),
         }
     }

@@ -18,6 +18,7 @@ use anyhow::{Result, bail, ensure};
 use bouncer::{Bouncer, Operation, Outcome};
 use config::{Config, Setup};
 
+pub(crate) use self::check::start as check_start;
 use crate::cli::Manage;
 use crate::console;
 use crate::control::{Access, DATABASE, Reply, Request};
@@ -30,6 +31,7 @@ pub(crate) async fn run(command: Manage, config: Setup) -> Result<()> {
         Manage::Key(command) => key::run(command, &config).await,
         Manage::Status { json } => status::show(&config, json).await,
         Manage::CheckConfig => check::config(&config).await,
+        Manage::Upgrade { binary } => daemon::upgrade(&config, binary).await,
         Manage::Reload => daemon::reload(&config).await,
         Manage::Healthcheck => daemon::health(&config).await,
         Manage::Backup { file } => backup::write(&config, &file).await,

@@ -92,6 +92,11 @@ impl Store {
         self.db.failure()
     }
 
+    /// Writes all that is pending, so that it survives the end of the process.
+    pub fn save_pending(&self) -> Result<()> {
+        self.db.save_pending()
+    }
+
     /// Writes all that is pending, and has it reach the disk.
     pub fn flush(&self) -> Result<()> {
         self.db.save_pending()?;

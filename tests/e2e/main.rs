@@ -31,6 +31,7 @@ mod mapping;
 mod pasted;
 mod recovery;
 mod sessions;
+mod unbroken;
 mod upgrade;
 
 fn main() -> std::process::ExitCode {
@@ -59,6 +60,7 @@ fn main() -> std::process::ExitCode {
         linked::trials(),
         mapping::trials(),
         sessions::trials(),
+        unbroken::trials(),
         upgrade::trials(),
     ])
 }

@@ -9,6 +9,9 @@ use super::replay::is_replayed;
 use super::{Device, DeviceId, Devices};
 use crate::voice::name_source;
 
+/// A message that the server has held for longer shows its time, as in a replay.
+const LATE_MS: i64 = 30_000;
+
 pub(crate) enum Item {
     /// For every device.
     Record(Record, Seq),
@@ -31,6 +34,8 @@ pub(crate) enum Item {
 pub(crate) enum Seq {
     /// Its place in the scrollback.
     Stored(u64),
+    /// Its place among the entries of this turn, until those are appended.
+    Due(u64),
     /// A number that is set aside for it, since history is off.
     Reserved(u64),
     /// It only says how things stand now, and has no `msgid`.
@@ -92,13 +97,32 @@ impl Devices {
         self.stage(Some(ticket), Item::Batch(batch.into()));
     }
 
+    /// Takes the sequence number of the first entry that was due.
+    pub(crate) fn number_records(&mut self, first: u64) {
+        for (_, item) in &mut self.staged {
+            if let Item::Record(_, seq) = item
+                && let Seq::Due(index) = *seq
+            {
+                *seq = Seq::Stored(first + index);
+            }
+        }
+    }
+
     /// Writes all that is staged. Call it once that has been stored.
     pub(crate) fn deliver(&mut self, unix_ms: i64) {
-        let present = Present::at(unix_ms);
+        let (present, late) = (Present::at(unix_ms), unix_ms - LATE_MS);
         let staged = mem::take(&mut self.staged);
         for device in self.all.iter_mut().filter(|_| !staged.is_empty()) {
             let outbox = device.outbox.clone();
-            outbox.write(|out| device.show(&staged, &present, &self.server, outbox.ceiling(), out));
+            outbox.write(|out| {
+                device.show(
+                    &staged,
+                    (&present, late),
+                    &self.server,
+                    outbox.ceiling(),
+                    out,
+                )
+            });
         }
     }
 }
@@ -107,7 +131,7 @@ impl Device {
     fn show(
         &mut self,
         staged: &[(Option<Ticket>, Item)],
-        present: &Present,
+        (present, late): (&Present, i64),
         server: &str,
         ceiling: usize,
         out: &mut Vec<u8>,
@@ -137,14 +161,14 @@ impl Device {
             match item {
                 Item::Record(record, seq) => {
                     if visible {
-                        self.show_record(record, *seq, tag, out);
+                        self.show_record(record, (*seq, late), tag, out);
                     }
                     // After the echo, a message to ourselves arrives like anyone's.
                     if own.is_some()
                         && record.kind.is_message()
                         && !record.flags.contains(Flags::OWN)
                     {
-                        self.show_record(record, *seq, None, out);
+                        self.show_record(record, (*seq, late), None, out);
                     }
                     if let (Seq::Stored(seq), true) = (*seq, is_replayed(record)) {
                         self.cursor.pass(seq, own.is_some() && !visible);
@@ -179,7 +203,7 @@ impl Device {
     fn show_record(
         &mut self,
         record: &Record,
-        seq: Seq,
+        (seq, late): (Seq, i64),
         tag: Option<(&str, &str)>,
         out: &mut Vec<u8>,
     ) {
@@ -187,11 +211,11 @@ impl Device {
         let stamp = Stamp {
             seq: match seq {
                 Seq::Stored(seq) | Seq::Reserved(seq) => seq,
-                Seq::None => 0,
+                Seq::Due(_) | Seq::None => 0,
             },
             batch: value("batch"),
             label: value("label"),
-            replay: false,
+            replay: record.time < late && record.kind.is_message(),
         };
         render(record, &stamp, &self.viewer(), out);
         if record.kind == Kind::Nick && record.flags.contains(Flags::OWN) {

@@ -1,6 +1,7 @@
 //! The bouncer as a whole: its start and stop, and the way to its store and its sessions.
 
 mod files;
+mod handover;
 mod login;
 mod status;
 
@@ -12,6 +13,7 @@ use config::{Config, Setup};
 use places::Places;
 use store::{Retention, Store, UserId};
 
+pub use self::handover::Handover;
 use crate::account::Logins;
 use crate::session::Registry;
 use crate::shared::{BuiltIn, Shared, Surroundings};
@@ -73,6 +75,7 @@ impl Bouncer {
         {
             self.0.sessions.session(network.user, Some(network.id));
         }
+        self.0.sessions.drop_inherited();
         Ok(())
     }
 

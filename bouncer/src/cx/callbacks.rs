@@ -189,6 +189,8 @@ impl Cx {
         if self.callbacks.jobs >= MAX_JOBS {
             return self.try_again(ticket, "SILC");
         }
+        // It may read the scrollback.
+        self.append();
         self.callbacks.jobs += 1;
         let previous = self.callbacks.last_job.take();
         let in_turn = async move {

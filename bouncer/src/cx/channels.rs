@@ -66,7 +66,7 @@ impl Cx {
             .update_channel(&name, |channel| channel.hidden = hidden);
         let key = format!("hidden-since.{}", fold(&name));
         let since = self.saved.preference(&key).and_then(|seq| seq.parse().ok());
-        let now = hidden.then(|| self.store.last_seq().to_string());
+        let now = hidden.then(|| self.last_seq().to_string());
         self.saved.set_preference(&key, now);
         for (device, caps) in self.devices.audience() {
             let line = match hidden {
@@ -90,7 +90,7 @@ impl Cx {
         let query = History {
             conversation: fold(&channel),
             after: Some(Bound::Seq(since)),
-            before: Some(Bound::Seq(self.store.last_seq() + 1)),
+            before: Some(Bound::Seq(self.last_seq() + 1)),
             from: End::Newest,
             events: false,
             limit: MAX_MESSAGES,

@@ -5,6 +5,7 @@ mod callbacks;
 mod channels;
 mod outbound;
 mod peers;
+mod progress;
 mod speech;
 
 use std::sync::Arc;
@@ -15,8 +16,9 @@ use self::callbacks::Callbacks;
 pub(crate) use self::callbacks::{Mail, Mailbox, Part};
 pub(crate) use self::channels::MAX_MESSAGES;
 use self::outbound::Outbound;
-pub(crate) use self::outbound::SIGN_ALL;
+pub(crate) use self::outbound::{LinkState, SIGN_ALL};
 pub(crate) use self::peers::{Contact, NO_KEY, OFFLINE};
+pub(crate) use self::progress::Progress;
 use crate::attached::Devices;
 use crate::saved::Saved;
 use crate::shared::Shared;
@@ -32,6 +34,7 @@ pub(crate) struct Cx {
     pub(crate) outbound: Outbound,
     pub(crate) devices: Devices,
     pub(crate) saved: Saved,
+    pub(crate) progress: Progress,
     pub(crate) store: SessionStore,
     pub(crate) callbacks: Callbacks,
 }
@@ -50,6 +53,7 @@ impl Cx {
             gateway,
             upstream: Upstream::default(),
             outbound: Outbound::default(),
+            progress: Progress::default(),
             saved,
             store,
             callbacks: Callbacks::new(mailbox),

@@ -1,7 +1,8 @@
 //! The one way out: each command for the gateway passes through this queue, in order.
 //!
 //! It leaves in the turn in which it came, unless the key exchange is still under way, or a key
-//! that was typed before it is still being set.
+//! that was typed before it is still being set. While a held session is without a link,
+//! its messages wait aside.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -17,10 +18,24 @@ pub(crate) const SIGN_ALL: &str = "keys.sign";
 /// How long a command waits for a key exchange.
 const PATIENCE: Duration = Duration::from_secs(8);
 const MAX_QUEUED: usize = 4096;
+/// How long a message waits for a held session's link: the server's usual grace.
+const OUTAGE_PATIENCE: Duration = Duration::from_secs(300);
+
+/// What commands may have to wait for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum LinkState {
+    /// A key exchange that is expected to work.
+    Dialing,
+    /// The link of a held session, which has failed.
+    Interrupted,
+    Other,
+}
 
 #[derive(Default)]
 pub(crate) struct Outbound {
     queue: VecDeque<Queued>,
+    /// Messages that wait for an interrupted link.
+    delayed: VecDeque<Queued>,
     /// The serials of commands that all later ones wait for.
     barriers: Vec<u64>,
 }
@@ -53,17 +68,31 @@ impl Outbound {
         !self.barriers.is_empty()
     }
 
-    pub(crate) fn deadline(&self) -> Option<Instant> {
-        self.queue.front().map(|queued| queued.deadline)
+    pub(crate) fn is_empty(&self) -> bool {
+        self.queue.is_empty() && self.delayed.is_empty()
     }
 
-    fn pop(&mut self, is_dialing: bool, now: Instant) -> Option<Queued> {
+    pub(crate) fn deadline(&self) -> Option<Instant> {
+        let firsts = self.queue.front().into_iter().chain(self.delayed.front());
+        firsts.map(|queued| queued.deadline).min()
+    }
+
+    /// The flag tells that it has waited for the link.
+    fn pop(&mut self, link: LinkState, now: Instant) -> Option<(Queued, bool)> {
+        if let Some(next) = self
+            .delayed
+            .pop_front_if(|it| link != LinkState::Interrupted || it.deadline <= now)
+        {
+            self.delayed.give_back();
+            return Some((next, true));
+        }
+        let is_dialing = link == LinkState::Dialing;
         let barrier = self.barriers.first();
         let next = self.queue.pop_front_if(|it| {
             (!is_dialing || it.deadline <= now) && barrier.is_none_or(|at| it.ticket.serial < *at)
         });
         self.queue.give_back();
-        next
+        next.map(|it| (it, false))
     }
 }
 
@@ -71,7 +100,7 @@ impl Cx {
     /// Queues a command for the gateway, whose messages are to go on these terms besides the
     /// session's own.
     pub(crate) fn forward(&mut self, ticket: Ticket, terms: Terms, line: Message) {
-        if self.outbound.queue.len() >= MAX_QUEUED {
+        if self.outbound.queue.len() + self.outbound.delayed.len() >= MAX_QUEUED {
             return self.try_again(ticket, &line.command);
         }
         let caps = self.devices.caps(ticket);
@@ -86,10 +115,23 @@ impl Cx {
     }
 
     /// Gives the gateway the next command that may go, and tells whether there was one.
-    pub(crate) fn pass_on(&mut self, is_dialing: bool) -> bool {
-        let Some(next) = self.outbound.pop(is_dialing, self.now.instant) else {
+    pub(crate) fn pass_on(&mut self, link: LinkState) -> bool {
+        let Some((mut next, has_waited)) = self.outbound.pop(link, self.now.instant) else {
             return false;
         };
+        if link == LinkState::Interrupted
+            && !has_waited
+            && matches!(&*next.line.command, "PRIVMSG" | "NOTICE")
+        {
+            if self.outbound.delayed.is_empty() {
+                self.announce(
+                    "The link is down. Your messages wait, and are sent when it is back.",
+                );
+            }
+            next.deadline = self.now.instant + OUTAGE_PATIENCE;
+            self.outbound.delayed.push_back(next);
+            return true;
+        }
         let command = (next.ticket, next.caps, next.terms | self.terms());
         self.gateway
             .command_on(self.upstream.client(), command, &next.line, self.now);
@@ -131,9 +173,14 @@ mod tests {
             deadline: now + PATIENCE,
         }));
         let pop = |outbound: &mut Outbound, is_dialing, now| {
+            let link = if is_dialing {
+                LinkState::Dialing
+            } else {
+                LinkState::Other
+            };
             outbound
-                .pop(is_dialing, now)
-                .map(|it| (it.ticket.serial, it.terms))
+                .pop(link, now)
+                .map(|(it, _)| (it.ticket.serial, it.terms))
         };
         assert_eq!(pop(&mut outbound, true, now), None);
         assert_eq!(

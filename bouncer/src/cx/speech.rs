@@ -23,8 +23,7 @@ impl Cx {
         let seq = if conversations.is_empty() {
             Seq::Reserved(self.store.reserve())
         } else {
-            self.saved.note_appended();
-            Seq::Stored(self.store.append(entry_of(&record, conversations)))
+            Seq::Due(self.progress.push(entry_of(&record, conversations)))
         };
         self.show(record, seq, ticket);
     }

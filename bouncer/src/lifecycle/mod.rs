@@ -4,6 +4,7 @@
 
 mod backoff;
 mod control;
+mod ghost;
 mod report;
 mod resuming;
 
@@ -14,6 +15,7 @@ use store::{Secret, Server};
 use translate::Now;
 
 pub use self::control::Control;
+pub(crate) use self::ghost::ghost;
 use crate::Severity;
 use crate::saved::{Saved, Write};
 use crate::shared::BUILT_IN;
@@ -23,6 +25,10 @@ const STABLE: Duration = Duration::from_secs(10);
 /// How often the time at which the server was last heard is stored and published.
 const NOTE_INTERVAL: Duration = Duration::from_secs(30);
 const LAST_SERVER: &str = "last-server";
+/// A held session waits at most [`HELD_ROUNDS`] rounds' worth between its first tries, so that it is
+/// back before the server's grace ends.
+const HELD_TRIES: u32 = 64;
+const HELD_ROUNDS: u32 = 6;
 
 #[derive(Default)]
 pub(crate) struct Lifecycle {
@@ -145,6 +151,13 @@ impl Lifecycle {
         self.is_about_to_connect() && matches!(self.phase, Phase::Dialing)
     }
 
+    /// Whether a held session is without a link, and is expected to get one again.
+    pub(crate) fn is_interrupted(&self, saved: &Saved) -> bool {
+        let is_trying =
+            self.retry_at.is_some() || matches!(self.phase, Phase::Dialing | Phase::LoggingIn);
+        is_trying && self.last_error.is_some() && self.leaving.is_none() && saved.is_held()
+    }
+
     /// Notes that the server has spoken, and tells whether the status is due to be published.
     pub(crate) fn heard(&mut self, saved: &mut Saved, now: Now) -> bool {
         let Phase::Online(online) = &mut self.phase else {
@@ -205,7 +218,9 @@ impl Step<'_> {
             self.pin(server.address, key);
         }
         // Resuming a session that is not detached harms silcd, so a record is tried only once.
-        self.life.spent = self.saved.set_resume(None);
+        if !self.saved.is_held() {
+            self.life.spent = self.saved.set_resume(None);
+        }
     }
 
     /// The login has ended well.
@@ -215,7 +230,12 @@ impl Step<'_> {
             self.saved
                 .set_preference(LAST_SERVER, Some(server.address.clone()));
         }
-        self.report_ready(&server.address, resumed);
+        // A resume that has spent no record is of a session that has missed nothing.
+        self.report_ready(
+            &server.address,
+            resumed,
+            resumed && self.life.spent.is_none(),
+        );
         let (since, noted) = (self.now, self.now.instant);
         self.life.phase = Phase::Online(Online {
             server,
@@ -233,9 +253,25 @@ impl Step<'_> {
         }
     }
 
+    /// The process before has passed on its link to this server. A login's last event follows.
+    pub(crate) fn inherit(&mut self, address: &str) {
+        let mut addresses = self.saved.settings().servers.iter().map(|it| &it.address);
+        self.life.server = addresses.position(|it| it == address).unwrap_or(0);
+        self.life.phase = Phase::LoggingIn;
+    }
+
+    /// The link is the next process's, and this one dials no more.
+    pub(crate) fn pass_on(&mut self) {
+        (self.life.stopping, self.life.retry_at) = (true, None);
+        self.saved.keep_last_seen();
+        self.hang_up();
+    }
+
     /// The server has accepted our DETACH.
     pub(crate) fn detached(&mut self, record: Secret) {
-        self.life.detached = Some(record);
+        if !self.saved.is_held() {
+            self.life.detached = Some(record);
+        }
     }
 
     /// The connection has ended, at whatever stage.
@@ -246,6 +282,15 @@ impl Step<'_> {
         if reason == CloseReason::ResumeUndone {
             self.learn_resuming(false);
         }
+        if matches!(
+            reason,
+            CloseReason::Quit | CloseReason::Killed { .. } | CloseReason::ResumeRefused(_)
+        ) && self.saved.is_held()
+        {
+            self.saved.set_resume(None);
+        }
+        // What has not been spent is kept.
+        let [spent, detached] = [spent, detached].map(|it| it.or(self.saved.resume().cloned()));
         if let Phase::Online(online) = self.hang_up() {
             self.saved.keep_last_seen();
             if self.now.instant - online.since.instant > STABLE {
@@ -325,7 +370,8 @@ impl Step<'_> {
     fn leave(&mut self, how: Leave) {
         self.life.retry_at = None;
         // Without its record, a detached session would stay on the server for ever.
-        let can_detach = self.life.online().is_some() && !self.saved.is_failing();
+        let is_held = self.saved.is_held();
+        let can_detach = self.life.online().is_some() && (is_held || !self.saved.is_failing());
         let how = if self.can_resume() { how } else { Leave::Quit };
         match self.life.phase {
             Phase::Idle | Phase::Dialing => {
@@ -335,7 +381,7 @@ impl Step<'_> {
             _ if self.life.leaving.replace(how).is_some() => {}
             _ if can_detach => self.actions.push(Action::Leave(how)),
             // The login may have resumed already, so it ends first.
-            _ if self.life.spent.is_some() => {}
+            _ if self.life.spent.is_some() || is_held => {}
             _ => self.actions.push(Action::Leave(Leave::Quit)),
         }
     }
@@ -349,6 +395,12 @@ impl Step<'_> {
         let settings = self.saved.settings();
         if settings.enabled && !self.life.stopping {
             let rounds = self.life.failures / settings.servers.len().max(1) as u32;
+            let is_urgent = self.saved.is_held() && rounds < HELD_TRIES;
+            let rounds = if is_urgent {
+                rounds.min(HELD_ROUNDS)
+            } else {
+                rounds
+            };
             self.life.retry_at = Some(self.now.instant + backoff::delay(rounds, self.jitter));
         }
         self.report_failure(error);

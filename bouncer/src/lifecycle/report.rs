@@ -1,5 +1,7 @@
 //! Tells users and operators how a session's connection is doing.
 
+use std::time::Duration;
+
 use translate::Now;
 
 use super::{Action, Lifecycle, Phase, Step};
@@ -61,14 +63,18 @@ impl Step<'_> {
         self.life.offered.clone()
     }
 
-    /// SILC discards what is sent to someone who is away, so the gap is marked wherever they read.
-    pub(super) fn report_ready(&mut self, address: &str, resumed: bool) {
+    /// Unless the session `is_whole`, what was sent meanwhile is gone, and the gap is marked wherever
+    /// the user reads.
+    pub(super) fn report_ready(&mut self, address: &str, resumed: bool, is_whole: bool) {
         let text = match resumed {
             true => format!("Resumed the session on {address}."),
             false => format!("Connected to {address}."),
         };
         self.actions.push(Action::Log(Severity::Info, text.clone()));
-        let Some(since) = self.saved.last_seen() else {
+        if is_whole && self.life.last_error.is_some() {
+            return self.actions.push(Action::News(text));
+        }
+        let Some(since) = self.saved.last_seen().filter(|_| !is_whole) else {
             return self.actions.push(Action::Announce(text));
         };
         let gap = format!(
@@ -78,6 +84,19 @@ impl Step<'_> {
         );
         self.actions.push(Action::News(format!("{text} {gap}")));
         self.actions.push(Action::ChannelNews(gap));
+    }
+
+    /// The server had no room to hold so many messages, of that long ago.
+    pub(crate) fn report_loss(&mut self, count: u64, ages: [Duration; 2]) {
+        let [first, last] = ages.map(|it| utc(self.now.unix_ms - it.as_millis() as i64));
+        let text = format!(
+            "The server had no room to hold all that was sent to you. Messages lost, over all \
+         conversations: {count}, from {first} to {last} UTC."
+        );
+        self.actions
+            .push(Action::Log(Severity::Warning, text.clone()));
+        self.actions
+            .extend([Action::News(text.clone()), Action::ChannelNews(text)]);
     }
 
     /// A failure is news once for each server, however often it repeats.

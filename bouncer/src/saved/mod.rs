@@ -9,7 +9,7 @@ use std::mem;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use silc::{KeyError, KeyPair};
+use silc::{KeyError, KeyPair, ResumeRecord};
 use store::{Channel, NetworkId, NetworkSettings, SavedSession, Secret, User};
 use store::{MAX_DEVICES, MAX_READ_MARKERS};
 use translate::fold;
@@ -37,6 +37,8 @@ pub(crate) struct Saved {
     /// one more login, which quits at once.
     former_pair: Option<Box<KeyPair>>,
     resume: Option<Secret>,
+    /// Whether that is the record of a held session, which stays good while the session runs.
+    is_held: bool,
     /// The last time at which the server was heard while we were on the network.
     last_seen: Option<i64>,
     /// By folded name. Boxed, since the map sets aside room for 11.
@@ -77,6 +79,7 @@ impl Saved {
             proxy: None,
             former_pair: None,
             resume: None,
+            is_held: false,
             last_seen: None,
             channels: BTreeMap::new(),
             preferences: BTreeMap::new(),
@@ -101,6 +104,7 @@ impl Saved {
             settings: stored.network.settings,
             proxy: proxy.map(Arc::new),
             former_pair: former.transpose()?.map(Box::new),
+            is_held: stored.resume.as_ref().is_some_and(is_held),
             resume: stored.resume,
             last_seen: stored.last_seen,
             channels: channels.map(|it| (fold(&it.name), it.into())).collect(),
@@ -179,7 +183,12 @@ impl Saved {
         if self.resume != record {
             self.write(Write::Resume(record.clone()));
         }
+        self.is_held = record.as_ref().is_some_and(is_held);
         mem::replace(&mut self.resume, record)
+    }
+
+    pub(crate) fn is_held(&self) -> bool {
+        self.is_held
     }
 
     pub(crate) fn last_seen(&self) -> Option<i64> {
@@ -283,6 +292,8 @@ impl Saved {
         let known = self.cursors.entry(device.clone()).or_default();
         *known = seq.max(*known);
         self.marks.push(Mark::Cursor { device, seq });
+        // Or a crash would repeat to the device what it has acknowledged.
+        self.appended = true;
     }
 
     pub(crate) fn forget_device(&mut self, name: String) -> bool {
@@ -359,6 +370,10 @@ impl Saved {
     pub(crate) fn is_full(&self) -> bool {
         self.writes.len() >= MAX_UNSAVED
     }
+}
+
+pub(crate) fn is_held(record: &Secret) -> bool {
+    ResumeRecord::from_bytes(record).is_ok_and(|it| it.is_held())
 }
 
 #[cfg(test)]

@@ -36,7 +36,7 @@ pub(crate) enum Write {
     ForgetDevice(String),
 }
 
-/// A position that moves often and only forward. Nothing waits for it to be stored.
+/// A position that moves often and only forward.
 #[derive(Debug, PartialEq)]
 pub(crate) enum Mark {
     Cursor { device: String, seq: u64 },

@@ -1,12 +1,12 @@
 //! Carries out what the [lifecycle](crate::lifecycle) decides, and publishes how things stand.
 
-use silc::{ClientConfig, Fingerprint, ResumeRecord};
+use silc::{ClientConfig, CloseReason, Fingerprint, ResumeRecord};
 use store::Server;
 
 use super::Session;
 use crate::cx::Cx;
 use crate::dial::{Destination, DialError};
-use crate::lifecycle::{Action, Leave, Step};
+use crate::lifecycle::{Action, Leave, Step, ghost};
 use crate::proxy::is_onion;
 use crate::shared::BUILT_IN;
 use crate::upstream::Progress;
@@ -59,7 +59,7 @@ impl Session {
     pub(super) fn progress(&mut self, progress: Progress) {
         match progress {
             Progress::Dialed(Ok(secured)) => {
-                self.cx.upstream.adopt(secured);
+                self.cx.upstream.adopt(secured, Vec::new());
                 self.features.keys.install(&mut self.cx);
                 let key = self.server_key();
                 self.steer(|step| key.map(|key| step.secured(key)));
@@ -73,6 +73,53 @@ impl Session {
                     self.publish_status();
                 }
             }
+        }
+    }
+
+    pub(super) fn logged_in(&mut self, resumed: bool) {
+        // What a held session had not got through has been sent again, if it has resumed.
+        match resumed {
+            true => self.features.unconfirmed.confirm(u64::MAX),
+            false => self.features.unconfirmed.report(&mut self.cx),
+        }
+        self.cx.progress.drop_record();
+        self.note_own_id();
+        self.steer(|step| step.ready(resumed));
+    }
+
+    pub(super) fn note_own_id(&mut self) {
+        let id = self
+            .cx
+            .upstream
+            .view()
+            .and_then(|it| it.peer(it.me()).client_id());
+        self.steer(|step| step.known_as(id));
+    }
+
+    pub(super) fn link_closed(&mut self, reason: CloseReason) {
+        let (cx, unconfirmed) = (&mut self.cx, &mut self.features.unconfirmed);
+        // The server closes after a QUIT, and has then had all before it.
+        let has_quit = reason == CloseReason::Quit && cx.upstream.has_ended();
+        let client = cx
+            .upstream
+            .view()
+            .filter(|_| self.lifecycle.online().is_some());
+        if let Some((sent, confirmed)) = client.map(|it| it.confirmations()) {
+            unconfirmed.confirm(if has_quit { sent } else { confirmed });
+        }
+        self.features.attachments.lose_link(cx.saved.is_held());
+        cx.keep_progress();
+        if has_quit
+            || matches!(
+                reason,
+                CloseReason::Killed { .. } | CloseReason::ResumeUndone
+            )
+        {
+            self.steer(|step| step.known_as(None));
+        }
+        self.steer(|step| step.closed(reason));
+        if !self.cx.saved.is_held() || self.ending.is_some() {
+            self.features.unconfirmed.report(&mut self.cx);
         }
     }
 
@@ -139,7 +186,10 @@ fn needs_tor(server: &Server) -> bool {
 }
 
 /// The address to dial for a server, and how to log in there.
-fn client_config(cx: &Cx, server: Server) -> Result<(String, ClientConfig), &'static str> {
+pub(super) fn client_config(
+    cx: &Cx,
+    server: Server,
+) -> Result<(String, ClientConfig), &'static str> {
     let (settings, process) = (cx.saved.settings(), &cx.shared.config);
     let mut config = ClientConfig::new(
         cx.saved.login_pair().clone(),
@@ -150,16 +200,15 @@ fn client_config(cx: &Cx, server: Server) -> Result<(String, ClientConfig), &'st
         config.real_name.clone_from(&settings.real_name);
     }
     config.answer_attributes = false;
-    config.offload = true;
+    (config.offload, config.hold, config.confirm) = (true, true, true);
+    config.ghost = ghost(&cx.saved, cx.now.unix_ms, process.limits.server_silence);
     config.allow_weak = process.crypto.allow_weak;
     config.rekey_interval = process.crypto.rekey_interval;
     config.ping_interval = process.limits.server_silence;
     config.link_timeout = process.limits.server_silence;
     // With a record that cannot be read, the login is a fresh one.
-    config.resume = cx
-        .saved
-        .resume()
-        .and_then(|it| ResumeRecord::from_bytes(it).ok());
+    let held = cx.progress.record().filter(|_| cx.saved.is_held());
+    config.resume = held.or_else(|| ResumeRecord::from_bytes(cx.saved.resume()?).ok());
     if server.address == BUILT_IN {
         if cx.saved.proxy().is_some() {
             return Err("The built-in server is not reached through a proxy.");

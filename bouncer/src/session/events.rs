@@ -2,10 +2,11 @@
 //! the gateway gives back.
 
 use silc::Event;
-use translate::{Change, Output};
+use translate::{Change, Flags, Output};
 
 use super::Session;
 use crate::attached::{DeviceId, Seq};
+use crate::cx::LinkState;
 use crate::ignores::Sifted;
 use crate::perform::Started;
 use crate::saved::Write;
@@ -21,7 +22,7 @@ impl Session {
             }
             if let Some(event) = self.cx.upstream.client().and_then(|it| it.poll_event(now)) {
                 self.event(event);
-            } else if !self.cx.pass_on(self.lifecycle.is_dialing()) && !self.perform() {
+            } else if !self.cx.pass_on(self.link_state()) && !self.perform() {
                 break;
             }
         }
@@ -37,6 +38,14 @@ impl Session {
             self.registry.clone().run_service(self, *ticket, command);
         }
         started.is_some()
+    }
+
+    fn link_state(&self) -> LinkState {
+        match () {
+            () if self.lifecycle.is_dialing() => LinkState::Dialing,
+            () if self.lifecycle.is_interrupted(&self.cx.saved) => LinkState::Interrupted,
+            () => LinkState::Other,
+        }
     }
 
     fn channel_count(&self) -> usize {
@@ -59,7 +68,7 @@ impl Session {
             },
             Event::Ready { resumed } => {
                 self.translate(event);
-                self.steer(|step| step.ready(resumed));
+                self.logged_in(resumed);
                 if !resumed && self.lifecycle.stays() {
                     self.features.perform.begin(&mut self.cx);
                 }
@@ -70,7 +79,14 @@ impl Session {
             Event::Closed(reason) => {
                 features.perform.abandon();
                 self.translate(Event::Closed(reason.clone()));
-                self.steer(|step| step.closed(reason));
+                self.link_closed(reason);
+            }
+            Event::Nick { peer, .. } if cx.upstream.view().is_some_and(|it| it.me() == peer) => {
+                self.translate(event);
+                self.note_own_id();
+            }
+            Event::Lost { count, first, last } => {
+                self.steer(|step| step.report_loss(count, [first, last]))
             }
             Event::Message { .. } => {
                 if let Some(event) = features.keys.check_signature(cx, event) {
@@ -115,7 +131,15 @@ impl Session {
                 Some(then) => then(self, Ok(())),
                 None => cx.devices.done(ticket),
             },
-            Output::Record(record, ticket) => cx.record(record, ticket),
+            Output::Record(record, ticket) => {
+                let is_sent = record.kind.is_message() && record.flags.contains(Flags::OWN);
+                if let Some(client) = cx.upstream.view().filter(|_| is_sent) {
+                    self.features
+                        .unconfirmed
+                        .add(&record, client.confirmations());
+                }
+                cx.record(record, ticket)
+            }
             Output::Passing(record) => cx.show(record, Seq::None, None),
             Output::Entered(channel, ticket) => cx.entered(&channel, ticket),
             Output::Broadcast { caps, except, line } => cx.devices.broadcast(caps, except, line),

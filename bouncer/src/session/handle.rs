@@ -60,6 +60,10 @@ impl Handle {
         self.0.status.lock().clone()
     }
 
+    pub(crate) async fn ended(&self) {
+        self.0.mailbox.0.closed().await;
+    }
+
     /// Runs a function in the session's task. False if the session has ended.
     pub(crate) async fn call(&self, call: impl FnOnce(&mut Session) + Send + 'static) -> bool {
         let mail = |session: &mut dyn Any| call(Session::behind(session));

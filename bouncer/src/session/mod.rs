@@ -1,12 +1,13 @@
 //! One user on one network: the task that owns their SILC client and their devices.
 //!
 //! Each turn of the task takes one stimulus, lets the gateway react, and then
-//! [flushes](Session::flush): to the server first, then to the store, and only then to the devices.
+//! [flushes](Session::flush): to the server and the store, and only then to the devices.
 
 mod attach;
 mod connection;
 mod events;
 mod handle;
+mod handover;
 mod networks;
 mod parts;
 mod registry;
@@ -22,6 +23,7 @@ use tokio::sync::{mpsc, oneshot, watch};
 
 pub(crate) use self::attach::AUTO_AWAY;
 pub(crate) use self::handle::Handle;
+pub(crate) use self::handover::{Handed, Inheritance, REPLY_TIME};
 pub(crate) use self::networks::first_server;
 pub(crate) use self::parts::Features;
 pub(crate) use self::registry::Registry;
@@ -48,6 +50,7 @@ pub(crate) struct Session {
     /// Those who wait for the settings to be read again. Dropping a sender tells them.
     reloads: Vec<oneshot::Sender<()>>,
     ending: Option<Ending>,
+    passing: Option<Box<handover::Passing>>,
 }
 
 struct Ending {
@@ -71,6 +74,9 @@ impl Session {
         self.steer(|step| step.connect());
         loop {
             self.flush().await;
+            if self.go_on_passing() {
+                continue;
+            }
             if self.has_ended() {
                 break;
             }
@@ -125,8 +131,13 @@ impl Session {
                 Box::pin(lane.run_for(user, work)).await(self);
                 self.pump();
             }
-            self.save_marks();
             let is_ending = self.ending.is_some();
+            self.cx.append();
+            if is_ending && self.lifecycle.is_idle() {
+                self.cx.vouch_for_progress();
+            }
+            self.save_marks();
+
             match self.cx.saved.take_due(self.cx.now.instant, is_ending) {
                 Some(due) => self.write_and_save(due).await,
                 None => self.write(),
@@ -141,6 +152,14 @@ impl Session {
 
     fn write(&mut self) {
         let cx = &mut self.cx;
+        if let Some((_, confirmed)) = cx
+            .upstream
+            .view()
+            .filter(|it| it.is_ready())
+            .map(|it| it.confirmations())
+        {
+            self.features.unconfirmed.confirm(confirmed);
+        }
         cx.upstream
             .start_job(&cx.shared.work.messages, cx.saved.user.id);
         let written = cx.upstream.write(cx.now.instant);
@@ -160,19 +179,34 @@ impl Session {
     /// Stores what this turn has produced. If that fails, chat goes on and users are told.
     ///
     /// Settings go first: a crash must not bring back a resume record or a key's counter that the
-    /// server has seen used. Scrollback goes last, so that it delays no message on its way out.
+    /// server has seen used. Scrollback goes last, so that it delays no message on its way out. But
+    /// a held session commits first: what it has sent, it must be able to send again.
     async fn write_and_save(&mut self, Due { writes, commit }: Due) {
         let mut written = None::<Box<Written>>;
         if !writes.is_empty() {
             written = Some(Box::pin(self.cx.store.write(writes)).await.into());
         }
-        self.write();
-        let (cx, mut committed) = (&mut self.cx, Ok(()));
+        let (position, mut committed) = (self.cx.progress.position(), Ok(()));
+        if position.is_none() {
+            self.write();
+        }
         if commit {
             // Sessions that woke for the same message share one commit.
             tokio::task::yield_now().await;
-            committed = cx.store.commit().await;
+            committed = self.cx.store.commit().await;
         }
+        if let Some(position) = position {
+            if let Some(client) = self
+                .cx
+                .upstream
+                .client()
+                .filter(|_| commit && committed.is_ok())
+            {
+                client.stored(position);
+            }
+            self.write();
+        }
+        let cx = &mut self.cx;
         let written = written.map(|it| *it).unwrap_or_default();
         for error in written.refused {
             cx.announce(&format!("A setting was not saved: {error}."));
@@ -244,6 +278,7 @@ impl Session {
             cx.devices.ack_deadline(),
             self.lifecycle.retry_at(),
             self.arrivals.front().map(|newcomer| newcomer.deadline),
+            self.passing.as_ref().and_then(|it| it.deadline()),
             self.ending.as_ref().map(|it| it.grace).filter(ahead),
         ]
         .into_iter()

@@ -11,6 +11,7 @@ use crate::keys::Keys;
 use crate::perform::Perform;
 use crate::presence::Presence;
 use crate::transfers::Transfers;
+use crate::unconfirmed::Unconfirmed;
 
 /// Each owns its state, and knows neither the session nor the others.
 #[derive(Default)]
@@ -19,6 +20,7 @@ pub(crate) struct Features {
     pub(crate) transfers: Transfers,
     pub(crate) attachments: Attachments,
     pub(crate) presence: Presence,
+    pub(crate) unconfirmed: Unconfirmed,
     pub(crate) ignores: Ignores,
     pub(crate) perform: Perform,
 }

@@ -7,7 +7,7 @@ use dashmap::DashMap;
 use store::{Network, NetworkId, Store, UserId};
 use translate::Ticket;
 
-use super::{Handle, Session};
+use super::{Handle, Inheritance, Session};
 use crate::shared::Shared;
 use crate::storage::SessionStore;
 use crate::{NetworkStatus, ServerEntry};
@@ -19,6 +19,8 @@ pub(crate) struct Registry {
     pub(super) shared: Arc<Shared>,
     store: Store,
     service: OnceLock<Service>,
+    /// The links of the process before, until their sessions start.
+    inherited: DashMap<NetworkId, Inheritance>,
 }
 
 /// Carries out a `*silc` command. It is lent from above, where the commands are.
@@ -38,6 +40,7 @@ impl Registry {
             shared,
             store,
             service: OnceLock::new(),
+            inherited: DashMap::new(),
         }
     }
 
@@ -52,6 +55,23 @@ impl Registry {
         if let Some(run) = self.service.get() {
             run(session, ticket, command);
         }
+    }
+
+    pub(crate) fn inherit(&self, links: impl Iterator<Item = Inheritance>) {
+        links.for_each(|it| _ = self.inherited.insert(NetworkId(it.0.network), it));
+    }
+
+    /// Ends the links that no session has been started for.
+    pub(crate) fn drop_inherited(&self) {
+        self.inherited.clear();
+        self.inherited.shrink_to_fit();
+    }
+
+    pub(crate) fn all(&self) -> Vec<Handle> {
+        self.sessions
+            .iter()
+            .flat_map(|it| it.value().clone())
+            .collect()
     }
 
     pub(crate) fn of(&self, user: UserId) -> Vec<Handle> {
@@ -114,6 +134,9 @@ impl Registry {
             user,
             handle: handle.clone(),
         };
+        let link = network
+            .and_then(|it| self.inherited.remove(&it))
+            .map(|it| Box::new(it.1));
         tokio::spawn(async move {
             // Taken whole, so that a panic drops it while unwinding.
             let entry = entry;
@@ -121,6 +144,7 @@ impl Registry {
             let store = SessionStore::new(store.clone(), shared.work.clone(), user, network);
             match Box::pin(Session::load(&entry.registry, &entry.handle, store)).await {
                 Ok(Some(mut session)) if shared.is_running() => {
+                    link.and_then(|it| session.inherit(*it));
                     session.run(&mut mailbox, &mut stop).await
                 }
                 Ok(_) => {}

@@ -7,7 +7,7 @@ use silc::Nickname;
 use translate::{Gateway, Remembered, Settings};
 
 use super::{Features, Handle, Registry, Session};
-use crate::cx::{Cx, MAX_MESSAGES};
+use crate::cx::{Cx, MAX_MESSAGES, Progress};
 use crate::ignores::Ignores;
 use crate::keys::{Keys, pinned_nicks};
 use crate::lifecycle::Leave;
@@ -27,7 +27,8 @@ impl Session {
         let Some(loaded) = store.load().await.map_err(|error| error.to_string())? else {
             return Ok(None);
         };
-        let saved = loaded.saved;
+        let mut saved = loaded.saved;
+        let progress = Progress::load(&mut saved, &loaded.secrets, loaded.progress);
         let shared = &registry.shared;
         let name = |error| format!("{}: {error}", saved.subject());
         let mut gateway = gateway(shared, &saved, &loaded.channels).map_err(name)?;
@@ -36,6 +37,7 @@ impl Session {
         let ignores = Ignores::load(&saved).map_err(name)?;
         let perform = Perform::load(&loaded.secrets).map_err(name)?;
         let mut cx = Cx::new(shared.clone(), gateway, (saved, store), handle.mailbox());
+        cx.progress = progress;
         keys.allow_for_restore(&mut cx);
         Ok(Some(Box::new(Self {
             cx,
@@ -52,6 +54,7 @@ impl Session {
             arrivals: Default::default(),
             reloads: Vec::new(),
             ending: None,
+            passing: None,
         })))
     }
 

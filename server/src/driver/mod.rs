@@ -166,6 +166,13 @@ impl Server {
         })
     }
 
+    /// The fingerprint of the key in the data directory, once a start has made it.
+    pub fn stored_fingerprint(setup: &Setup) -> Result<Option<Fingerprint>, Error> {
+        Ok(Storage::new(setup)
+            .read_key_pair()?
+            .map(|it| it.public().fingerprint()))
+    }
+
     /// Fails if a start would fail on the server's files. It writes nothing.
     pub fn check(setup: &Setup) -> Result<(), Error> {
         let storage = Storage::new(setup);

@@ -94,6 +94,11 @@ impl ResumeRecord {
         }
     }
 
+    /// Whether it is [vouched](Self::vouch) for, and has parts that may gain by that.
+    pub fn is_worth_vouching(&self) -> bool {
+        matches!(&self.session, Session::Held(it) if it.is_latest && it.parts.len() > 1)
+    }
+
     pub(super) fn client(&self) -> Option<ClientId> {
         match &self.session {
             Session::Detached(it) => Some(it.client),

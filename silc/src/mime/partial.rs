@@ -36,6 +36,11 @@ pub struct Piece<'a> {
 }
 
 impl<'a> Piece<'a> {
+    /// What names the object that it belongs to.
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
     /// The piece that a message's data is, or `None` if it is a whole object.
     pub fn parse(message: &'a [u8]) -> Result<Option<Self>, Error> {
         let Entity { mut kind, body, .. } = Entity::parse(message)?;

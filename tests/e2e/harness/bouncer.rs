@@ -162,6 +162,13 @@ impl Bouncer {
         self.process = Some(Process::daemon("bouncer", command, &self.log));
     }
 
+    /// Runs `silcbnc server` on the same directory, for as long as the result is kept.
+    #[track_caller]
+    pub(crate) fn run_server_apart(&mut self) -> impl Sized + use<> {
+        self.set("server.apart", "true");
+        Process::daemon("server", self.home.command(&["server"]), &Log::default())
+    }
+
     #[track_caller]
     pub(crate) fn stop(&mut self) {
         self.stop_with("TERM");

@@ -20,6 +20,8 @@ struct State {
     connections: usize,
     sent: usize,
     frozen: bool,
+    /// The connections up to this one swallow all, closes included.
+    muted: usize,
     refusing: bool,
     ended: bool,
 }
@@ -72,6 +74,12 @@ impl Relay {
         self.state.with(|state| state.frozen = true);
     }
 
+    /// Has the open connections carry nothing any more, without a word to either end.
+    pub(crate) fn mute(&self) {
+        note("relay", "goes silent");
+        self.state.with(|state| state.muted = state.connections);
+    }
+
     pub(crate) fn thaw(&self) {
         self.state.with(|state| state.frozen = false);
     }
@@ -107,6 +115,7 @@ impl Drop for Relay {
 
 fn link(near: Arc<TcpStream>, far: Arc<TcpStream>, state: &Arc<Watched<State>>) {
     state.with(|state| state.sockets.extend([near.clone(), far.clone()]));
+    let serial = state.with(|state| state.connections);
     for (from, to, counted) in [(near.clone(), far.clone(), true), (far, near, false)] {
         let _ = to.set_nodelay(true);
         let state = state.clone();
@@ -115,6 +124,11 @@ fn link(near: Arc<TcpStream>, far: Arc<TcpStream>, state: &Arc<Watched<State>>) 
             loop {
                 let length = super::read_some(&*from, &mut buffer).unwrap_or(0);
                 state.wait("the relay to thaw", |state| (!state.frozen).then_some(()));
+                match (state.with(|state| state.muted >= serial), length) {
+                    (true, 0) => return,
+                    (true, _) => continue,
+                    _ => {}
+                }
                 if counted {
                     state.with(|state| state.sent += length);
                 }

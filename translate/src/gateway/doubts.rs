@@ -24,7 +24,8 @@ struct Doubt {
     until: Option<Instant>,
     /// The mark of the first line. Later ones may lack a key only because of our exchange.
     key_missing: bool,
-    lines: Vec<Incoming>,
+    /// Each with its time.
+    lines: Vec<(i64, Incoming)>,
     bytes: usize,
 }
 
@@ -35,6 +36,11 @@ impl Doubts {
 }
 
 impl Gateway {
+    /// Whether private lines of this peer wait until they have answered for their key.
+    pub fn holds_back(&self, peer: PeerId) -> bool {
+        self.doubts.0.iter().any(|it| it.peer == peer)
+    }
+
     /// Shows a private line, now or when its sender has answered for their key.
     pub(super) fn receive_private(&mut self, client: &mut Client, line: Incoming) {
         let peer = line.from;
@@ -55,7 +61,7 @@ impl Gateway {
         match self.doubts.0.iter_mut().find(|it| it.peer == peer) {
             Some(doubt) if may_wait => {
                 doubt.bytes += bytes;
-                doubt.lines.push(line);
+                doubt.lines.push((self.unix_ms, line));
             }
             _ => {
                 self.end_doubt(client, peer);
@@ -83,10 +89,13 @@ impl Gateway {
             return;
         };
         let doubt = self.doubts.0.remove(index);
-        for mut line in doubt.lines {
+        let now = self.unix_ms;
+        for (time, mut line) in doubt.lines {
             line.flags.set(Flags::KEY_MISSING, doubt.key_missing);
+            self.unix_ms = time;
             self.show_private(client, line);
         }
+        self.unix_ms = now;
     }
 
     /// Ends the doubts that are overdue, or `all`.

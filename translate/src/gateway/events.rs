@@ -79,7 +79,15 @@ impl Gateway {
                     format!("They have reconnected, and a message did not reach them: {error}");
                 self.broadcast(Caps::empty(), line.text(text));
             }
-            Event::OfferLost { peer } => self.warn(format!(
+            Event::Unsent { to, error } => self.warn(format!(
+    "A line to {to} had not arrived when the link was lost, and could not be sent again: {error}."
+)),
+Event::RecipientDetached { peer } => self.warn(format!(
+    "{} has detached, and the server keeps no messages for them: your last lines may not have \
+     reached them.",
+    self.roster.label(client, peer)
+)),
+Event::OfferLost { peer } => self.warn(format!(
                 "{} has left or reconnected: your offer of a file or key did not reach them.",
                 self.roster.label(client, peer)
             )),

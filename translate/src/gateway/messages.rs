@@ -53,7 +53,12 @@ pub(super) fn cannot_send(target: &str, reason: &str) -> Failure {
 
 /// Whether the server would drop messages to a peer, if their modes are still these.
 pub(super) fn may_be_deaf(peer: &Peer) -> bool {
-    (peer.modes()).intersects(UserModes::DETACHED | UserModes::BLOCK_PRIVATE_MESSAGES)
+    is_out_of_reach(peer.modes()) || peer.modes().contains(UserModes::BLOCK_PRIVATE_MESSAGES)
+}
+
+/// Whether someone with these modes is detached, and nothing is held for them.
+pub(super) fn is_out_of_reach(modes: UserModes) -> bool {
+    modes.contains(UserModes::DETACHED) && !modes.contains(silc::hold::HELD)
 }
 
 impl Gateway {
@@ -134,7 +139,7 @@ impl Gateway {
         peer: PeerId,
         draft: Draft,
     ) -> CommandResult {
-        if peer != client.me() && client.peer(peer).modes().contains(UserModes::DETACHED) {
+        if peer != client.me() && is_out_of_reach(client.peer(peer).modes()) {
             let reason = "They are detached, and the server keeps no messages for them";
             return Err(cannot_send(&self.nick_of(client, peer), reason));
         }

@@ -47,8 +47,10 @@ pub(super) fn source(mut nick: String, user: &str, host: &str) -> String {
 
 /// Why someone with these modes is away, if they are. SILC keeps no text for it.
 pub(super) fn away_reason(modes: UserModes) -> Option<&'static str> {
-    if modes.contains(UserModes::DETACHED) {
+    if super::messages::is_out_of_reach(modes) {
         Some("Detached: messages are not delivered")
+    } else if modes.contains(UserModes::DETACHED) {
+        Some("Detached: messages are held")
     } else {
         modes.contains(UserModes::GONE).then_some("Away")
     }

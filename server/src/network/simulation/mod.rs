@@ -132,7 +132,7 @@ fn packets_of_a_talk() -> usize {
     assert_nothing_lost(&world, &"no fault");
     assert_eq!(
         world.users[ANN].lines("news "),
-        ["cat joined room", "cat is kit", "topic plans", "kit quit"]
+        ["cat joined room", "topic plans", "cat is kit", "kit quit"]
     );
     assert_eq!(
         world.users.iter().flat_map(|it| it.lines("me ")).count(),

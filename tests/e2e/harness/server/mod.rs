@@ -48,6 +48,16 @@ impl Server {
         Self::options().alone().start()
     }
 
+    /// Like [`alone`](Self::alone), and it holds nothing.
+    pub(crate) fn forgetful() -> Self {
+        Self::options().alone().forgetful().start()
+    }
+
+    /// The built-in server, whatever `SILCD` says.
+    pub(crate) fn holding() -> Self {
+        Self::options().built_in().start()
+    }
+
     pub(crate) fn options() -> Options {
         Options {
             home: Home::new(),
@@ -188,6 +198,11 @@ impl Options {
     pub(crate) fn router(mut self) -> Self {
         self.router = true;
         self
+    }
+
+    /// Makes the built-in server hold nothing, like silcd.
+    pub(crate) fn forgetful(self) -> Self {
+        self.set("server.hold_size", "'off'")
     }
 
     pub(crate) fn passphrase(mut self, passphrase: &str) -> Self {

@@ -81,6 +81,19 @@ impl Node {
         );
     }
 
+    /// Runs a command that must succeed on the built-in server's directory, and gives what it printed.
+    #[track_caller]
+    pub(crate) fn manage(&self, arguments: &[&str]) -> String {
+        let log = Log::default();
+        let status = Process::start("cli", self.home.command(arguments), "", &log).wait();
+        assert!(status.success(), "{}", log.text());
+        log.text()
+    }
+
+    pub(crate) fn data_dir(&self) -> std::path::PathBuf {
+        self.home.data_dir()
+    }
+
     pub(crate) fn kill(&mut self) {
         self.process = None;
     }
