@@ -28,6 +28,8 @@ pub struct Setup {
     pub irc_address: Option<Address>,
     /// `tls.acme_domains`, `tls.acme_email`, `tls.acme_directory` and `tls.acme_ca`.
     pub acme: Acme,
+    /// `push.allow_private`: whether notifications may go to private addresses, and by plain HTTP.
+    pub push_allow_private: bool,
     /// Environment variables with our prefix that resemble no key, and were ignored.
     pub unknown_variables: Vec<String>,
 }
@@ -67,6 +69,7 @@ impl Setup {
         keys.push(("tls.acme_email".into(), &mut self.acme.email));
         keys.push(("tls.acme_directory".into(), &mut self.acme.directory));
         keys.push(("tls.acme_ca".into(), &mut self.acme.ca));
+        keys.push(("push.allow_private".into(), &mut self.push_allow_private));
         keys
     }
 
