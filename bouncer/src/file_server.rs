@@ -15,7 +15,7 @@ use headers::authorization::Basic;
 use headers::{Authorization, HeaderMapExt};
 use tokio::time::timeout;
 
-use crate::shelf::{File, Label, ShelfError, Source};
+use crate::shelf::{File, Label, ShelfError, Source, is_loopback};
 use crate::{Account, Bouncer, LoginError};
 
 const CHUNK: u64 = 64 * 1024;
@@ -157,7 +157,13 @@ async fn upload(
     while let Some(chunk) = timeout(SILENCE, chunks.next()).await.map_err(stalled)? {
         draft = draft.append(chunk.map_err(broken)?).await?;
     }
-    let link = shelf.link(&draft.finish().await?);
+    let mut link = shelf.link(&draft.finish().await?);
+    // Through a proxy that the configuration does not name, only the path leads to the file.
+    let is_afar = !client.ip().to_canonical().is_loopback()
+        || text(&headers, header::HOST).is_some_and(|host| !is_loopback(host));
+    if let Some(url) = shelf.url().filter(|url| is_afar && is_loopback(url)) {
+        link.drain(..url.len());
+    }
     Ok((
         StatusCode::CREATED,
         [(header::LOCATION, link.clone())],

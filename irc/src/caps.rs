@@ -42,6 +42,11 @@ capabilities! {
     PLAYBACK = 26, "znc.in/playback";
     NO_IMPLICIT_NAMES = 24, "no-implicit-names";
     DRAFT_NO_IMPLICIT_NAMES = 25, "draft/no-implicit-names";
+    ACCOUNT_TAG = 27, "account-tag";
+    SETNAME = 28, "setname";
+    REDACTION = 29, "draft/message-redaction";
+    METADATA = 30, "draft/metadata-2";
+    WEBPUSH = 31, "soju.im/webpush";
 }
 
 impl Caps {
@@ -72,6 +77,6 @@ mod tests {
         for (cap, name) in Caps::all().cap_names() {
             assert_eq!(Caps::from_cap_name(name), Some(cap));
         }
-        assert_eq!(Caps::from_cap_name("account-tag"), None);
+        assert_eq!(Caps::from_cap_name("account-notify"), None);
     }
 }

@@ -37,6 +37,8 @@ pub(crate) struct Database {
     pub(crate) secrets_behind: Mutex<HashSet<NetworkId>>,
     /// Whether a secret was saved since the stamp was last renewed.
     pub(crate) has_new_secrets: AtomicBool,
+    /// Whether an entry was taken back since such entries were last deleted.
+    pub(crate) has_redactions: AtomicBool,
     pub(crate) stop: AtomicBool,
     /// Why the last `fsync` failed, and the first damage that was found in the main file.
     unsynced: Mutex<Option<Error>>,
@@ -64,6 +66,7 @@ impl Database {
             is_unnoted_copy,
             secrets_behind: Mutex::default(),
             has_new_secrets: AtomicBool::new(false),
+            has_redactions: AtomicBool::new(false),
             stop: AtomicBool::new(false),
             unsynced: Mutex::default(),
             damage: OnceLock::new(),

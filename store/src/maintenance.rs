@@ -144,6 +144,7 @@ fn keep_synced(db: &Database) {
 fn keep_indexed(db: &Database) {
     let mut index = Chore::new("index", INDEX_EVERY);
     let mut delete = Chore::new("delete old scrollback", RETENTION_EVERY);
+    let mut redact = Chore::new("delete what was taken back", RETENTION_EVERY);
     let (backlog, mut verified) = (&db.writer.backlog, Instant::now());
     blame(db, index.run(|| db.catch_up()));
     blame(db, delete.run(|| db.finish_purges()));
@@ -161,6 +162,9 @@ fn keep_indexed(db: &Database) {
         if stamped.elapsed() >= STAMP_EVERY {
             stamped = Instant::now();
             db.outdate_copies();
+        }
+        if db.has_redactions.swap(false, Relaxed) {
+            blame(db, redact.run(|| db.finish_purges()));
         }
         let retention = *lock(&db.retention);
         if backlog.growth.take(false) || retention != enforced || delete.has_waited() {

@@ -10,6 +10,7 @@ mod expiry;
 mod history;
 mod index;
 mod purge;
+mod redaction;
 mod run;
 mod search;
 mod segment;
@@ -18,6 +19,7 @@ mod words;
 
 pub use history::{Bound, End, History, Target};
 pub use search::Search;
+pub use words::is_unspaced;
 
 /// The most entries that one call returns.
 const MAX_LIMIT: usize = 10_000;

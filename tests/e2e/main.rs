@@ -29,6 +29,7 @@ mod limits;
 mod linked;
 mod mapping;
 mod pasted;
+mod phones;
 mod recovery;
 mod sessions;
 mod upgrade;
@@ -58,6 +59,7 @@ fn main() -> std::process::ExitCode {
         limits::trials(),
         linked::trials(),
         mapping::trials(),
+        phones::trials(),
         sessions::trials(),
         upgrade::trials(),
     ])

@@ -8,7 +8,9 @@ mod gateway;
 mod marks;
 mod modes;
 mod names;
+mod notes;
 mod record;
+mod remark;
 mod render;
 mod stamp;
 mod text;
@@ -19,7 +21,9 @@ pub use gateway::{
     Remembered, Service, Settings, Terms, Ticket,
 };
 pub use names::{channel_to_irc, channel_to_silc, fold, nick_to_irc, nick_to_silc};
+pub use notes::author_mark;
 pub use record::{Flags, Kind, Record};
+pub use remark::{Referent, is_remark};
 pub use render::{Present, Viewer, render};
 pub use stamp::{Stamp, format_time, msgid, parse_msgid, parse_time};
-pub use text::{MAX_TEXT, Piece, lines};
+pub use text::{MAX_TEXT, Piece, lines, without_formatting};

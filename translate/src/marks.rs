@@ -3,6 +3,7 @@
 //! A sender can type anything, a mark included. So text that looks like the one mark worth forging
 //! is itself marked, and the first mark on a line is always ours.
 
+use crate::text::without_colours;
 use crate::{Flags, Record};
 
 /// One verdict: its flag, the value of its tag, and its mark.
@@ -64,32 +65,6 @@ pub(crate) fn imitates(text: &str) -> bool {
         || after_bracket
             .iter()
             .any(|&at| letters[at..].starts_with("verlfled"))
-}
-
-/// Drops the arguments of colour codes, which are not shown.
-fn without_colours(text: &str) -> String {
-    let mut out = String::with_capacity(text.len());
-    let mut rest = text;
-    while let Some(at) = rest.find(['\x03', '\x04']) {
-        out.push_str(&rest[..at]);
-        let (radix, most) = if rest.as_bytes()[at] == 3 {
-            (10, 2)
-        } else {
-            (16, 6)
-        };
-        let digits = |s: &str| {
-            s.chars()
-                .take(most)
-                .take_while(|c| c.is_digit(radix))
-                .count()
-        };
-        rest = &rest[at + 1..];
-        rest = &rest[digits(rest)..];
-        if let Some(background) = rest.strip_prefix(',') {
-            rest = &background[digits(background)..];
-        }
-    }
-    out + rest
 }
 
 #[cfg(test)]

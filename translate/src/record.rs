@@ -1,5 +1,7 @@
 //! What happened, in IRC terms and ready to store.
 
+use irc::Caps;
+
 use crate::fold;
 
 /// One message or event. `Debug` leaves the text out.
@@ -16,7 +18,9 @@ pub struct Record {
     /// For [`Kind::Quit`] and [`Kind::Nick`], every conversation, separated by spaces.
     pub target: String,
     /// The kicked nick, the new nick, the channel of an invitation, or modes and their arguments.
-    /// For a private message of ours, the `!user@host` of its recipient.
+    /// For a private message of ours, the `!user@host` of its recipient. Kinds that need no other
+    /// subject also keep [`author`](Self::author), [`account`](Self::account) and
+    /// [`about`](Self::about) here.
     #[debug(skip)]
     pub subject: String,
     /// The message, reason or topic; for a join, the real name. It may hold any character.
@@ -108,6 +112,14 @@ pub enum Kind {
     Topic = 10,
     /// The modes of a channel or its members changed.
     Mode = 11,
+    /// A reaction to a message, which is its text.
+    React = 12,
+    /// The removal of one.
+    Unreact = 13,
+    /// A message has been taken back. The text is the reason.
+    Redact = 14,
+    /// Someone is typing, or has stopped: `active`, `paused` or `done`. It is never stored.
+    Typing = 15,
 }
 
 impl Kind {
@@ -120,7 +132,7 @@ impl Kind {
     pub fn from_u8(code: u8) -> Option<Self> {
         use Kind::*;
         let all = [
-            Privmsg, Notice, Action, Invite, Join, Part, Quit, Nick, Kick, Topic, Mode,
+            Privmsg, Notice, Action, Invite, Join, Part, Quit, Nick, Kick, Topic, Mode, React, Unreact, Redact, Typing,
         ];
         all.into_iter().find(|kind| kind.to_u8() == code)
     }
@@ -131,6 +143,21 @@ impl Kind {
             self,
             Self::Privmsg | Self::Notice | Self::Action | Self::Invite
         )
+    }
+
+    /// Whether it is said beside the messages, for the devices that understand it.
+    pub fn is_remark(self) -> bool {
+        matches!(self, Self::React | Self::Unreact | Self::Redact | Self::Typing)
+    }
+
+    /// What a device must have enabled to be shown it from the scrollback.
+    pub fn needs(self) -> Caps {
+        match self {
+            Self::Redact => Caps::REDACTION,
+            _ if self.is_remark() => Caps::MESSAGE_TAGS,
+            _ if self.is_message() => Caps::empty(),
+            _ => Caps::EVENT_PLAYBACK,
+        }
     }
 }
 
@@ -156,6 +183,8 @@ bitflags::bitflags! {
         const UNDECRYPTABLE = 1 << 7;
         /// Its text holds something that looks like the mark of a verified signature.
         const IMITATION = 1 << 8;
+        /// The key of its source is pinned under the nick that it has.
+        const PINNED = 1 << 9;
     }
 }
 
@@ -169,6 +198,6 @@ mod tests {
             .filter_map(Kind::from_u8)
             .map(Kind::to_u8)
             .collect();
-        assert_eq!(codes, (1..=11).collect::<Vec<_>>());
+        assert_eq!(codes, (1..=15).collect::<Vec<_>>());
     }
 }

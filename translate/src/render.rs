@@ -5,6 +5,7 @@ use std::collections::HashSet;
 
 use irc::{Caps, Line, MAX_LINE, Source};
 
+use crate::remark::{REACT_TAG, REPLY_TAGS, TYPING_TAG, UNREACT_TAG};
 use crate::stamp::Ascii;
 use crate::{Flags, Kind, Record, Stamp, fold, lines, marks};
 
@@ -98,9 +99,11 @@ fn write(
                 false => line(out, "NICK").text(&[subject]),
             }
         }
+        kind if kind.is_remark() => renderer.remark(out),
         _ if !events => {}
         Kind::Join if viewer.caps.contains(Caps::EXTENDED_JOIN) => {
-            line(out, "JOIN").param(target).param("*").text(&[text]);
+            let account = record.account().unwrap_or("*");
+            line(out, "JOIN").param(target).param(account).text(&[text]);
         }
         Kind::Join => line(out, "JOIN").last(target),
         Kind::Part if text.is_empty() => line(out, "PART").last(target),
@@ -114,6 +117,7 @@ fn write(
             .split(' ')
             .fold(line(out, "MODE").param(target), Line::param)
             .end(),
+        _ => {}
     }
 }
 
@@ -146,7 +150,13 @@ impl<'a> Renderer<'a> {
     fn facts(&self, first: bool) -> impl Iterator<Item = Tag<'a>> {
         let tagged = self.viewer.caps.contains(Caps::MESSAGE_TAGS);
         let [(signature, _), (key, _)] = marks::of(self.record.flags);
+        let is_reply = tagged && first && self.record.kind != Kind::Redact;
+        let about = is_reply.then(|| self.record.about()).flatten();
+        let named = self.viewer.caps.contains(Caps::ACCOUNT_TAG);
         [
+            (named.then(|| self.record.account()).flatten()).map(|name| ("account", name)),
+            about.map(|msgid| (REPLY_TAGS[0], msgid)),
+            about.map(|msgid| (REPLY_TAGS[1], msgid)),
             self.viewer
                 .caps
                 .contains(Caps::SERVER_TIME)
@@ -158,6 +168,31 @@ impl<'a> Renderer<'a> {
         ]
         .into_iter()
         .flatten()
+    }
+
+    fn remark(&self, out: &mut Vec<u8>) {
+        let Record { kind, text, .. } = self.record;
+        let (source, target, speaker) = self.address();
+        // A device that is shown our lines as the partner's would take this for theirs.
+        let is_misleading = !speaker.is_empty() && *kind != Kind::Redact;
+        if is_misleading || !self.viewer.caps.contains(kind.needs()) {
+            return;
+        }
+        let tag = match kind {
+            Kind::Typing => TYPING_TAG,
+            Kind::React => REACT_TAG,
+            Kind::Unreact => UNREACT_TAG,
+            _ => {
+                let line = Line::new(out, self.tags(), Some(&source), "REDACT").param(target);
+                let msgid = self.record.about().unwrap_or_default();
+                return match text.is_empty() {
+                    true => line.last(msgid),
+                    false => line.param(msgid).text(&[text]),
+                };
+            }
+        };
+        let tags = self.tags().chain([(tag, text.as_str())]);
+        Line::new(out, tags, Some(&source), "TAGMSG").last(target);
     }
 
     fn message(&self, command: &str, text: &str, out: &mut Vec<u8>) {
@@ -245,7 +280,6 @@ impl<'a> Renderer<'a> {
         let Record {
             source,
             target,
-            subject,
             flags,
             kind,
             ..
@@ -258,7 +292,7 @@ impl<'a> Renderer<'a> {
             (source.into(), target, String::new())
         } else if own {
             // ii takes a source without a user for the server. Old records name none.
-            let address = Some(subject.as_str()).filter(|it| it.starts_with('!'));
+            let address = Some(self.record.plain_subject()).filter(|it| it.starts_with('!'));
             let partner = [target, address.unwrap_or("!unknown@unknown")].concat();
             let speaker = format!("<{}> ", Source::parse(source).nick);
             (partner.into(), self.viewer.nick, speaker)

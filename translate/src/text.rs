@@ -69,6 +69,39 @@ pub(crate) fn pack(
     packed
 }
 
+/// A text without IRC's codes for colour and style.
+pub fn without_formatting(text: &str) -> String {
+    let mut plain = without_colours(text);
+    plain.retain(|c| !matches!(c, '\x02' | '\x0f' | '\x11' | '\x16' | '\x1d'..='\x1f'));
+    plain
+}
+
+/// Drops the arguments of colour codes, which are not shown.
+pub(crate) fn without_colours(text: &str) -> String {
+    let mut out = String::with_capacity(text.len());
+    let mut rest = text;
+    while let Some(at) = rest.find(['\x03', '\x04']) {
+        out.push_str(&rest[..at]);
+        let (radix, most) = if rest.as_bytes()[at] == 3 {
+            (10, 2)
+        } else {
+            (16, 6)
+        };
+        let digits = |s: &str| {
+            s.chars()
+                .take(most)
+                .take_while(|c| c.is_digit(radix))
+                .count()
+        };
+        rest = &rest[at + 1..];
+        rest = &rest[digits(rest)..];
+        if let Some(background) = rest.strip_prefix(',') {
+            rest = &background[digits(background)..];
+        }
+    }
+    out + rest
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

@@ -4,6 +4,7 @@ use irc::numeric::ERR_INVALIDCAPCMD;
 use irc::{Caps, Message};
 
 use super::Origin;
+use crate::labels::Labels;
 use crate::voice::from_server;
 
 /// The limits of a multi-line message.
@@ -18,6 +19,8 @@ const OLD_ROOM: usize = 436;
 #[derive(Debug, Default)]
 pub(crate) struct Negotiator {
     pub(crate) enabled: Caps,
+    /// The keys of `draft/metadata-2` that it follows.
+    pub(crate) labels: Labels,
     /// `CAP LS 302` was sent, so values and continued lines are understood.
     modern: bool,
     certificate: bool,
@@ -85,6 +88,7 @@ impl Negotiator {
             Caps::MULTILINE if modern => {
                 format!("max-bytes={MULTILINE_BYTES},max-lines={MULTILINE_LINES}")
             }
+            Caps::METADATA if modern => "before-connect,max-keys=0,max-value-bytes=1".to_owned(),
             _ => return Some(name.to_owned()),
         };
         Some(format!("{name}={value}"))
@@ -158,7 +162,7 @@ mod tests {
         let old = ask(&mut negotiator, "CAP LS");
         assert!(old.len() == 1 && !old[0].contains('=') && old[0].contains("znc.in/playback"));
         let new = ask(&mut negotiator, "cap ls 302");
-        assert!(new[0].starts_with("LS * ") && !new[1].starts_with("LS * "));
+        assert!(new[0].starts_with("LS * ") && !new.last().unwrap().starts_with("LS * "));
         assert!(new.concat().contains(" sasl=PLAIN ") && new.concat().contains(" sts=port=1 "));
         assert_eq!(ask(&mut negotiator, "CAP LS"), old);
         assert_eq!(ask(&mut negotiator, "CAP LIST"), ["LIST cap-notify"]);

@@ -43,7 +43,9 @@ pub(crate) async fn chathistory(session: &Handle, outbox: &Arc<Outbox>, line: Me
     let begin = move |session: &mut Session| {
         let cx = session.cx();
         let ticket = cx.devices.open(cx.devices.behind(&device)?, &line.tags);
-        let events = cx.devices.caps(ticket).contains(Caps::EVENT_PLAYBACK);
+        let caps = cx.devices.caps(ticket);
+        // Reactions and redactions are stored among the events.
+        let events = caps.intersects(Caps::EVENT_PLAYBACK | Caps::MESSAGE_TAGS | Caps::REDACTION);
         let request = parse(&own_verb, line.params.get(1..).unwrap_or_default(), events);
         let request = request
             .map_err(|refusal| cx.devices.finish(ticket, refusal))
@@ -51,7 +53,7 @@ pub(crate) async fn chathistory(session: &Handle, outbox: &Arc<Outbox>, line: Me
         let joined = cx.gateway.channel_name(&own_target);
         let name = joined.unwrap_or(&own_target).to_owned();
         let is_outside = joined.is_none() && name.starts_with('#');
-        let read = request.read(Conversations::of(cx), name, is_outside);
+        let read = request.read(Conversations::of(cx).for_device(caps), name, is_outside);
         Some((ticket, read))
     };
     let Some((ticket, read)) = session.ask(begin).await.flatten() else {

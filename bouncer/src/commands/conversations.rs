@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 
+use irc::Caps;
 use store::{End, History, Search, Stored};
 use translate::{Flags, Folders, fold};
 
@@ -16,6 +17,8 @@ pub(super) struct Conversations {
     store: SessionStore,
     pub(super) folders: Folders,
     hidden: Vec<String>,
+    /// What needs other capabilities than these is left out.
+    caps: Caps,
 }
 
 impl Conversations {
@@ -24,7 +27,12 @@ impl Conversations {
             store: cx.store.clone(),
             folders: cx.gateway.folders(),
             hidden: cx.saved.hidden_channels(),
+            caps: Caps::all(),
         }
+    }
+
+    pub(super) fn for_device(self, caps: Caps) -> Self {
+        Self { caps, ..self }
     }
 
     /// A part of the conversation with this name, as if the partner had always had it.
@@ -35,7 +43,7 @@ impl Conversations {
                 conversation,
                 ..query.clone()
             };
-            parts.push(self.store.history(query).await?);
+            parts.push(self.store.history_for(query, self.caps).await?);
         }
         let mut found = merge(parts, query.from, query.limit);
         for entry in found.iter_mut().map(|it| &mut it.entry) {

@@ -26,6 +26,11 @@ pub(super) fn negotiate(call: &mut Invocation, line: &Message) {
     replies
         .into_iter()
         .for_each(|it| cx.devices.reply(ticket, it));
+    if (cx.devices.caps(ticket) - before).contains(Caps::WEBPUSH)
+        && let Some(line) = cx.isupport(cx.vapid_token())
+    {
+        cx.devices.reply(ticket, line);
+    }
     cx.devices.done(ticket);
     if !before.contains(Caps::BOUNCER_NETWORKS_NOTIFY) {
         call.session.follow_networks(id);

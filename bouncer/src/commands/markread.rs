@@ -3,17 +3,21 @@
 use irc::{Caps, Message};
 use translate::{Ticket, parse_time};
 
+use super::Invocation;
+use crate::attached::DeviceId;
 use crate::cx::Cx;
+use crate::notify::Notifier;
 use crate::voice::fail;
 
 const MAX_TARGET: usize = 300;
 
-pub(super) fn run(cx: &mut Cx, ticket: Ticket, line: &Message) {
-    let (Ok(reply) | Err(reply)) = mark(cx, ticket, line);
+pub(super) fn run(call: &mut Invocation, line: &Message) {
+    let (ticket, (notifier, cx)) = (call.ticket, call.part::<Notifier>());
+    let (Ok(reply) | Err(reply)) = mark(notifier, cx, ticket, line);
     cx.devices.finish(ticket, reply);
 }
 
-fn mark(cx: &mut Cx, ticket: Ticket, line: &Message) -> Result<Message, Message> {
+fn mark(notifier: &mut Notifier, cx: &mut Cx, ticket: Ticket, line: &Message) -> Result<Message, Message> {
     let target = line.get(0).filter(|target| !target.is_empty());
     let target =
         target.ok_or_else(|| fail("MARKREAD", "NEED_MORE_PARAMS", &[], "Missing parameters"))?;
@@ -35,6 +39,7 @@ fn mark(cx: &mut Cx, ticket: Ticket, line: &Message) -> Result<Message, Message>
         )
     };
     let (moved, marker) = (moved.flatten().ok_or_else(no_room)?, cx.read_marker(target));
+    notifier.read(cx, DeviceId::of(ticket), target, time);
     if moved {
         cx.devices
             .broadcast(Caps::READ_MARKER, Some(ticket), marker.clone());

@@ -5,10 +5,13 @@ mod conversations;
 mod dcc;
 mod device;
 mod markread;
+mod metadata;
 mod networks;
 mod playback;
 mod search;
 mod service;
+mod setname;
+mod webpush;
 
 use std::sync::Arc;
 
@@ -21,6 +24,7 @@ pub(crate) use self::playback::{playback, words_for_playback};
 use crate::Bouncer;
 use crate::cx::{Cx, Part};
 use crate::outbox::Outbox;
+use crate::remarks::Remarks;
 use crate::session::Session;
 use crate::voice::SERVICE;
 
@@ -124,7 +128,10 @@ fn dispatch(call: &mut Invocation, mut line: Message) {
                 .finish(ticket, refusal.text("Not enough parameters"));
         }
         "AWAY" => device::away(call, line),
-        "MARKREAD" => markread::run(cx, ticket, &line),
+        "MARKREAD" => markread::run(call, &line),
+        "METADATA" => metadata::run(cx, ticket, &line),
+        "SETNAME" => setname::run(call, &line),
+        "WEBPUSH" => webpush::run(call, &line),
         "SEARCH" => search::run(cx, ticket, &line),
         "BOUNCER" => networks::run(call, &line),
         "SILC" => service::verb(call, "", line.params),
@@ -139,6 +146,9 @@ fn dispatch(call: &mut Invocation, mut line: Message) {
             }
             cx.forward(ticket, Terms::empty(), line)
         }
-        _ => cx.forward(ticket, Terms::empty(), line),
+        _ => {
+            let (remarks, cx) = call.part::<Remarks>();
+            remarks.forward(cx, ticket, line);
+        }
     }
 }

@@ -19,6 +19,7 @@ use tokio::time::timeout;
 
 pub(crate) use connection::Connection;
 use policy::is_public;
+pub(crate) use policy::permits;
 
 use crate::proxy::{Proxy, is_onion};
 

@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
 /// Public addresses always, other single hosts only with the operator's leave.
-pub(super) fn permits(ip: IpAddr, allow_private: bool) -> bool {
+pub(crate) fn permits(ip: IpAddr, allow_private: bool) -> bool {
     let ip = ip.to_canonical();
     let is_host = !ip.is_unspecified() && !ip.is_multicast() && ip != Ipv4Addr::BROADCAST;
     is_host && (allow_private || is_public(ip))

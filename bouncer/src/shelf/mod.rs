@@ -6,6 +6,7 @@
 
 mod content;
 mod name;
+mod reach;
 #[cfg(test)]
 mod tests;
 mod token;
@@ -23,6 +24,7 @@ use store::UserId;
 
 pub(crate) use self::content::Draft;
 pub(crate) use self::name::Label;
+pub(crate) use self::reach::{LocalLinks, is_loopback};
 use self::token::Key;
 pub(crate) use self::token::Token;
 use crate::clock::unix_millis;
@@ -180,7 +182,7 @@ impl Shelf {
     pub(crate) fn link(&self, file: &File) -> String {
         format!(
             "{}/f/{}/{}",
-            self.url().unwrap_or("silcbnc:"),
+            self.url().unwrap_or(reach::UNSERVED),
             file.token,
             file.label.slug()
         )

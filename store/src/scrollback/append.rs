@@ -34,6 +34,15 @@ impl Store {
         self.db.writer.commit().await
     }
 
+    /// Like [`commit`](Self::commit), for a thread that may block.
+    pub fn commit_blocking(&self) -> Result<()> {
+        let outcome = {
+            let queue = self.db.writer.queue();
+            queue.outcome(queue.queued)
+        };
+        outcome.unwrap_or_else(|| self.db.writer.flush())
+    }
+
     /// Like [`commit`](Self::commit), for the task that appends to a network. If its user adds
     /// faster than a store at its limit can make room, this then waits for up to 5 s.
     pub async fn commit_for(&self, network: NetworkId) -> Result<()> {

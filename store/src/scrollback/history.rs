@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use super::view::{Flow, Span, gather};
 use super::{MAX_LIMIT, WHOLE_NETWORK};
 use crate::sql::{select, signed};
-use crate::{NetworkId, Result, Store, Stored};
+use crate::{Entry, NetworkId, Result, Store, Stored};
 
 /// An exclusive bound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,6 +83,16 @@ impl Store {
 
     /// A part of one conversation, oldest first.
     pub fn history(&self, network: NetworkId, query: &History) -> Result<Vec<Stored>> {
+        self.history_where(network, query, |_| true)
+    }
+
+    /// The same, of the entries that are `wanted`. No other counts towards the limit.
+    pub fn history_where(
+        &self,
+        network: NetworkId,
+        query: &History,
+        wanted: impl Fn(&Entry) -> bool,
+    ) -> Result<Vec<Stored>> {
         if query.conversation == WHOLE_NETWORK {
             return Ok(Vec::new());
         }
@@ -97,7 +107,14 @@ impl Store {
             Some(Bound::Time(time)) => span.before_time = time,
             None => {}
         }
-        self.page(network, &query.conversation, &span, query.limit)
+        self.db.view(network, |view| {
+            gather(span.from, query.limit, |keep| {
+                view.walk(&query.conversation, &span, &mut |stored| match wanted(&stored.entry) {
+                    true => keep(stored),
+                    false => Flow::Continue(()),
+                })
+            })
+        })
     }
 
     /// The conversations whose newest message lies strictly between two times, in that order.

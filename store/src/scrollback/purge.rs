@@ -47,7 +47,9 @@ impl Store {
 impl Database {
     /// Finishes the deletions that a crash or a full disk cut short.
     pub(crate) fn finish_purges(&self) -> Result<u64> {
-        self.run_purges(&mut self.index.lock())
+        let index = &mut self.index.lock();
+        self.finish_redactions(index)?;
+        self.run_purges(index)
     }
 
     pub(crate) fn run_purges(&self, index: &mut Connection) -> Result<u64> {

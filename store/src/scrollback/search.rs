@@ -1,7 +1,5 @@
 //! Finds messages by their words.
 
-use std::collections::BTreeSet;
-
 use super::segment::{self, Term, Terms};
 use super::view::{Flow, Span, gather};
 use super::{End, WHOLE_NETWORK, words};
@@ -13,7 +11,8 @@ const MAX_TERMS: usize = 16;
 /// Which messages to find. They must meet every condition that is given.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Search {
-    /// Whole words, in any order. Case, accents and punctuation are ignored; there are no operators.
+    /// Whole words in any order, or with a final `*` their starts. Case, accents and other
+    /// punctuation are ignored.
     /// In a script without spaces, the characters that are typed together must stand together.
     pub text: String,
     /// The sender's nick, in any case.
@@ -33,11 +32,8 @@ pub struct Search {
 impl Store {
     /// The messages that match, oldest first. Sealed ones are opened and read one by one.
     pub fn search(&self, network: NetworkId, query: &Search) -> Result<Vec<Stored>> {
-        let mut wanted = BTreeSet::new();
-        words::split(&query.text, |word, _| {
-            wanted.insert(word.to_vec());
-        });
-        let only_punctuation = wanted.is_empty() && !query.text.trim().is_empty();
+        let mut phrases = words::Phrases::of(&query.text);
+        let only_punctuation = phrases.is_empty() && !query.text.trim().is_empty();
         if only_punctuation || query.conversation.as_deref() == Some(WHOLE_NETWORK) {
             return Ok(Vec::new());
         }
@@ -53,13 +49,12 @@ impl Store {
             query.conversation.as_deref().map(Term::Conversation),
             query.sender.as_deref().map(Term::Sender),
         ];
-        let words = wanted.iter().take(MAX_TERMS);
+        let words = phrases.whole.iter().take(MAX_TERMS);
         let terms = Terms {
             scope: scope.into_iter().flatten().map(term).collect(),
             words: words.map(|word| term(Term::Word(word))).collect(),
         };
 
-        let mut phrases = words::Phrases::of(&query.text);
         let mut matches = |entry: &Entry| {
             let is_sender = |nick: &str| words::nick(nick).eq(words::nick(&entry.source));
             query.sender.as_deref().is_none_or(is_sender) && phrases.are_in(&entry.text)

@@ -181,7 +181,7 @@ impl View<'_> {
         let mut statement = self.main.prepare_cached(&format!(
             "SELECT {COLUMNS} FROM scrollback
              WHERE seq > ? AND seq < ? AND network = ? AND time > ? AND time < ?
-               AND (? OR is_message) AND (?7 = '' OR instr(conversations, ?7))
+               AND kind >= 0 AND (? OR is_message) AND (?7 = '' OR instr(conversations, ?7))
              ORDER BY seq {}",
             span.order()
         ))?;
@@ -244,7 +244,7 @@ impl View<'_> {
     }
 
     pub(super) fn fetcher(&self) -> Result<Fetcher<'_>> {
-        let sql = format!("SELECT {COLUMNS} FROM scrollback WHERE seq = ? AND network = ?");
+        let sql = format!("SELECT {COLUMNS} FROM scrollback WHERE seq = ? AND network = ? AND kind >= 0");
         Ok(Fetcher(self.main.prepare_cached(&sql)?, self))
     }
 }

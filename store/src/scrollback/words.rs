@@ -2,6 +2,7 @@
 //!
 //! Indexed, unindexed and sealed messages all go through this splitter, and so are found alike.
 
+use std::collections::BTreeSet;
 use std::iter::Peekable;
 use std::str::Chars;
 
@@ -56,24 +57,46 @@ pub(super) fn split(text: &str, each: impl FnMut(&[u8], Spacing)) {
     words.end();
 }
 
-/// What a message must hold to be found: whole words, and rows of unspaced characters.
+/// What a message must hold to be found: whole words, starts of words, and rows of unspaced
+/// characters.
 pub(super) struct Phrases {
+    /// Those that the index knows: all but the starts of words.
+    pub(super) whole: BTreeSet<Vec<u8>>,
     wanted: Vec<String>,
     text: String,
 }
 
 impl Phrases {
     pub(super) fn of(query: &str) -> Self {
-        let mut text = String::new();
-        spell(query, &mut text);
-        let phrase = |part: &str| match part.starts_with(is_unspaced) {
-            true => part.to_owned(),
-            false => format!(" {part} "),
-        };
-        let mut wanted: Vec<_> = text.split_ascii_whitespace().map(phrase).collect();
+        let (mut text, mut whole, mut wanted) = (String::new(), BTreeSet::new(), Vec::new());
+        for piece in query.split_inclusive('*') {
+            spell(piece, &mut text);
+            let before_star = piece.strip_suffix('*').and_then(|it| it.chars().next_back());
+            let is_open = before_star.is_some_and(|c| c.is_alphanumeric() || is_combining_mark(c));
+            let mut parts = text.split_ascii_whitespace().peekable();
+            while let Some(part) = parts.next() {
+                if part.starts_with(is_unspaced) {
+                    whole.extend(part.chars().map(|c| c.to_string().into_bytes()));
+                    wanted.push(part.to_owned());
+                } else if is_open && parts.peek().is_none() {
+                    wanted.push(format!(" {part}"));
+                } else {
+                    whole.insert(part.into());
+                    wanted.push(format!(" {part} "));
+                }
+            }
+        }
         wanted.sort_unstable();
         wanted.dedup();
-        Self { wanted, text }
+        Self {
+            whole,
+            wanted,
+            text,
+        }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.wanted.is_empty()
     }
 
     pub(super) fn are_in(&mut self, text: &str) -> bool {
@@ -96,7 +119,7 @@ fn spell(text: &str, out: &mut String) {
 
 /// Whether a character is of a script that is written without spaces, or with endings that hide
 /// the word, as Korean is; or is an emoji. Each is looked up by itself.
-fn is_unspaced(c: char) -> bool {
+pub fn is_unspaced(c: char) -> bool {
     match c {
         // Thai, Lao, Tibetan, Myanmar and Khmer; then Chinese, Japanese and Korean.
         '\u{e00}'..='\u{109f}'
@@ -306,6 +329,10 @@ mod tests {
             ("کتاب 12", "كتاب ١٢", "كتاب ٢١"),
             ("नमस्ते", "नमस्ते जी", "ते नमस"),
             ("जरूर 5", "ज़रूर ५", "जरर ५"),
+            ("Depl*", "we DEPLOYED", "redeploy"),
+            ("caf* open", "Café open", "café opens"),
+            ("при* 京*", "привет 東京", "приз"),
+            ("a * b", "a b", "a bc"),
             ("👍", "ok👍🏽", "👎"),
         ] {
             let mut phrases = Phrases::of(query);

@@ -54,6 +54,9 @@ pub(super) fn list(call: &mut Invocation, words: Words) -> Answer {
         ByteSize(quota)
     ));
     lines.push(match shelf.url() {
+        Some(_) if is_afar => "Links work only on the bouncer's own machine until its operator sets \
+            files.url, so use DCC: file dcc FILE"
+            .to_owned(),
         Some(url) => format!(
             "To upload: curl -u {} -T FILE {url}/upload/",
             cx.saved.user.name

@@ -7,6 +7,7 @@ mod history;
 mod identity;
 mod keys;
 mod network;
+mod notify;
 mod presence;
 mod protocol;
 mod table;

@@ -3,7 +3,8 @@
 use translate::Service;
 
 use super::{
-    Command, account, files, habits, help, history, identity, keys, network, presence, protocol,
+    Command, account, files, habits, help, history, identity, keys, network, notify, presence,
+    protocol,
 };
 use crate::Control;
 
@@ -47,6 +48,13 @@ pub(super) const COMMANDS: &[Command] = commands! {
     scoped "perform add" "LINE" "run an IRC line after each fresh login; $nick is your nick" => habits::perform;
     scoped "perform remove" "NUMBER" "remove such a line" => habits::unperform;
     scoped "perform list" "" "list those lines" => habits::performed;
+    scoped "highlight add" "WORD" "be notified of a word or phrase on channels, as of your nick" => notify::highlight;
+    scoped "highlight remove" "WORD" "remove such a word" => notify::unhighlight;
+    scoped "highlight list" "" "list those words" => notify::highlighted;
+    scoped "notify url" "URL|off" "post notifications to a webhook, such as a topic of ntfy" => notify::url;
+    scoped "notify test" "" "send a notification to the webhook and each subscribed device" => notify::test;
+    scoped "notify list" "" "list where notifications go" => notify::list;
+    scoped "notify remove" "NUMBER" "stop sending to one of those" => notify::remove;
     scoped "device list" "" "list the devices that are replayed what they miss" => account::devices;
     scoped "device forget" "NAME" "treat a device as new" => account::forget_device;
 
