@@ -58,6 +58,13 @@ pub(crate) enum Command {
     },
     /// Print the man page, in roff
     Man,
+    /// Tell a running daemon whether this binary can take over from it
+    #[command(hide = true)]
+    CheckTakeover {
+        format: u32,
+        #[arg(long)]
+        server: bool,
+    },
 }
 
 #[derive(Subcommand)]
@@ -82,9 +89,18 @@ pub(crate) enum Manage {
     },
     /// Have the daemon read its configuration and TLS certificate again, as SIGHUP does
     ///
-    /// Nobody is dropped. It names the changed keys that need a restart. If a file is unusable,
+    /// Nobody is dropped. It names the changed keys that need an upgrade or a restart. If a file is unusable,
     /// nothing changes.
     Reload,
+    /// Replace the daemon's binary, and keep its process, its listeners and every SILC connection
+    ///
+    /// Devices are asked to reconnect, and miss nothing. The whole configuration is read again. A
+    /// binary that cannot take over is refused, and the old one goes on.
+    Upgrade {
+        /// The new binary [default: the one that runs this command]
+        #[arg(long, value_name = "PATH")]
+        binary: Option<PathBuf>,
+    },
     /// Check whether a start would work: the configuration, its files and ports, and the data
     CheckConfig,
     /// Exit with 0 if the daemon is running and saving, and else with 1
@@ -118,6 +134,22 @@ pub(crate) enum User {
         #[command(flatten)]
         password: PasswordSource,
     },
+    /// Add an account, and print a link with which its owner chooses the password
+    ///
+    /// The link works once. For someone who has not used theirs yet, this prints a new one.
+    Invite {
+        /// Up to 32 letters, digits, '-', '_' or '.'
+        name: String,
+        /// Let it use the admin page
+        #[arg(long)]
+        admin: bool,
+        /// How long the link lasts, up to 90 days
+        #[arg(long = "for", value_name = "TIME", default_value = "7d", value_parser = humantime::parse_duration)]
+        valid_for: std::time::Duration,
+        /// Replace the password of an account that exists, and close its connections
+        #[arg(long, conflicts_with = "admin")]
+        reset: bool,
+    },
     /// Take over the SILC client's key pair, trusted keys, servers and channels
     ///
     /// It makes the account if there is none, and prints what it took and what it left. If it
@@ -146,6 +178,30 @@ pub(crate) enum User {
     Enable {
         /// The account
         name: String,
+    },
+    /// Let a user manage the bouncer on the admin page
+    Promote {
+        /// The account
+        name: String,
+    },
+    /// Undo `promote`
+    Demote {
+        /// The account
+        name: String,
+    },
+    /// List a user's devices, on each network
+    Devices {
+        /// The account
+        name: String,
+    },
+    /// Close a device, and treat it as new when it returns
+    ForgetDevice {
+        /// The account
+        name: String,
+        /// The network
+        network: String,
+        /// The name that the device logs in with, after the '@'
+        device: String,
     },
     /// Manage the TLS client certificates that log a user in with SASL EXTERNAL
     #[command(subcommand)]
@@ -240,6 +296,14 @@ pub(crate) enum Network {
     Detach(UserNetwork),
     /// Quit the network, and stay away until `connect`
     Disconnect(UserNetwork),
+    /// Trust the changed key that a server has shown, and connect
+    Accept {
+        #[command(flatten)]
+        network: UserNetwork,
+        /// The new key's fingerprint, which you have compared
+        #[arg(required = true)]
+        fingerprint: Vec<String>,
+    },
 }
 
 #[derive(Subcommand)]

@@ -32,6 +32,7 @@ mod pasted;
 mod phones;
 mod recovery;
 mod sessions;
+mod unbroken;
 mod upgrade;
 
 fn main() -> std::process::ExitCode {
@@ -61,6 +62,7 @@ fn main() -> std::process::ExitCode {
         mapping::trials(),
         phones::trials(),
         sessions::trials(),
+        unbroken::trials(),
         upgrade::trials(),
     ])
 }
