@@ -61,6 +61,10 @@ impl Attachments {
         if channel.is_none() && message.flags.contains(receipt) {
             return;
         }
+        if translate::is_remark(message) {
+            cx.append_before(&event);
+            return show(cx, event, flags, None);
+        }
         let is_mime = message.flags.contains(MessageFlags::DATA);
         let Some(client) = cx.upstream.view().filter(|_| is_mime) else {
             return show(cx, event, flags, None);

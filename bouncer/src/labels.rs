@@ -26,7 +26,10 @@ impl Labels {
 
     /// Each of them by itself, with its key.
     pub(crate) fn each(self) -> impl Iterator<Item = (Self, &'static str)> {
-        let all = (0..).map(|index| Self(1 << index)).zip(KEYS).take(KEYS.len());
+        let all = (0..)
+            .map(|index| Self(1 << index))
+            .zip(KEYS)
+            .take(KEYS.len());
         all.filter(move |(label, _)| self.has(*label))
     }
 
@@ -34,8 +37,16 @@ impl Labels {
         self.0 & other.0 != 0
     }
 
+    pub(crate) fn among(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+
     pub(crate) fn with(self, other: Self, is_on: bool) -> Self {
-        Self(if is_on { self.0 | other.0 } else { self.0 & !other.0 })
+        Self(if is_on {
+            self.0 | other.0
+        } else {
+            self.0 & !other.0
+        })
     }
 
     /// Carries out `METADATA * SUB` or `UNSUB` on a device's subscriptions, if the line is one.
@@ -113,11 +124,11 @@ fn parse(stored: &str) -> Option<(Labels, &str)> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::saved::tests::saved;
+    use crate::saved::tests::session;
 
     #[test]
     fn a_full_list_can_still_be_changed() {
-        let saved = &mut saved();
+        let saved = &mut session(&[], "alice");
         assert!((0..MAX_LABELLED).all(|n| set(saved, &n.to_string(), "x", Labels::ALL)));
         assert!(!set(saved, "#c", "#C", Labels::MUTED));
         assert!(set(saved, "0", "x", Labels::default()));

@@ -64,7 +64,10 @@ pub(crate) fn describe(record: &Record) -> Vec<String> {
         Kind::Topic => (format!("-- {nick} set the topic{reason}"), text.as_str()),
         Kind::React => (format!("-- {nick} reacted with"), text.as_str()),
         Kind::Unreact => (format!("-- {nick} took back the reaction"), text.as_str()),
-        Kind::Redact => (format!("-- {nick} deleted a message{reason}"), text.as_str()),
+        Kind::Redact => (
+            format!("-- {nick} deleted a message{reason}"),
+            text.as_str(),
+        ),
         _ => (format!("-- {nick} set the mode {subject}"), ""),
     };
     let (time, marks) = (utc(record.time), record.marks());

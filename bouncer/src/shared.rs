@@ -13,6 +13,7 @@ use crate::dial::{Connector, Dialer};
 use crate::direct::Direct;
 use crate::journal::Journal;
 use crate::outbox::Shares;
+use crate::push;
 use crate::shelf::Shelf;
 use crate::status::Counters;
 use crate::work::Workers;
@@ -55,6 +56,7 @@ pub(crate) struct Shared {
     pub(crate) dialer: Dialer,
     pub(crate) direct: Direct,
     pub(crate) shelf: Shelf,
+    pub(crate) push: push::Sender,
     /// The bytes of all MIME messages that still lack pieces.
     pub(crate) assembling: Mutex<Budget>,
     pub(crate) queues: Shares,
@@ -72,6 +74,7 @@ impl Shared {
             dialer: Dialer::new(work.handshakes.clone(), around.connector),
             direct: Direct::new(&config),
             shelf: Shelf::new(&config),
+            push: push::Sender::new(&config),
             config,
             built_in,
             started: crate::clock::unix_millis(),

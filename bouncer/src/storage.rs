@@ -3,9 +3,11 @@
 
 use std::sync::Arc;
 
+use irc::Caps;
 use silc::KeyPair;
 use store::{Channel, End, Entry, Error, History, KnownPeer, NamedSecret, Network, NetworkId};
 use store::{Progress, Result, Search, Secret, Store, Stored, Target, UserId};
+use translate::Kind;
 
 use crate::proxy::Proxy;
 use crate::saved::{Mark, Saved, Write, is_held};
@@ -158,6 +160,20 @@ impl SessionStore {
         self.on_network(&self.work.history, read).await
     }
 
+    /// The same, of what a device with these capabilities is shown.
+    pub(crate) async fn history_for(&self, query: History, caps: Caps) -> Result<Vec<Stored>> {
+        let is_shown =
+            move |it: &Entry| Kind::from_u8(it.kind).is_some_and(|it| caps.contains(it.needs()));
+        let read = move |store: &Store, id| store.history_where(id, &query, is_shown);
+        self.on_network(&self.work.history, read).await
+    }
+
+    /// Like [`Self::history`], and blocks.
+    pub(crate) fn history_now(&self, query: &History) -> Result<Vec<Stored>> {
+        _ = self.store.commit_blocking();
+        (self.network).map_or(Ok(Vec::new()), |id| self.store.history(id, query))
+    }
+
     /// The conversations whose latest message lies between two times.
     pub(crate) async fn targets(
         &self,
@@ -263,5 +279,6 @@ fn apply(store: &Store, id: NetworkId, write: &Write) -> Result<()> {
             None => store.delete_peer(id, nick).map(drop),
         },
         Write::ForgetDevice(name) => store.delete_cursor(id, name).map(drop),
+        Write::Redact(seq) => store.redact(id, *seq),
     }
 }

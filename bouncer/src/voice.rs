@@ -7,6 +7,7 @@ pub(crate) const SERVICE: &str = "*silc";
 pub(crate) const SERVICE_SOURCE: &str = "*silc!silc@silcbnc";
 
 pub(crate) const STOPPING: &str = "the bouncer is stopping";
+pub(crate) const MAX_REAL_NAME: usize = 256;
 /// SILC takes a real name only when a session registers.
 pub(crate) const REAL_NAME_WAITS: &str = "The new real name takes effect at the next fresh login, \
     which a restart that resumes is not. For one now, say: /msg *silc reconnect";

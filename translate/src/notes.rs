@@ -17,7 +17,7 @@ const AUTHOR_BYTES: usize = 12;
 
 /// What [`Record::author`] gives for this key.
 pub fn author_mark(key: Fingerprint) -> String {
-    URL_SAFE_NO_PAD.encode(&key.0[..AUTHOR_BYTES])
+    URL_SAFE_NO_PAD.encode(&key.as_bytes()[..AUTHOR_BYTES])
 }
 
 impl Record {
@@ -45,7 +45,9 @@ impl Record {
     /// Its subject without any of these.
     pub fn plain_subject(&self) -> &str {
         match self.has_notes() {
-            true => (self.subject.split(' ').find(|it| it.starts_with(ADDRESS))).unwrap_or_default(),
+            true => {
+                (self.subject.split(' ').find(|it| it.starts_with(ADDRESS))).unwrap_or_default()
+            }
             false => &self.subject,
         }
     }
@@ -53,7 +55,7 @@ impl Record {
     pub(crate) fn set_author(&mut self, key: Fingerprint) {
         self.subject.reserve(2 + AUTHOR_BYTES / 3 * 4);
         self.add_note(AUTHOR, "");
-        URL_SAFE_NO_PAD.encode_string(&key.0[..AUTHOR_BYTES], &mut self.subject);
+        URL_SAFE_NO_PAD.encode_string(&key.as_bytes()[..AUTHOR_BYTES], &mut self.subject);
     }
 
     /// A kind that needs its subject keeps only an account that is its source's nick.
@@ -66,7 +68,10 @@ impl Record {
     }
 
     fn has_notes(&self) -> bool {
-        !matches!(self.kind, Kind::Invite | Kind::Nick | Kind::Kick | Kind::Mode)
+        !matches!(
+            self.kind,
+            Kind::Invite | Kind::Nick | Kind::Kick | Kind::Mode
+        )
     }
 
     fn note(&self, sign: char) -> Option<&str> {
@@ -75,7 +80,8 @@ impl Record {
     }
 
     fn add_note(&mut self, sign: char, value: &str) {
-        self.subject.extend((!self.subject.is_empty()).then_some(' '));
+        self.subject
+            .extend((!self.subject.is_empty()).then_some(' '));
         self.subject.push(sign);
         self.subject.push_str(value);
     }
@@ -88,13 +94,19 @@ mod tests {
     #[test]
     fn notes_sit_beside_the_address_that_earlier_releases_stored() {
         let mut record = Record::new(0, Kind::Privmsg, "rob!b@h", "me").subject("!u@h");
-        assert_eq!((record.author(), record.account(), record.about()), (None, None, None));
-        let key = Fingerprint([7; 20]);
+        assert_eq!(
+            (record.author(), record.account(), record.about()),
+            (None, None, None)
+        );
+        let key = "07".repeat(20).parse().unwrap();
         record.set_author(key);
         record.set_account("bob");
         record.set_about("1-2");
         assert_eq!(record.author(), Some(&*author_mark(key)));
-        assert_eq!((record.account(), record.about()), (Some("bob"), Some("1-2")));
+        assert_eq!(
+            (record.account(), record.about()),
+            (Some("bob"), Some("1-2"))
+        );
         assert_eq!(record.plain_subject(), "!u@h");
     }
 

@@ -132,7 +132,8 @@ impl Kind {
     pub fn from_u8(code: u8) -> Option<Self> {
         use Kind::*;
         let all = [
-            Privmsg, Notice, Action, Invite, Join, Part, Quit, Nick, Kick, Topic, Mode, React, Unreact, Redact, Typing,
+            Privmsg, Notice, Action, Invite, Join, Part, Quit, Nick, Kick, Topic, Mode, React,
+            Unreact, Redact, Typing,
         ];
         all.into_iter().find(|kind| kind.to_u8() == code)
     }
@@ -147,7 +148,10 @@ impl Kind {
 
     /// Whether it is said beside the messages, for the devices that understand it.
     pub fn is_remark(self) -> bool {
-        matches!(self, Self::React | Self::Unreact | Self::Redact | Self::Typing)
+        matches!(
+            self,
+            Self::React | Self::Unreact | Self::Redact | Self::Typing
+        )
     }
 
     /// What a device must have enabled to be shown it from the scrollback.

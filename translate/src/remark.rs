@@ -171,7 +171,14 @@ mod tests {
     #[test]
     fn only_known_and_bounded_tags_are_taken() {
         let long = format!("react={};to=r", "x".repeat(MAX_REACTION + 1));
-        for tags in ["typing=x", "react=a", "react=;to=r", "react=\\n;to=r", "time=1", &long] {
+        for tags in [
+            "typing=x",
+            "react=a",
+            "react=;to=r",
+            "react=\\n;to=r",
+            "time=1",
+            &long,
+        ] {
             let data = [START, tags, END].concat();
             assert_eq!(Remark::decode(data.as_bytes()), None, "{tags}");
         }

@@ -42,6 +42,22 @@ pub(crate) enum Seq {
     None,
 }
 
+impl Seq {
+    pub(crate) fn number(self) -> Option<u64> {
+        match self {
+            Self::Stored(seq) | Self::Reserved(seq) => Some(seq),
+            Self::Due(_) | Self::None => None,
+        }
+    }
+
+    /// Takes the sequence number of the first entry that was due.
+    pub(crate) fn settle(&mut self, first: u64) {
+        if let Self::Due(index) = *self {
+            *self = Self::Stored(first + index);
+        }
+    }
+}
+
 /// An answer of many lines.
 pub(crate) struct Batch {
     /// The type and its parameters.
@@ -100,10 +116,8 @@ impl Devices {
     /// Takes the sequence number of the first entry that was due.
     pub(crate) fn number_records(&mut self, first: u64) {
         for (_, item) in &mut self.staged {
-            if let Item::Record(_, seq) = item
-                && let Seq::Due(index) = *seq
-            {
-                *seq = Seq::Stored(first + index);
+            if let Item::Record(_, seq) = item {
+                seq.settle(first);
             }
         }
     }
@@ -115,13 +129,15 @@ impl Devices {
         for device in self.all.iter_mut().filter(|_| !staged.is_empty()) {
             let outbox = device.outbox.clone();
             outbox.write(|out| {
+                let start = out.len();
                 device.show(
                     &staged,
                     (&present, late),
                     &self.server,
                     outbox.ceiling(),
                     out,
-                )
+                );
+                device.local_links.iter().for_each(|it| it.hide(out, start));
             });
         }
     }
@@ -209,10 +225,7 @@ impl Device {
     ) {
         let value = |key| tag.filter(|tag| tag.0 == key).map(|tag| tag.1);
         let stamp = Stamp {
-            seq: match seq {
-                Seq::Stored(seq) | Seq::Reserved(seq) => seq,
-                Seq::Due(_) | Seq::None => 0,
-            },
+            seq: seq.number().unwrap_or(0),
             batch: value("batch"),
             label: value("label"),
             replay: record.time < late && record.kind.is_message(),
@@ -276,6 +289,10 @@ impl Device {
 fn answers(item: &Item, caps: Caps) -> bool {
     match item {
         Item::Record(record, _) if record.kind.is_message() => caps.contains(Caps::ECHO_MESSAGE),
+        Item::Record(record, _) if record.kind == Kind::Redact => caps.contains(Caps::REDACTION),
+        Item::Record(record, _) if record.kind.is_remark() => {
+            caps.contains(Caps::ECHO_MESSAGE | Caps::MESSAGE_TAGS)
+        }
         Item::Record(..) | Item::Reply(_) | Item::Batch(_) => true,
         _ => false,
     }

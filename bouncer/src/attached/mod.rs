@@ -20,6 +20,7 @@ pub(crate) use self::replay::Replay;
 use self::tickets::Tickets;
 use crate::DeviceStatus;
 use crate::outbox::Outbox;
+use crate::shelf::LocalLinks;
 
 pub(crate) struct Devices {
     /// `irc.name`.
@@ -47,6 +48,8 @@ pub(crate) struct Device {
     nick: String,
     /// It has said that nobody is at it.
     pub(crate) absent: bool,
+    /// The links that it cannot follow.
+    pub(crate) local_links: Option<LocalLinks>,
     pub(crate) cursor: Cursor,
     tickets: Tickets,
     /// How many batches it has been sent.
@@ -117,6 +120,7 @@ impl Devices {
             caps: arrival.caps,
             nick: nick.to_owned(),
             absent: arrival.absent,
+            local_links: None,
             cursor: Cursor::default(),
             tickets: Tickets::default(),
             batches: 0,

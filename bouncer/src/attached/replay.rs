@@ -7,6 +7,7 @@ use translate::{Present, Record, Stamp, Viewer, fold};
 use super::{Cursor, Device, cursor};
 use crate::records::record_of;
 use crate::saved::Saved;
+use crate::shelf::LocalLinks;
 
 const PAGE_MESSAGES: usize = 1000;
 /// A page ends early past this, so that long messages do not use up the user's share of memory.
@@ -25,6 +26,7 @@ pub(crate) struct Replay {
     nick: String,
     hidden: Vec<String>,
     present: Present,
+    local_links: Option<LocalLinks>,
 }
 
 impl Replay {
@@ -50,6 +52,7 @@ impl Replay {
             nick: device.nick.clone(),
             hidden: saved.hidden_channels(),
             present: present(),
+            local_links: device.local_links.clone(),
         })
     }
 
@@ -91,6 +94,7 @@ impl Replay {
                 (last, self.count) = (seq, index + 1);
             }
         }
+        self.local_links.iter().for_each(|it| it.hide(&mut out, 0));
         self.after = Some(last);
         self.shown |= !out.is_empty();
         if self.shown {
@@ -107,5 +111,5 @@ impl Replay {
 
 /// Whether a device that misses a record gets it later.
 pub(super) fn is_replayed(record: &Record) -> bool {
-    record.kind.is_message() || record.renames_partner()
+    record.kind.is_message() || record.kind.is_remark() || record.renames_partner()
 }

@@ -68,6 +68,13 @@ impl Bouncer {
         self.0.running.store(true, Ordering::SeqCst);
         let (users, networks) = self.stored(|s| Ok((s.users()?, s.all_networks()?))).await?;
         self.start_files(&users).await;
+        let bouncer = self.clone();
+        let load = move |store: &Store| Ok(bouncer.0.push.load_key(store));
+        if let Err(cause) = self.stored(load).await? {
+            let text =
+                format!("Web Push is off until the next start, for want of its key: {cause}");
+            self.0.journal.warn("push", &text);
+        }
         let disabled: Vec<_> = users.iter().filter(|u| u.disabled).map(|u| u.id).collect();
         for network in networks
             .iter()

@@ -17,7 +17,12 @@ pub(super) fn run(call: &mut Invocation, line: &Message) {
     cx.devices.finish(ticket, reply);
 }
 
-fn mark(notifier: &mut Notifier, cx: &mut Cx, ticket: Ticket, line: &Message) -> Result<Message, Message> {
+fn mark(
+    notifier: &mut Notifier,
+    cx: &mut Cx,
+    ticket: Ticket,
+    line: &Message,
+) -> Result<Message, Message> {
     let target = line.get(0).filter(|target| !target.is_empty());
     let target =
         target.ok_or_else(|| fail("MARKREAD", "NEED_MORE_PARAMS", &[], "Missing parameters"))?;

@@ -36,15 +36,23 @@ fn answer(cx: &mut Cx, ticket: Ticket, line: &Message) -> Result<(), Message> {
         return Ok(());
     }
     if target.is_empty() || target.len() > MAX_TARGET || target.contains([' ', ',']) {
-        return Err(refuse("INVALID_TARGET", &[target], "Name one channel or nick"));
+        return Err(refuse(
+            "INVALID_TARGET",
+            &[target],
+            "Name one channel or nick",
+        ));
     }
     let is_conversation = target != "*" && !cx.saved.is_lobby();
-    let known = if is_conversation { Labels::ALL } else { Labels::default() };
+    let known = if is_conversation {
+        Labels::ALL
+    } else {
+        Labels::default()
+    };
     let name = cx.gateway.channel_name(target).unwrap_or(target).to_owned();
     let folder = cx.gateway.folders().of(&name).swap_remove(0);
     let old = labels::of(&cx.saved, &folder);
-    let value = |cx: &Cx, has: Labels, (label, key)| {
-        (cx.numeric(RPL_KEYVALUE)).params([target, key, "*", has.value(label)])
+    let value = |cx: &Cx, has: Labels, (label, key): (Labels, &str)| {
+        (cx.numeric(RPL_KEYVALUE)).params([target.as_str(), key, "*", has.value(label)])
     };
     let key = |key: &str| {
         let label = Labels::named(key).and_then(|it| it.each().next());
@@ -53,7 +61,11 @@ fn answer(cx: &mut Cx, ticket: Ticket, line: &Message) -> Result<(), Message> {
     let change = |cx: &mut Cx, new: Labels| {
         if !is_conversation {
             let text = "Only a conversation on a network has keys";
-            return Err(refuse("KEY_NO_PERMISSION", &[target, line.get(2).unwrap_or("*")], text));
+            return Err(refuse(
+                "KEY_NO_PERMISSION",
+                &[target, line.get(2).unwrap_or("*")],
+                text,
+            ));
         }
         if !labels::set(&mut cx.saved, &folder, &name, new) {
             let text = format!("{MAX_LABELLED} conversations are pinned or muted already");
@@ -69,7 +81,10 @@ fn answer(cx: &mut Cx, ticket: Ticket, line: &Message) -> Result<(), Message> {
             .map(|it| key(it).map_or_else(|refusal| refusal, |it| value(cx, old, it)))
             .collect(),
         "GET" => return Err(too_few()),
-        "SYNC" => before.lines(target, old).filter(|_| is_conversation).collect(),
+        "SYNC" => before
+            .lines(target, old)
+            .filter(|_| is_conversation)
+            .collect(),
         "SUBS" => {
             header = vec!["metadata-subs"];
             let line = |(_, key)| cx.numeric(RPL_METADATASUBS).param(key);
@@ -77,7 +92,9 @@ fn answer(cx: &mut Cx, ticket: Ticket, line: &Message) -> Result<(), Message> {
         }
         "CLEAR" => {
             change(cx, Labels::default())?;
-            old.each().map(|it| value(cx, Labels::default(), it)).collect()
+            old.each()
+                .map(|it| value(cx, Labels::default(), it))
+                .collect()
         }
         "SET" => {
             let key = key(rest.first().ok_or_else(too_few)?)?;
@@ -92,7 +109,8 @@ fn answer(cx: &mut Cx, ticket: Ticket, line: &Message) -> Result<(), Message> {
         }
         _ => return Err(refuse("SUBCOMMAND_INVALID", &[verb], "Unknown subcommand")),
     };
-    cx.devices.reply_batch(ticket, Batch::new(&header, lines, Vec::new()));
+    cx.devices
+        .reply_batch(ticket, Batch::new(&header, lines, Vec::new()));
     Ok(())
 }
 
@@ -103,8 +121,7 @@ fn tell_devices(cx: &mut Cx, name: &str, old: Labels, new: Labels) {
     let devices = devices.filter(|it| it.caps.enabled.contains(Caps::METADATA));
     let audience: Vec<_> = devices.map(|it| (it.id, it.caps.labels)).collect();
     for (device, followed) in audience {
-        let unfollowed = Labels::ALL.with(followed, false);
-        for line in changed.with(unfollowed, false).lines(name, new) {
+        for line in changed.among(followed).lines(name, new) {
             cx.devices.send(device, line);
         }
     }

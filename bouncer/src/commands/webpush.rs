@@ -41,20 +41,27 @@ fn start(call: &mut Invocation, line: &Message) -> Result<(), &'static str> {
     let mut devices = cx.devices.all().iter();
     let device = devices.find(|it| it.id.number() == ticket.device);
     let check = notifier.check_subscription(cx, device.ok_or("no device has asked")?, wanted);
-    cx.job(ticket, check, move |notifier: &mut Notifier, cx, checked| {
-        let outcome = match checked {
-            _ if cx.shared.push.public_key().is_none() => {
-                Err(("INTERNAL_ERROR", "the bouncer has no VAPID key; its log tells why".into()))
-            }
-            // Nothing happens in a lobby, though clients subscribe there too.
-            Ok(_) if cx.saved.is_lobby() => Ok(()),
-            Ok(wanted) => (notifier.subscribe(cx, wanted)).map_err(|it| ("INTERNAL_ERROR", it)),
-            Err(Failure::Passing(cause, _)) => Err(("INTERNAL_ERROR", cause)),
-            Err(failure) => Err(("INVALID_PARAMS", failure.to_string())),
-        };
-        let refused = outcome.err().map(|(code, cause)| refusal(&echo, code, &cause));
-        cx.devices.reply(ticket, refused.unwrap_or(echo));
-    });
+    cx.job(
+        ticket,
+        check,
+        move |notifier: &mut Notifier, cx, checked| {
+            let outcome = match checked {
+                _ if cx.shared.push.public_key().is_none() => Err((
+                    "INTERNAL_ERROR",
+                    "the bouncer has no VAPID key; its log tells why".into(),
+                )),
+                // Nothing happens in a lobby, though clients subscribe there too.
+                Ok(_) if cx.saved.is_lobby() => Ok(()),
+                Ok(wanted) => (notifier.subscribe(cx, wanted)).map_err(|it| ("INTERNAL_ERROR", it)),
+                Err(Failure::Passing(cause, _)) => Err(("INTERNAL_ERROR", cause)),
+                Err(failure) => Err(("INVALID_PARAMS", failure.to_string())),
+            };
+            let refused = outcome
+                .err()
+                .map(|(code, cause)| refusal(&echo, code, &cause));
+            cx.devices.reply(ticket, refused.unwrap_or(echo));
+        },
+    );
     Ok(())
 }
 

@@ -4,6 +4,7 @@
 mod callbacks;
 mod channels;
 mod outbound;
+mod particulars;
 mod peers;
 mod progress;
 mod speech;

@@ -49,7 +49,7 @@ struct Queued {
 }
 
 impl Outbound {
-    /// Has later commands wait for this one, which sets a key, so that no message leaves without it.
+    /// Has later commands wait for this one, which sets a key or looks a message up.
     pub(crate) fn hold_behind(&mut self, ticket: Ticket) {
         self.barriers.push(ticket.serial);
     }
@@ -62,6 +62,12 @@ impl Outbound {
                 queued.terms |= Terms::KEY_FAILED;
             }
         }
+    }
+
+    /// The line of a command that still waits.
+    pub(crate) fn line_of(&mut self, ticket: Ticket) -> Option<&mut Message> {
+        let queued = self.queue.iter_mut().find(|it| it.ticket == ticket);
+        queued.map(|it| &mut it.line)
     }
 
     pub(crate) fn is_holding(&self) -> bool {
@@ -121,7 +127,11 @@ impl Cx {
         };
         if link == LinkState::Interrupted
             && !has_waited
-            && matches!(&*next.line.command, "PRIVMSG" | "NOTICE")
+            && matches!(
+                &*next.line.command,
+                "PRIVMSG" | "NOTICE" | "TAGMSG" | "REDACT"
+            )
+            && (next.line.command != "TAGMSG" || next.line.tags.get("+typing").is_none())
         {
             if self.outbound.delayed.is_empty() {
                 self.announce(

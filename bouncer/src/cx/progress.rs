@@ -3,10 +3,11 @@
 
 use std::mem;
 
-use silc::{KeptId, PeerId, ResumeRecord};
+use silc::{Event, KeptId, PeerId, ResumeRecord};
 use store::{Entry, Secret};
 
 use super::Cx;
+use crate::attached::Seq;
 use crate::saved::Saved;
 
 /// The kind and name of the secret that says whether the stored parts are the latest. A secret
@@ -16,6 +17,8 @@ const LATEST: (&str, &str) = ("hold", "latest");
 #[derive(Default)]
 pub(crate) struct Progress {
     entries: Vec<Entry>,
+    /// The numbers that a feature waits for.
+    watched: Vec<Seq>,
     /// Set for as long as the server holds for the session.
     position: Option<u64>,
     /// What the next connection resumes with.
@@ -60,6 +63,18 @@ impl Progress {
     pub(super) fn push(&mut self, entry: Entry) -> u64 {
         self.entries.push(entry);
         self.entries.len() as u64 - 1
+    }
+
+    /// Asks for a record's sequence number, which it may not have yet.
+    pub(crate) fn watch(&mut self, seq: Seq) {
+        self.watched.push(seq);
+    }
+
+    /// The numbers that were asked for, in order, as far as they are known.
+    pub(crate) fn take_watched(&mut self) -> Vec<u64> {
+        let known: Vec<_> = self.watched.iter().map_while(|it| it.number()).collect();
+        self.watched = self.watched.split_off(known.len());
+        known
     }
 
     pub(crate) fn position(&self) -> Option<u64> {
@@ -124,8 +139,22 @@ impl Cx {
             ..Default::default()
         }));
         let first = self.store.append(mem::take(&mut state.entries), progress);
+        state.watched.iter_mut().for_each(|seq| seq.settle(first));
         self.devices.number_records(first);
         self.saved.note_appended();
+    }
+
+    /// Appends what came before the event in hand, so that this can refer to it. The client keeps
+    /// the event meanwhile, since its own record is not among them.
+    pub(crate) fn append_before(&mut self, event: &Event) {
+        if self.progress.entries.is_empty() {
+            return;
+        }
+        let kept = self.upstream.client().and_then(|it| it.keep(event));
+        self.append();
+        if let Some((client, kept)) = self.upstream.client().zip(kept) {
+            client.release(kept);
+        }
     }
 
     /// Takes what is left of a client that has closed.

@@ -12,20 +12,28 @@ use crate::voice::{REAL_NAME_WAITS, SERVICE, SERVICE_SOURCE, from_server};
 impl Cx {
     /// Stores a record where history is on, and then shows it to every device.
     pub(crate) fn record(&mut self, record: Record, ticket: Option<Ticket>) {
+        let seq = self.keep(&record, ticket);
+        self.show(record, seq, ticket);
+    }
+
+    /// Only stores it.
+    pub(crate) fn keep(&mut self, record: &Record, ticket: Option<Ticket>) -> Seq {
+        if record.kind == Kind::Typing {
+            return Seq::None;
+        }
         let is_kept = |name: &String| self.keeps_history() && !self.saved.is_history_off(name);
-        let mut conversations = self.gateway.folders_for(&record);
+        let mut conversations = self.gateway.folders_for(record);
         conversations.retain(is_kept);
         // A performed line may hold a password.
         let has_its_words = record.kind.is_message() || record.kind == Kind::Mode;
         if has_its_words && ticket.is_some_and(|it| self.is_scripted(it)) {
             conversations.clear();
         }
-        let seq = if conversations.is_empty() {
+        if conversations.is_empty() {
             Seq::Reserved(self.store.reserve())
         } else {
-            Seq::Due(self.progress.push(entry_of(&record, conversations)))
-        };
-        self.show(record, seq, ticket);
+            Seq::Due(self.progress.push(entry_of(record, conversations)))
+        }
     }
 
     pub(crate) fn show(&mut self, record: Record, seq: Seq, ticket: Option<Ticket>) {

@@ -140,6 +140,11 @@ impl Login<'_> {
                     .into_iter()
                     .for_each(|line| self.send(line));
             }
+            ("METADATA", Some("*"))
+                if let Some(replies) = self.caps.labels.follow(&message, "*") =>
+            {
+                replies.into_iter().for_each(|line| self.send(line));
+            }
             // Some clients send a password with spaces and no colon.
             ("PASS", Some(_)) => self.pass = Some(message.params.join(" ").into()),
             ("NICK", Some(nick)) => {

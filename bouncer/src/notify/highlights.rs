@@ -19,13 +19,17 @@ pub(crate) fn add(saved: &mut Saved, typed: &str) -> Result<String, String> {
     let word = typed.trim();
     let wanted = comparable(word);
     if wanted.is_empty() || word.len() > MAX_LENGTH || word.contains(['\r', '\n']) {
-        return Err(format!("Give a word or phrase of up to {MAX_LENGTH} bytes."));
+        return Err(format!(
+            "Give a word or phrase of up to {MAX_LENGTH} bytes."
+        ));
     }
     if list(saved).any(|known| comparable(known) == wanted) {
         return Err(format!("{word} is a highlight already."));
     }
     if list(saved).count() >= MAX_WORDS {
-        return Err(format!("The list holds {MAX_WORDS} highlights. Remove one first."));
+        return Err(format!(
+            "The list holds {MAX_WORDS} highlights. Remove one first."
+        ));
     }
     let all: Vec<_> = list(saved).chain([word]).collect();
     saved.set_preference(PREFERENCE, Some(all.join("\n")));
@@ -113,7 +117,11 @@ mod tests {
             ("ann", "Ann: hi", "planned anna"),
             ("ann", "is that @ann's?", "ann_ ann|2 ann-marie mary-ann"),
             ("ann", "\x0304,01ann\x03!", "ann\x02a"),
-            ("ann", "see https://a.example ann", "https://a.example/ann/x"),
+            (
+                "ann",
+                "see https://a.example ann",
+                "https://a.example/ann/x",
+            ),
             ("ann", "annann ann - hi", "annä éann"),
             ("ann", "你好ann你好", "ann2"),
             ("[ann]", "hi [ANN]", "hi ann"),

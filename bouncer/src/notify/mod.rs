@@ -16,7 +16,7 @@ use translate::{Flags, Kind, Record, fold, parse_msgid};
 
 use self::pace::{Alert, Heat, Pacer};
 use self::targets::{Phone, Target, Targets};
-use crate::attached::DeviceId;
+use crate::attached::{Device, DeviceId, Seq};
 use crate::cx::Cx;
 use crate::labels;
 use crate::push::{Failure, Parcel};
@@ -35,6 +35,8 @@ pub(crate) struct Notifier(Option<Box<State>>);
 #[derive(Default)]
 struct State {
     targets: Targets,
+    /// What has come in this turn, and waits for its sequence number.
+    unnumbered: Vec<Alert>,
     pacer: Pacer,
     /// The conversations that phones show a notification for, with the time of its message.
     shown: BTreeMap<String, i64>,
@@ -50,7 +52,7 @@ enum Note {
 }
 
 impl Notifier {
-    pub(crate) fn load(secrets: &[NamedSecret], saved: &mut Saved) -> Result<Self, String> {
+    pub(crate) fn load(secrets: &[NamedSecret], saved: &Saved) -> Result<Self, String> {
         let state = |targets| {
             let shown = saved.preference(SHOWN).map(serde_json::from_str);
             Box::new(State {
@@ -59,12 +61,10 @@ impl Notifier {
                 ..State::default()
             })
         };
-        let mut notifier = Self(Targets::load(secrets)?.map(state));
-        notifier.follow_password(saved);
-        Ok(notifier)
+        Ok(Self(Targets::load(secrets)?.map(state)))
     }
 
-    /// Call it when the user's password may have changed.
+    /// Call it at the start, and when the user's password may have changed.
     pub(crate) fn follow_password(&mut self, saved: &mut Saved) {
         if let Some(state) = &mut self.0 {
             state.targets.follow_password(saved);
@@ -72,13 +72,14 @@ impl Notifier {
     }
 
     /// Takes note of a record from the gateway, which has yet to be stored.
-    pub(crate) fn consider(&mut self, cx: &Cx, record: &Record, seq: u64) {
+    pub(crate) fn consider(&mut self, cx: &mut Cx, record: &Record, seq: Seq) {
         let Some(state) = self.0.as_mut().filter(|it| !it.targets.all.is_empty()) else {
             return;
         };
         if record.kind == Kind::Redact
             && let Some((gone, _)) = record.about().and_then(parse_msgid)
         {
+            state.admit(cx);
             state.cancel(|alert| alert.seq == gone);
         }
         if !is_for_user(cx, record) {
@@ -90,16 +91,13 @@ impl Notifier {
         if labels::is_muted(&cx.saved, &conversation) {
             return;
         }
-        let mut devices = cx.devices.all().iter();
-        let may_be_read = devices.any(|it| !it.absent && it.caps.enabled.contains(Caps::READ_MARKER));
-        let grace = if may_be_read { GRACE } else { Duration::ZERO };
-        let alert = Alert {
+        cx.progress.watch(seq);
+        state.unnumbered.push(Alert {
             conversation,
             record: record.clone(),
-            seq,
+            seq: 0,
             more: 0,
-        };
-        state.pacer.add(alert, grace, cx.now.instant);
+        });
     }
 
     /// A device has marked a conversation read up to a time.
@@ -126,9 +124,11 @@ impl Notifier {
 
     /// Sends what is due. Call it once the turn's records have been stored.
     pub(crate) fn release(&mut self, cx: &mut Cx) {
-        let Some(state) = self.0.as_mut().filter(|_| !cx.saved.is_failing()) else {
+        let Some(state) = &mut self.0 else { return };
+        state.admit(cx);
+        if cx.saved.is_failing() {
             return;
-        };
+        }
         for alert in state.pacer.take_due(cx.now.instant) {
             state.note_shown(&mut cx.saved, &alert);
             for target in &mut state.targets.all {
@@ -190,6 +190,22 @@ impl Notifier {
 }
 
 impl State {
+    /// Gives the pacer what has been numbered.
+    fn admit(&mut self, cx: &mut Cx) {
+        let numbers = cx.progress.take_watched();
+        let may_read = |it: &Device| !it.absent && it.caps.enabled.contains(Caps::READ_MARKER);
+        let is_attended = cx.devices.all().iter().any(may_read);
+        let grace = if is_attended { GRACE } else { Duration::ZERO };
+        let waiting = self
+            .unnumbered
+            .split_off(numbers.len().min(self.unnumbered.len()));
+        let numbered = std::mem::replace(&mut self.unnumbered, waiting);
+        for (alert, seq) in numbered.into_iter().zip(numbers) {
+            self.pacer
+                .add(Alert { seq, ..alert }, grace, cx.now.instant);
+        }
+    }
+
     fn cancel(&mut self, is_moot: impl Fn(&Alert) -> bool) {
         self.pacer.cancel(&is_moot);
         for target in &mut self.targets.all {
@@ -232,11 +248,15 @@ fn is_for_user(cx: &Cx, record: &Record) -> bool {
 }
 
 fn parcel(cx: &Cx, phone: Option<&Phone>, alert: &Alert) -> Parcel {
+    let mut alert = alert.clone();
+    if let Some(links) = cx.shared.shelf.unreachable_from(None) {
+        alert.record.text = links.hidden(&alert.record.text);
+    }
     let Some(phone) = phone else {
-        let (title, text) = wording::hook(alert, &cx.saved.settings().name);
+        let (title, text) = wording::hook(&alert, &cx.saved.settings().name);
         return Parcel::Hook { title, text };
     };
-    let line = wording::line(alert, phone.caps(), cx.gateway.nick());
+    let line = wording::line(&alert, phone.caps(), cx.gateway.nick());
     push(cx, phone, line, &alert.conversation, true)
 }
 

@@ -199,7 +199,9 @@ mod tests {
     #[test]
     fn an_hour_of_flood_comes_to_about_two_a_minute() {
         for senders in [1, 1000] {
-            let sent = flood(3600, Duration::from_secs(1), |it| (it % senders).to_string());
+            let sent = flood(3600, Duration::from_secs(1), |it| {
+                (it % senders).to_string()
+            });
             assert!((60..=200).contains(&sent.len()), "{}", sent.len());
         }
     }

@@ -68,7 +68,9 @@ impl<T> Route<T> {
             (self.failures, self.not_before) = (0, None);
             return result.is_err();
         };
-        let pause = BACK_OFF.get(self.failures).map(|it| Duration::from_secs(*it));
+        let pause = BACK_OFF
+            .get(self.failures)
+            .map(|it| Duration::from_secs(*it));
         self.not_before = Some(now + pause.max(*asked).unwrap_or_default().min(LONGEST_WAIT));
         if pause.is_some() {
             self.failures += 1;
@@ -86,7 +88,10 @@ mod tests {
     use super::*;
 
     fn busy(seconds: Option<u64>) -> Result<(), Failure> {
-        Err(Failure::Passing(String::new(), seconds.map(Duration::from_secs)))
+        Err(Failure::Passing(
+            String::new(),
+            seconds.map(Duration::from_secs),
+        ))
     }
 
     #[test]

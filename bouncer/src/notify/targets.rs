@@ -104,7 +104,9 @@ impl Targets {
         let phones = || self.all.iter().filter(|it| it.phone.is_some());
         if phones().count() >= MAX_PHONES {
             let oldest = phones().min_by_key(|it| it.since);
-            let stale = oldest.filter(|it| now - it.since > STALE_MS).map(|it| it.id);
+            let stale = oldest
+                .filter(|it| now - it.since > STALE_MS)
+                .map(|it| it.id);
             let stale = stale.ok_or(format!(
                 "{MAX_PHONES} devices are subscribed already; see: /msg *silc notify list"
             ))?;
@@ -132,7 +134,8 @@ impl Targets {
     pub(super) fn end(&mut self, saved: &mut Saved, id: u64) {
         let ended = self.all.iter().filter(|it| it.id == id);
         self.ended.extend(ended.map(|it| it.endpoint.clone()));
-        self.ended.drain(..self.ended.len().saturating_sub(MAX_PHONES));
+        self.ended
+            .drain(..self.ended.len().saturating_sub(MAX_PHONES));
         self.remove(saved, |it| it.id == id);
     }
 
@@ -170,7 +173,7 @@ impl Target {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::saved::tests::saved;
+    use crate::saved::tests::session;
 
     fn subscribe(targets: &mut Targets, saved: &mut Saved, path: usize, now: i64) -> bool {
         let phone = Phone {
@@ -185,7 +188,7 @@ mod tests {
 
     #[test]
     fn a_full_list_gives_up_only_a_subscription_that_is_long_unused() {
-        let (targets, saved) = (&mut Targets::default(), &mut saved());
+        let (targets, saved) = (&mut Targets::default(), &mut session(&[], "alice"));
         assert!((0..MAX_PHONES).all(|path| subscribe(targets, saved, path, 0)));
         assert!(!subscribe(targets, saved, 99, STALE_MS));
         assert!(subscribe(targets, saved, 0, STALE_MS));

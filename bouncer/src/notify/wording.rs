@@ -76,7 +76,10 @@ mod tests {
     fn a_push_is_one_line_with_its_msgid() {
         let long = alert(&"a\r\nb ".repeat(5000), Flags::empty());
         let line = String::from_utf8(line(&long, Caps::all(), "me")).unwrap();
-        assert!(line.contains("msgid=1-0 :bob!b@h PRIVMSG #c :a  b a"), "{line}");
+        assert!(
+            line.contains("msgid=1-0 :bob!b@h PRIVMSG #c :a  b a"),
+            "{line}"
+        );
         assert!(!line.contains(['\r', '\n']) && line.len() < 600);
     }
 

@@ -21,6 +21,7 @@ pub(crate) struct Presence {
 /// The last answer that was signed, so that nobody can make us sign without end.
 struct Signed {
     by: Fingerprint,
+    away: Option<String>,
     answer: Vec<u8>,
 }
 
@@ -28,17 +29,26 @@ impl Presence {
     /// Answers with all that is published, whatever was asked for, as the draft allows.
     pub(crate) fn answer(&mut self, cx: &mut Cx, query: AttributeQuery) {
         let by = cx.saved.key_pair().public().fingerprint();
-        if let Some(signed) = self.signed.as_ref().filter(|signed| signed.by == by) {
+        let away = cx.gateway.away().map(str::to_owned);
+        if let Some(signed) = self
+            .signed
+            .as_ref()
+            .filter(|it| it.by == by && it.away == away)
+        {
             return signed.send(cx, query);
         }
-        let attributes = published::attributes(|name| published(cx, name));
+        let attributes = published::attributes(|name| {
+            // This is how other bouncers learn an away text.
+            let away = away.as_deref().filter(|_| name == "status");
+            away.or(published(cx, name))
+        });
         let pair = cx.saved.key_pair().clone();
         let sign = move || Request::ALL.answer(&attributes, &pair, &mut rand::rng());
         cx.interlude(sign, move |presence: &mut Self, cx, answer| {
             if let Ok(answer) = answer {
                 presence
                     .signed
-                    .insert(Signed { by, answer }.into())
+                    .insert(Signed { by, away, answer }.into())
                     .send(cx, query);
             }
         });

@@ -138,13 +138,23 @@ mod tests {
             ("ntfy.example/topic", "https://ntfy.example", "/topic"),
             ("<HTTPS://A.Example:443/T#x>", "https://a.example", "/T"),
             ("http://[::1]:81?a=b", "http://[::1]:81", "/?a=b"),
-            ("a.example/ä b?to=x://y", "https://a.example", "/%C3%A4%20b?to=x://y"),
+            (
+                "a.example/ä b?to=x://y",
+                "https://a.example",
+                "/%C3%A4%20b?to=x://y",
+            ),
             ("https://u:p@ss@a.example", "https://a.example", "/"),
         ] {
             let endpoint = Endpoint::parse(typed).unwrap();
             assert_eq!((&*endpoint.origin(), &*endpoint.path), (origin, path));
         }
-        for bad in ["", "ftp://a.example", "https://", "https://a:99999/", "a b/c"] {
+        for bad in [
+            "",
+            "ftp://a.example",
+            "https://",
+            "https://a:99999/",
+            "a b/c",
+        ] {
             assert!(Endpoint::parse(bad).is_err(), "{bad}");
         }
     }

@@ -87,6 +87,7 @@ async fn connector() -> Result<TlsConnector, Failure> {
         let cause = "the bouncer has no root certificates (install ca-certificates)";
         return Err(Failure::Refused(cause.into()));
     }
+    #[expect(deprecated, reason = "it is the provider that the binary has")]
     let provider = rustls::crypto::ring::default_provider();
     let config = ClientConfig::builder_with_provider(provider.into())
         .with_safe_default_protocol_versions()

@@ -68,7 +68,10 @@ impl Sender {
         let host = config.public_host();
         Self {
             allow_private: config.push_allow_private,
-            contact: format!("mailto:postmaster@{}", host.as_deref().unwrap_or("example.org")),
+            contact: format!(
+                "mailto:postmaster@{}",
+                host.as_deref().unwrap_or("example.org")
+            ),
             vapid: OnceLock::new(),
             client: http::Client::default(),
             shares: Mutex::default(),
@@ -152,12 +155,15 @@ impl Sender {
     async fn place(&self, user: UserId) -> Result<OwnedSemaphorePermit, Failure> {
         let share = {
             let mut shares = self.shares.lock();
-            shares.get(&user).and_then(Weak::upgrade).unwrap_or_else(|| {
-                let share = Arc::new(Semaphore::new(USER_CONNECTIONS));
-                shares.retain(|_, other| other.strong_count() > 0);
-                shares.insert(user, Arc::downgrade(&share));
-                share
-            })
+            shares
+                .get(&user)
+                .and_then(Weak::upgrade)
+                .unwrap_or_else(|| {
+                    let share = Arc::new(Semaphore::new(USER_CONNECTIONS));
+                    shares.retain(|_, other| other.strong_count() > 0);
+                    shares.insert(user, Arc::downgrade(&share));
+                    share
+                })
         };
         share.acquire_owned().await.map_err(Failure::passing)
     }

@@ -138,7 +138,11 @@ pub(crate) mod tests {
 
     #[test]
     fn a_body_fits_every_service_and_hides_its_length() {
-        let length = |bytes| ClientKeys::example().seal(&vec![1; bytes]).map(|it| it.len());
+        let length = |bytes| {
+            ClientKeys::example()
+                .seal(&vec![1; bytes])
+                .map(|it| it.len())
+        };
         assert_eq!(length(MAX_PLAIN), Some(4096));
         assert_eq!(length(MAX_PLAIN + 1), None);
         assert_eq!(length(10), length(100));
@@ -148,7 +152,12 @@ pub(crate) mod tests {
     fn keys_may_be_padded_but_must_be_on_the_curve() {
         let padded = KEYS.replace(';', "=;") + "==";
         assert!(ClientKeys::parse(&padded) == Ok(ClientKeys::example()));
-        for bad in [&KEYS.replace("BCVx", "BCVy"), &KEYS[..KEYS.len() - 2], "auth", ""] {
+        for bad in [
+            &KEYS.replace("BCVx", "BCVy"),
+            &KEYS[..KEYS.len() - 2],
+            "auth",
+            "",
+        ] {
             assert!(ClientKeys::parse(bad).is_err(), "{bad}");
         }
     }

@@ -57,7 +57,11 @@ impl Finder {
     /// In the order in which they came. What a failing store cannot read is not found.
     fn read(&self, parts: &[History]) -> Vec<Print> {
         let mut prints = self.unstored.clone();
-        for (folder, part) in self.folders.iter().flat_map(|it| parts.iter().map(move |p| (it, p))) {
+        for (folder, part) in self
+            .folders
+            .iter()
+            .flat_map(|it| parts.iter().map(move |p| (it, p)))
+        {
             let query = History {
                 conversation: folder.clone(),
                 events: true,

@@ -33,7 +33,11 @@ impl Remarks {
         cx.outbound.hold_behind(ticket);
         cx.forward(ticket, Terms::empty(), line);
         let (work, user, now) = (cx.shared.work.clone(), cx.saved.user.id, cx.now.unix_ms);
-        let find = async move { work.history.run_for(user, move || finder.named(&id, now)).await };
+        let find = async move {
+            work.history
+                .run_for(user, move || finder.named(&id, now))
+                .await
+        };
         cx.defer(find, move |(): &mut (), cx, found| {
             if let Some((line, referent)) = cx.outbound.line_of(ticket).zip(found) {
                 referent.attach(line);
@@ -57,7 +61,8 @@ impl Remarks {
                 // A reply is still text.
                 return Some(record).filter(|it| it.kind.is_message());
             };
-            let is_author = message.author.is_some() && message.author.as_deref() == record.author();
+            let is_author =
+                message.author.is_some() && message.author.as_deref() == record.author();
             record.set_about(&msgid(message.seq, message.time));
             Some(record).filter(|it| it.kind != Kind::Redact || is_author || by_operator)
         }
@@ -86,7 +91,9 @@ impl Remarks {
 
     fn finder(&self, cx: &Cx, target: &str) -> Finder {
         let folders = match target.starts_with('#') {
-            true => vec![translate::fold(cx.gateway.channel_name(target).unwrap_or(target))],
+            true => vec![translate::fold(
+                cx.gateway.channel_name(target).unwrap_or(target),
+            )],
             false => cx.gateway.folders().of(target),
         };
         let unstored = self.unstored.iter().filter(|it| folders.contains(&it.0));

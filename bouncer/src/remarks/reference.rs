@@ -49,7 +49,10 @@ impl Print {
         // Each end has a link of its own for a file.
         let linked = record.text.strip_prefix("[file] ");
         let file = linked.and_then(|rest| rest.rsplit_once(' '));
-        hash.update(file.filter(|it| it.1.contains("/f/")).map_or(&*record.text, |it| it.0));
+        hash.update(
+            file.filter(|it| it.1.contains("/f/"))
+                .map_or(&*record.text, |it| it.0),
+        );
         let is_own = record.flags.contains(Flags::OWN);
         Some(Self {
             seq,
@@ -77,8 +80,14 @@ impl Reference {
     pub(super) fn parse(text: &str) -> Option<Self> {
         let mut parts = text.split('.');
         Some(Self {
-            digest: URL_SAFE_NO_PAD.decode(parts.next()?).ok()?.try_into().ok()?,
-            author: Some(parts.next()?).filter(|it| !it.is_empty()).map(Into::into),
+            digest: URL_SAFE_NO_PAD
+                .decode(parts.next()?)
+                .ok()?
+                .try_into()
+                .ok()?,
+            author: Some(parts.next()?)
+                .filter(|it| !it.is_empty())
+                .map(Into::into),
             repeats: parts.next()?.parse().ok()?,
             age_ms: parts.next()?.parse().ok().filter(|age| *age >= 0)?,
         })
@@ -104,8 +113,12 @@ impl Reference {
     }
 
     fn repeats_before(&self, message: &Print, near: &[Print]) -> usize {
-        let is_just_before = |it: &&Print| it.seq < message.seq && message.time - it.time <= REPEAT_MS;
-        near.iter().filter(is_just_before).filter(|it| self.fits(it)).count()
+        let is_just_before =
+            |it: &&Print| it.seq < message.seq && message.time - it.time <= REPEAT_MS;
+        near.iter()
+            .filter(is_just_before)
+            .filter(|it| self.fits(it))
+            .count()
     }
 }
 
@@ -168,7 +181,11 @@ mod tests {
 
     #[test]
     fn a_file_is_the_same_under_another_link() {
-        let ours = prints(&[(0, "ann", "[file] a.png (image/png, 1 B) https://a/f/1/a.png")]);
+        let ours = prints(&[(
+            0,
+            "ann",
+            "[file] a.png (image/png, 1 B) https://a/f/1/a.png",
+        )]);
         let theirs = prints(&[(0, "ann", "[file] a.png (image/png, 1 B) silcbnc:/f/2/a.png")]);
         assert_eq!(found(&ours, 0, &theirs, 0), Some(0));
     }

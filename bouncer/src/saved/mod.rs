@@ -330,6 +330,15 @@ impl Saved {
         }
     }
 
+    /// The entries that have been taken back, and are still in the store.
+    pub(crate) fn redactions(&self) -> Vec<u64> {
+        let seq = |write: &Write| match write {
+            Write::Redact(seq) => Some(*seq),
+            _ => None,
+        };
+        self.writes.iter().filter_map(seq).collect()
+    }
+
     pub(crate) fn note_appended(&mut self) {
         self.appended = true;
     }

@@ -34,6 +34,8 @@ pub(crate) enum Write {
         pin: Option<KnownPeer>,
     },
     ForgetDevice(String),
+    /// Takes back the entry with this sequence number.
+    Redact(u64),
 }
 
 /// A position that moves often and only forward.
@@ -63,6 +65,7 @@ impl Write {
             Self::Secret { kind, name, .. } => ("secret", format!("{kind} {name}")),
             Self::Peer { nick, .. } => ("peer", nick.to_ascii_lowercase()),
             Self::ForgetDevice(name) => ("device", name.clone()),
+            Self::Redact(seq) => ("redact", seq.to_string()),
         }
     }
 

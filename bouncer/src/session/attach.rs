@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use irc::numeric::RPL_MOTDSTART;
 use irc::{Caps, Message};
 use silc::GiveBack;
 use tokio::sync::oneshot;
@@ -68,13 +69,11 @@ impl Session {
             cx.saved.subject()
         );
         cx.shared.queues.join(cx.saved.user.id, &arrival.outbox);
-        arrival
-            .outbox
-            .write(|out| burst(cx, &arrival.nick, caps, out));
-        let id = cx
-            .devices
-            .add(arrival, cx.gateway.nick(), cx.now.unix_ms)
-            .id;
+        let local_links = cx.shared.shelf.unreachable_from(Some(address));
+        (arrival.outbox).write(|out| burst(cx, &arrival, local_links.is_none(), out));
+        let device = cx.devices.add(arrival, cx.gateway.nick(), cx.now.unix_ms);
+        device.local_links = local_links;
+        let id = device.id;
         cx.gateway.set_device(id.number(), caps, cx.now);
         start_replay(cx, id);
         let manages_networks = cx.saved.is_lobby() && caps.contains(Caps::BOUNCER_NETWORKS);
@@ -146,9 +145,12 @@ impl Session {
     }
 }
 
-fn burst(cx: &Cx, asked: &str, caps: Caps, out: &mut Vec<u8>) {
-    let nick = cx.gateway.nick();
+fn burst(cx: &Cx, arrival: &Arrival, may_upload: bool, out: &mut Vec<u8>) {
+    let (nick, asked, caps) = (cx.gateway.nick(), &*arrival.nick, arrival.caps.enabled);
     for (index, line) in cx.gateway.welcome().iter().enumerate() {
+        if line.command == RPL_MOTDSTART {
+            cx.write_particulars(&arrival.caps, may_upload, out);
+        }
         line.write(out);
         // Some clients ignore the nick in 001.
         if index == 0 && asked != nick {

@@ -2,11 +2,11 @@
 //! the gateway gives back.
 
 use silc::Event;
-use translate::{Change, Flags, Output};
+use translate::{Change, Flags, Output, Record, Ticket};
 
-use super::Session;
+use super::{Features, Session};
 use crate::attached::{DeviceId, Seq};
-use crate::cx::LinkState;
+use crate::cx::{Cx, LinkState};
 use crate::ignores::Sifted;
 use crate::perform::Started;
 use crate::saved::Write;
@@ -111,7 +111,10 @@ impl Session {
     }
 
     fn drain_gateway(&mut self) {
-        while let Some(output) = self.cx.gateway.poll_output() {
+        // What follows an interlude waits for it.
+        while self.cx.callbacks.interlude.is_none()
+            && let Some(output) = self.cx.gateway.poll_output()
+        {
             self.output(output);
         }
     }
@@ -138,7 +141,19 @@ impl Session {
                         .unconfirmed
                         .add(&record, client.confirmations());
                 }
-                cx.record(record, ticket)
+                self.features.record(cx, record, ticket)
+            }
+            Output::Refers {
+                record,
+                reference,
+                by_operator,
+            } => {
+                let find = (self.features.remarks).resolve(cx, record, reference, by_operator);
+                cx.interlude(find, |features: &mut Features, cx, found| {
+                    found
+                        .into_iter()
+                        .for_each(|it| features.record(cx, it, None));
+                });
             }
             Output::Passing(record) => cx.show(record, Seq::None, None),
             Output::Entered(channel, ticket) => cx.entered(&channel, ticket),
@@ -198,5 +213,15 @@ impl Session {
             Change::Unpinned(nick) => saved.write(Write::Peer { nick, pin: None }),
             _ => {}
         }
+    }
+}
+
+impl Features {
+    /// Stores and shows a record of the gateway's, and has the features take note of it.
+    fn record(&mut self, cx: &mut Cx, record: Record, ticket: Option<Ticket>) {
+        let seq = cx.keep(&record, ticket);
+        self.remarks.note(cx, &record, seq);
+        self.notifier.consider(cx, &record, seq);
+        cx.show(record, seq, ticket);
     }
 }

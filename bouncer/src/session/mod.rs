@@ -142,6 +142,7 @@ impl Session {
                 Some(due) => self.write_and_save(due).await,
                 None => self.write(),
             }
+            self.features.notifier.release(&mut self.cx);
             self.cx.devices.deliver(self.cx.now.unix_ms);
             self.cx.devices.request_acks(self.cx.now.instant, is_ending);
             if !self.welcome_newcomer() {
@@ -276,6 +277,7 @@ impl Session {
             cx.saved.retry_at(),
             cx.devices.fence_deadline(),
             cx.devices.ack_deadline(),
+            self.features.notifier.deadline(&cx.saved),
             self.lifecycle.retry_at(),
             self.arrivals.front().map(|newcomer| newcomer.deadline),
             self.passing.as_ref().and_then(|it| it.deadline()),

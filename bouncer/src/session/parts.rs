@@ -8,8 +8,10 @@ use crate::attachments::Attachments;
 use crate::cx::{Cx, Part};
 use crate::ignores::Ignores;
 use crate::keys::Keys;
+use crate::notify::Notifier;
 use crate::perform::Perform;
 use crate::presence::Presence;
+use crate::remarks::Remarks;
 use crate::transfers::Transfers;
 use crate::unconfirmed::Unconfirmed;
 
@@ -23,6 +25,8 @@ pub(crate) struct Features {
     pub(crate) unconfirmed: Unconfirmed,
     pub(crate) ignores: Ignores,
     pub(crate) perform: Perform,
+    pub(crate) notifier: Notifier,
+    pub(crate) remarks: Remarks,
 }
 
 impl Session {
@@ -55,6 +59,8 @@ parts! {
     Presence => features.presence,
     Ignores => features.ignores,
     Perform => features.perform,
+    Notifier => features.notifier,
+    Remarks => features.remarks,
     NetworkList => networks,
 }
 

@@ -11,11 +11,12 @@ use crate::cx::{Cx, MAX_MESSAGES, Progress};
 use crate::ignores::Ignores;
 use crate::keys::{Keys, pinned_nicks};
 use crate::lifecycle::Leave;
+use crate::notify::Notifier;
 use crate::perform::Perform;
 use crate::saved::Saved;
 use crate::shared::Shared;
 use crate::storage::SessionStore;
-use crate::voice::REAL_NAME_WAITS;
+use crate::voice::{MAX_REAL_NAME, REAL_NAME_WAITS};
 
 impl Session {
     /// `None` if the user or network is gone or disabled.
@@ -36,8 +37,10 @@ impl Session {
         let mut keys = Keys::load(&loaded.secrets).map_err(name)?;
         let ignores = Ignores::load(&saved).map_err(name)?;
         let perform = Perform::load(&loaded.secrets).map_err(name)?;
+        let mut notifier = Notifier::load(&loaded.secrets, &saved).map_err(name)?;
         let mut cx = Cx::new(shared.clone(), gateway, (saved, store), handle.mailbox());
         cx.progress = progress;
+        notifier.follow_password(&mut cx.saved);
         keys.allow_for_restore(&mut cx);
         Ok(Some(Box::new(Self {
             cx,
@@ -45,6 +48,7 @@ impl Session {
                 keys,
                 ignores,
                 perform,
+                notifier,
                 ..Features::default()
             },
             lifecycle: Default::default(),
@@ -80,6 +84,7 @@ impl Session {
         let (old, new) = (old.settings(), new.settings().clone());
         if has_new_password {
             self.close_devices("the password was changed");
+            self.features.notifier.follow_password(&mut self.cx.saved);
         } else if lacks_certificate {
             self.close_devices("a client certificate was removed");
         }
@@ -141,11 +146,8 @@ fn gateway(shared: &Shared, saved: &Saved, channels: &[store::Channel]) -> Resul
             "MSGREFTYPES=msgid,timestamp".to_owned(),
         ];
     }
-    let uploads = shared
-        .shelf
-        .url()
-        .map(|url| format!("soju.im/FILEHOST={url}/upload"));
-    settings.isupport.extend(uploads);
+    settings.isupport.push(format!("NAMELEN={MAX_REAL_NAME}"));
+    settings.tags = true;
     let joined = channels.iter().filter(|channel| channel.joined);
     let channels = joined.map(|it| (it.name.clone(), it.passphrase.as_deref().map(Into::into)));
     let (channels, preferences) = (channels.collect(), saved.preferences().clone());

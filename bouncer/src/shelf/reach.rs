@@ -21,11 +21,15 @@ impl Shelf {
 }
 
 impl LocalLinks {
+    pub(crate) fn hidden(&self, text: &str) -> String {
+        text.replace(&*self.0, &format!("{UNSERVED}/f/"))
+    }
+
     /// Replaces those in the lines that follow `start`. No line grows.
     pub(crate) fn hide(&self, out: &mut Vec<u8>, start: usize) {
         let lines = String::from_utf8_lossy(&out[start..]);
         if lines.contains(&*self.0) {
-            let hidden = lines.replace(&*self.0, &format!("{UNSERVED}/f/"));
+            let hidden = self.hidden(&lines);
             out.truncate(start);
             out.extend(hidden.into_bytes());
         }
@@ -48,7 +52,12 @@ mod tests {
 
     #[test]
     fn loopback_is_known_in_each_spelling() {
-        for local in ["http://127.0.0.1:8707", "https://[::1]/x", "LocalHost:1", "http://0.0.0.0"] {
+        for local in [
+            "http://127.0.0.1:8707",
+            "https://[::1]/x",
+            "LocalHost:1",
+            "http://0.0.0.0",
+        ] {
             assert!(is_loopback(local), "{local}");
         }
         for other in ["https://files.example/127.0.0.1", "http://192.168.0.2:8707"] {

@@ -109,10 +109,14 @@ impl Store {
         }
         self.db.view(network, |view| {
             gather(span.from, query.limit, |keep| {
-                view.walk(&query.conversation, &span, &mut |stored| match wanted(&stored.entry) {
-                    true => keep(stored),
-                    false => Flow::Continue(()),
-                })
+                view.walk(
+                    &query.conversation,
+                    &span,
+                    &mut |stored| match wanted(&stored.entry) {
+                        true => keep(stored),
+                        false => Flow::Continue(()),
+                    },
+                )
             })
         })
     }

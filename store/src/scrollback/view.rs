@@ -244,7 +244,8 @@ impl View<'_> {
     }
 
     pub(super) fn fetcher(&self) -> Result<Fetcher<'_>> {
-        let sql = format!("SELECT {COLUMNS} FROM scrollback WHERE seq = ? AND network = ? AND kind >= 0");
+        let sql =
+            format!("SELECT {COLUMNS} FROM scrollback WHERE seq = ? AND network = ? AND kind >= 0");
         Ok(Fetcher(self.main.prepare_cached(&sql)?, self))
     }
 }

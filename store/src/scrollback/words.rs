@@ -71,7 +71,9 @@ impl Phrases {
         let (mut text, mut whole, mut wanted) = (String::new(), BTreeSet::new(), Vec::new());
         for piece in query.split_inclusive('*') {
             spell(piece, &mut text);
-            let before_star = piece.strip_suffix('*').and_then(|it| it.chars().next_back());
+            let before_star = piece
+                .strip_suffix('*')
+                .and_then(|it| it.chars().next_back());
             let is_open = before_star.is_some_and(|c| c.is_alphanumeric() || is_combining_mark(c));
             let mut parts = text.split_ascii_whitespace().peekable();
             while let Some(part) = parts.next() {

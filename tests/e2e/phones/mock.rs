@@ -97,7 +97,12 @@ impl Mock {
 impl Request {
     fn read(stream: &mut impl BufRead) -> Option<Self> {
         let mut lines = stream.lines().map_while(Result::ok);
-        let path = lines.next()?.strip_prefix("POST ")?.split(' ').next()?.to_owned();
+        let path = lines
+            .next()?
+            .strip_prefix("POST ")?
+            .split(' ')
+            .next()?
+            .to_owned();
         let header = |line: String| {
             let (name, value) = line.split_once(": ")?;
             Some((name.to_ascii_lowercase(), value.to_owned()))
@@ -134,7 +139,8 @@ impl Request {
         let key = aead::UnboundKey::new(&aead::AES_128_GCM, &key[..16]).unwrap();
         let nonce = aead::Nonce::try_assume_unique_for_key(&nonce[..12]).unwrap();
         let mut record = self.body[86..].to_vec();
-        let plain = aead::LessSafeKey::new(key).open_in_place(nonce, aead::Aad::empty(), &mut record);
+        let plain =
+            aead::LessSafeKey::new(key).open_in_place(nonce, aead::Aad::empty(), &mut record);
         let plain = str::from_utf8(plain.unwrap()).unwrap();
         let line = plain.trim_end_matches('\0').strip_suffix('\x02').unwrap();
         assert!(!line.contains(['\r', '\n']));

@@ -12,7 +12,12 @@ const MODERN: &str =
     "message-tags server-time echo-message batch labeled-response draft/message-redaction";
 
 pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
-    let topics = [extras::trials, notifications::trials, others::trials, remarks::trials];
+    let topics = [
+        extras::trials,
+        notifications::trials,
+        others::trials,
+        remarks::trials,
+    ];
     topics.into_iter().flat_map(|trials| trials()).collect()
 }
 

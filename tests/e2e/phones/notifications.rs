@@ -36,7 +36,10 @@ fn subscribe(bouncer: &Bouncer, mock: &Mock) -> String {
     phone.send("QUIT");
     phone.until_closed();
     let mut tokens = phone.seen().iter().flat_map(|line| &line.params);
-    tokens.find_map(|it| it.strip_prefix("VAPID=")).unwrap().to_owned()
+    tokens
+        .find_map(|it| it.strip_prefix("VAPID="))
+        .unwrap()
+        .to_owned()
 }
 
 fn said(mock: &Mock) -> String {
@@ -54,7 +57,10 @@ fn push_is_signed_sealed_and_outlasts_a_restart() {
     let line = request.line();
     assert_eq!((&line.source, &line.params), (&live.source, &live.params));
     assert_eq!(line.tags.get("msgid"), Some(live.tag("msgid")));
-    assert_eq!((&*request.path, &*request.headers["ttl"]), ("/secret-path", "86400"));
+    assert_eq!(
+        (&*request.path, &*request.headers["ttl"]),
+        ("/secret-path", "86400")
+    );
     let (claims, now) = (request.claims(&key), jiff::Timestamp::now().as_second());
     assert_eq!(claims["aud"], *mock.origin);
     assert!((now..now + 86_400).contains(&claims["exp"].as_i64().unwrap()));
@@ -100,7 +106,9 @@ fn read_marker_withholds_a_push_or_clears_it() {
         time
     };
     mark("me: read at once", &|| {});
-    let time = mark("me: read late", &|| assert_eq!(said(&mock), "#c me: read late"));
+    let time = mark("me: read late", &|| {
+        assert_eq!(said(&mock), "#c me: read late")
+    });
     let line = mock.next().line();
     assert_eq!(line.command, "MARKREAD");
     assert_eq!(line.params, ["#c", &format!("timestamp={time}")]);
@@ -109,12 +117,25 @@ fn read_marker_withholds_a_push_or_clears_it() {
 fn busy_service_is_tried_again_and_a_gone_one_is_not() {
     let (mut scene, mock) = (scene(""), Mock::start());
     subscribe(&scene.bouncer, &mock);
-    mock.answer(&["429 Slow\r\nRetry-After: 1", "503 Busy", "201 Created", "410 Gone", "404 No"]);
+    mock.answer(&[
+        "429 Slow\r\nRetry-After: 1",
+        "503 Busy",
+        "201 Created",
+        "410 Gone",
+        "404 No",
+    ]);
     scene.hear("me 1");
     scene.hear("me 2");
-    assert_eq!([(); 4].map(|()| said(&mock)), ["#c me 1", "#c me 1", "#c me 1", "#c me 2"]);
+    assert_eq!(
+        [(); 4].map(|()| said(&mock)),
+        ["#c me 1", "#c me 1", "#c me 1", "#c me 2"]
+    );
     wait_for("the subscription to end", || {
-        scene.me.service("notify list").contains("go nowhere").then_some(())
+        scene
+            .me
+            .service("notify list")
+            .contains("go nowhere")
+            .then_some(())
     });
     // Only a refusal makes a phone get a new address.
     let answer = scene.me.request(&mock.register(), "WEBPUSH * || FAIL *");
@@ -149,12 +170,18 @@ fn webhook_gets_plain_text_but_none_from_under_a_key() {
     ours.ours.restart();
     let (me, ann) = (&mut ours.ours.device("me@a", ""), &mut ours.ann);
     let url = mock.origin.replace("//", "//u:p@");
-    assert!(me.service(&format!("notify url <{url}/topic>")).contains("now go to"));
+    assert!(
+        me.service(&format!("notify url <{url}/topic>"))
+            .contains("now go to")
+    );
     me.request("PRIVMSG #c :back\r\nPING :x", "PONG *");
     ann.expect("PRIVMSG #c :back");
     ann.send("PRIVMSG #c :\x02me\x02: päivää");
     let request = mock.next();
-    assert_eq!((&*request.path, request.text()), ("/topic", "<ann> me: päivää"));
+    assert_eq!(
+        (&*request.path, request.text()),
+        ("/topic", "<ann> me: päivää")
+    );
     assert_eq!(request.headers["title"], "#c on net");
     assert_eq!(request.headers["authorization"], "Basic dTpw");
 
@@ -165,7 +192,10 @@ fn webhook_gets_plain_text_but_none_from_under_a_key() {
 
     let elsewhere = Mock::start();
     mock.answer(&[&format!("307 Moved\r\nLocation: {}/", elsewhere.origin)]);
-    assert!(me.service("notify test").contains("no redirect is followed"));
+    assert!(
+        me.service("notify test")
+            .contains("no redirect is followed")
+    );
     elsewhere.assert_idle();
     assert!(me.service("notify test").starts_with("Sent to the webhook"));
     assert!(!me.service("notify list").contains("topic"));
@@ -177,6 +207,7 @@ fn webhook_is_reached_only_with_a_trusted_certificate() {
     let serve = || {
         let made = rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap();
         let key = rustls::pki_types::PrivatePkcs8KeyDer::from(made.signing_key.serialize_der());
+        #[expect(deprecated, reason = "it is the provider that the binary has")]
         let provider = rustls::crypto::ring::default_provider();
         let config = rustls::ServerConfig::builder_with_provider(provider.into())
             .with_safe_default_protocol_versions()
@@ -185,7 +216,10 @@ fn webhook_is_reached_only_with_a_trusted_certificate() {
             .with_single_cert(vec![made.cert.der().clone()], key.into());
         let config = Arc::new(config.unwrap());
         let mock = Mock::over("https", move |socket| {
-            rustls::StreamOwned::new(rustls::ServerConnection::new(config.clone()).unwrap(), socket)
+            rustls::StreamOwned::new(
+                rustls::ServerConnection::new(config.clone()).unwrap(),
+                socket,
+            )
         });
         (mock, made.cert.pem())
     };
@@ -198,7 +232,9 @@ fn webhook_is_reached_only_with_a_trusted_certificate() {
     let mut command = bouncer.command(&["run"]);
     command.env("SSL_CERT_FILE", bouncer.file("root.pem"));
     let _running = Running(command.stderr(std::process::Stdio::null()).spawn().unwrap());
-    wait_for("the bouncer", || std::net::TcpStream::connect(("127.0.0.1", bouncer.port())).ok());
+    wait_for("the bouncer", || {
+        std::net::TcpStream::connect(("127.0.0.1", bouncer.port())).ok()
+    });
     let mut me = bouncer.device("me", "");
     me.service(&format!("notify url {}/topic", stranger.origin));
     assert!(me.service("notify test").contains("TLS failed"));
@@ -228,10 +264,17 @@ fn bad_endpoints_and_keys_are_refused_with_the_cause() {
         ("WEBPUSH REGISTER", "give REGISTER"),
     ] {
         let answer = scene.me.request(command, "WEBPUSH * || FAIL *");
-        answer.one(&format!("FAIL WEBPUSH INVALID_PARAMS REGISTER * :*{cause}*"));
+        answer.one(&format!(
+            "FAIL WEBPUSH INVALID_PARAMS REGISTER * :*{cause}*"
+        ));
     }
     let url = mock.origin.replace("http:", "https:");
-    assert!(scene.me.service(&format!("notify url {url}")).contains("push.allow_private"));
+    assert!(
+        scene
+            .me
+            .service(&format!("notify url {url}"))
+            .contains("push.allow_private")
+    );
     assert!(scene.me.service("notify list").contains("go nowhere"));
     mock.assert_idle();
 }
@@ -240,8 +283,13 @@ fn new_password_ends_subscriptions() {
     let (mut scene, mock) = (scene(""), Mock::start());
     subscribe(&scene.bouncer, &mock);
     scene.me.service(&format!("notify url {}", mock.origin));
-    scene.me.send(&format!("PRIVMSG *silc :password {PASSWORD} {PASSWORD}"));
+    scene
+        .me
+        .send(&format!("PRIVMSG *silc :password {PASSWORD} {PASSWORD}"));
     scene.me.until_closed();
     let list = scene.bouncer.device("me", "").service("notify list");
-    assert!(list.contains("webhook") && !list.contains("device"), "{list}");
+    assert!(
+        list.contains("webhook") && !list.contains("device"),
+        "{list}"
+    );
 }

@@ -16,20 +16,34 @@ fn reference_client_shows_a_reply_as_text_and_nothing_else() {
     me.expect(":carol!* JOIN *");
     for (there, back) in [("c", "#c"), ("me", "carol")] {
         carol.enter(&format!("/msg {there} question"));
-        let id = me.expect(":carol!* PRIVMSG * :question").tag("msgid").to_owned();
-        me.request(&format!("PRIVMSG {back} :before {there}"), "PRIVMSG * :before *");
+        let id = me
+            .expect(":carol!* PRIVMSG * :question")
+            .tag("msgid")
+            .to_owned();
+        me.request(
+            &format!("PRIVMSG {back} :before {there}"),
+            "PRIVMSG * :before *",
+        );
         carol.expect(&format!("*before {there}*"));
         me.send(&format!("@+typing=active TAGMSG {back}"));
         me.send(&format!("@+reply={id};+draft/react=x TAGMSG {back}"));
         me.send(&format!("@+reply={id};+draft/unreact=x TAGMSG {back}"));
-        let removal = [(); 3].map(|()| me.expect("TAGMSG *"))[2].tag("msgid").to_owned();
+        let removal = [(); 3].map(|()| me.expect("TAGMSG *"))[2]
+            .tag("msgid")
+            .to_owned();
         me.request(&format!("REDACT {back} {removal} :why"), "REDACT *");
         me.send(&format!("@+reply={id} PRIVMSG {back} :answer {there}"));
         carol.expect(&format!("*answer {there}*"));
         let screen = carol.screen();
         let mut lines = screen.lines().map(str::trim_end);
         lines.find(|line| line.ends_with(&format!("before {there}")));
-        assert!(lines.next().unwrap().ends_with(&format!("answer {there}")), "{screen}");
-        assert!(!screen.contains("TAGS") && !screen.contains("data message"), "{screen}");
+        assert!(
+            lines.next().unwrap().ends_with(&format!("answer {there}")),
+            "{screen}"
+        );
+        assert!(
+            !screen.contains("TAGS") && !screen.contains("data message"),
+            "{screen}"
+        );
     }
 }

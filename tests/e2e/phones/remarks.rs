@@ -18,17 +18,23 @@ fn typing_passes_and_is_never_stored() {
     let mut tablet = pair.ours.device("me@tablet", MODERN);
     let mut old = pair.theirs.device("ann@old", "");
     for target in ["#c", "ann"] {
-        pair.me.send(&format!("@+typing=active;+other=x TAGMSG {target}"));
+        pair.me
+            .send(&format!("@+typing=active;+other=x TAGMSG {target}"));
         for device in [&mut pair.ann, &mut tablet, &mut pair.me] {
             let line = device.expect(&format!(":me!* TAGMSG {target}"));
-            assert_eq!((line.tag("+typing"), line.tags.get("+other")), ("active", None));
+            assert_eq!(
+                (line.tag("+typing"), line.tags.get("+other")),
+                ("active", None)
+            );
         }
     }
     old.fence().none("TAGMSG * || PRIVMSG *");
     let mut late = pair.theirs.device("ann@late", MODERN);
     late.fence().none("TAGMSG *");
     late.batch("CHATHISTORY LATEST #c * 10").none("TAGMSG *");
-    pair.me.ask("@+typing=active TAGMSG nobody,#nowhere").none("4* || FAIL *");
+    pair.me
+        .ask("@+typing=active TAGMSG nobody,#nowhere")
+        .none("4* || FAIL *");
 }
 
 fn reply_and_reaction_name_each_sides_msgid_live_and_later() {
@@ -37,9 +43,14 @@ fn reply_and_reaction_name_each_sides_msgid_live_and_later() {
         let [ours, theirs] = pair.say(there, "lunch?");
         pair.theirs.restart();
         pair.ann = pair.theirs.device("ann@a", MODERN);
-        pair.ann.send(&format!("@+draft/reply={theirs} PRIVMSG {back} :yes"));
-        pair.ann.send(&format!("@+reply={theirs};+draft/react=a\\sb\\:👍 TAGMSG {back}"));
-        pair.ann.send(&format!("@+reply={theirs};+draft/unreact=a\\sb\\:👍 TAGMSG {back}"));
+        pair.ann
+            .send(&format!("@+draft/reply={theirs} PRIVMSG {back} :yes"));
+        pair.ann.send(&format!(
+            "@+reply={theirs};+draft/react=a\\sb\\:👍 TAGMSG {back}"
+        ));
+        pair.ann.send(&format!(
+            "@+reply={theirs};+draft/unreact=a\\sb\\:👍 TAGMSG {back}"
+        ));
         pair.ann.send(&format!("PRIVMSG {back} :done"));
         let check = |lines: &[Line], id: &str| {
             let lines = lines.matching(":ann!* PRIVMSG * || :ann!* TAGMSG *");
@@ -59,7 +70,10 @@ fn reply_and_reaction_name_each_sides_msgid_live_and_later() {
         pair.ours.restart();
         let mut late = pair.ours.device("me@late", MODERN);
         check(&late.until("PRIVMSG * :done"), &ours);
-        check(&late.batch(&format!("CHATHISTORY LATEST {there} * 10")), &ours);
+        check(
+            &late.batch(&format!("CHATHISTORY LATEST {there} * 10")),
+            &ours,
+        );
         let mut plain = pair.ours.device("me@plain", "batch draft/chathistory");
         let page = plain.batch(&format!("CHATHISTORY LATEST {there} * 2"));
         assert_eq!(page.len(), 2, "{page:?}");
@@ -70,7 +84,8 @@ fn same_words_twice_are_told_apart() {
     let mut pair = Pair::start();
     let ids = [(); 3].map(|()| pair.say("#c", "ok"));
     for [ours, theirs] in [&ids[1], &ids[0], &ids[2]] {
-        pair.ann.send(&format!("@+reply={theirs};+draft/react=x TAGMSG #c"));
+        pair.ann
+            .send(&format!("@+reply={theirs};+draft/react=x TAGMSG #c"));
         assert_eq!(pair.me.expect("TAGMSG #c").tag("+reply"), ours);
     }
 }
@@ -83,11 +98,17 @@ fn remarks_go_under_the_key_and_are_sealed_at_rest() {
     pair.me.service("key channel #c set hunter2");
     pair.ann.service("key channel #c set hunter2");
     let [ours, theirs] = pair.say("#c", "the plan");
-    pair.ann.send(&format!("@+reply={theirs};+draft/react=splendid TAGMSG #c"));
+    pair.ann
+        .send(&format!("@+reply={theirs};+draft/react=splendid TAGMSG #c"));
     let line = pair.me.expect("TAGMSG #c");
-    assert_eq!((line.tag("+reply"), line.tag("silcbnc/key")), (&*ours, "private"));
+    assert_eq!(
+        (line.tag("+reply"), line.tag("silcbnc/key")),
+        (&*ours, "private")
+    );
     for _ in 0..2 {
-        bob.expect_event("a sealed message", |it| matches!(it, silc::Event::Undecryptable { .. }));
+        bob.expect_event("a sealed message", |it| {
+            matches!(it, silc::Event::Undecryptable { .. })
+        });
     }
     assert!(!is_on_disk(&pair.ours, "splendid") && !is_on_disk(&pair.theirs, "splendid"));
 }
@@ -97,7 +118,8 @@ fn remarks_work_with_history_off() {
     pair.me.service("history off");
     pair.ann.service("channel #c history off");
     let [ours, theirs] = pair.say("#c", "fleeting");
-    pair.ann.send(&format!("@+reply={theirs} PRIVMSG #c :indeed"));
+    pair.ann
+        .send(&format!("@+reply={theirs} PRIVMSG #c :indeed"));
     assert_eq!(pair.me.expect("PRIVMSG #c :indeed").tag("+reply"), ours);
     pair.me.send(&format!("REDACT #c {ours}"));
     pair.ann.expect(&format!(":me!* REDACT #c {theirs}"));
@@ -116,23 +138,29 @@ fn redaction_is_for_the_author_or_an_operator() {
     elsewhere.one("FAIL REDACT UNKNOWN_MSGID ann *");
 
     pair.me.send(&format!("REDACT #c {ours} :wrong window"));
-    pair.me.expect(&format!(":me!* REDACT #c {ours} :wrong window"));
+    pair.me
+        .expect(&format!(":me!* REDACT #c {ours} :wrong window"));
     let redaction = format!(":me!* REDACT #c {theirs} :wrong window");
     pair.ann.expect(&redaction);
     pair.theirs.device("ann@absent", MODERN).expect(&redaction);
     for (device, bouncer) in [(&mut pair.me, &pair.ours), (&mut pair.ann, &pair.theirs)] {
         device.batch("CHATHISTORY LATEST #c * 10").none("PRIVMSG *");
         assert!(device.batch("SEARCH text=xyzzyplugh").is_empty());
-        wait_for("the text to go", || (!is_on_disk(bouncer, "xyzzyplugh")).then_some(()));
+        wait_for("the text to go", || {
+            (!is_on_disk(bouncer, "xyzzyplugh")).then_some(())
+        });
     }
 
     pair.ann.send("PRIVMSG #c :spam");
     let ids = [&mut pair.me, &mut pair.ann].map(|it| it.expect("PRIVMSG #c :spam"));
     pair.me.send(&format!("REDACT #c {}", ids[0].tag("msgid")));
-    pair.ann.expect(&format!(":me!* REDACT #c {}", ids[1].tag("msgid")));
+    pair.ann
+        .expect(&format!(":me!* REDACT #c {}", ids[1].tag("msgid")));
 
     let [ours, theirs] = pair.say("ann", "in private");
-    pair.ann.ask(&format!("REDACT me {theirs}")).one("FAIL REDACT REDACT_FORBIDDEN *");
+    pair.ann
+        .ask(&format!("REDACT me {theirs}"))
+        .one("FAIL REDACT REDACT_FORBIDDEN *");
     pair.me.send(&format!("REDACT ann {ours}"));
     pair.ann.expect(&format!(":me!* REDACT ann {theirs}"));
 }
@@ -143,21 +171,23 @@ fn redaction_by_another_key_is_ignored() {
     bob.join("c");
     pair.me.expect(":bob!* JOIN *");
     let [ours, _] = pair.say("#c", "stays");
-    pair.me.send(&format!("@+reply={ours};+draft/react=x TAGMSG #c"));
-    let is_data = |it: &silc::Event| {
-        matches!(it, silc::Event::Message { message, .. } if translate::is_remark(message))
-    };
+    pair.me
+        .send(&format!("@+reply={ours};+draft/react=x TAGMSG #c"));
+    let is_data = |it: &silc::Event| matches!(it, silc::Event::Message { message, .. } if translate::is_remark(message));
     let silc::Event::Message { message, .. } = bob.expect_event("a reaction", is_data) else {
         unreachable!()
     };
     let data = String::from_utf8(message.data.clone()).unwrap();
     for data in [data.replace("react=", "redact="), data] {
         let (flags, data) = (message.flags, data.into_bytes());
-        bob.with(|it| it.send_channel(&channel("c"), silc::Message { flags, data })).unwrap();
+        bob.with(|it| it.send_channel(&channel("c"), silc::Message { flags, data }))
+            .unwrap();
     }
     for device in [&mut pair.me, &mut pair.ann] {
         device.until(":bob!* TAGMSG #c").none("REDACT *");
-        device.batch("CHATHISTORY LATEST #c * 10").one("PRIVMSG #c :stays");
+        device
+            .batch("CHATHISTORY LATEST #c * 10")
+            .one("PRIVMSG #c :stays");
     }
 }
 
@@ -165,16 +195,29 @@ fn bad_tags_are_refused_or_dropped() {
     let mut pair = Pair::start();
     let [ours, _] = pair.say("#c", "hi");
     for (tags, code) in [
-        (format!("+reply={ours};+draft/react={}", "x".repeat(65)), "INVALID_PARAMS"),
-        (format!("+reply={ours};+draft/react=a\\nb"), "INVALID_PARAMS"),
-        (format!("+reply={ours};+draft/react=a;+draft/unreact=a"), "INVALID_PARAMS"),
+        (
+            format!("+reply={ours};+draft/react={}", "x".repeat(65)),
+            "INVALID_PARAMS",
+        ),
+        (
+            format!("+reply={ours};+draft/react=a\\nb"),
+            "INVALID_PARAMS",
+        ),
+        (
+            format!("+reply={ours};+draft/react=a;+draft/unreact=a"),
+            "INVALID_PARAMS",
+        ),
         ("+reply=1-1;+draft/react=a".into(), "UNKNOWN_MSGID"),
         ("+draft/react=a".into(), "UNKNOWN_MSGID"),
     ] {
-        let answer = pair.me.request(&format!("@{tags} TAGMSG #c"), "FAIL * || TAGMSG *");
+        let answer = pair
+            .me
+            .request(&format!("@{tags} TAGMSG #c"), "FAIL * || TAGMSG *");
         answer.one(&format!("FAIL TAGMSG {code} #c *"));
     }
-    pair.me.send("@+typing=wildly TAGMSG #c\r\n@+reply=ffffffffffffffff-7fffffffffffffff PRIVMSG #c :text");
+    pair.me.send(
+        "@+typing=wildly TAGMSG #c\r\n@+reply=ffffffffffffffff-7fffffffffffffff PRIVMSG #c :text",
+    );
     let lines = pair.ann.until("PRIVMSG #c :text");
     lines.none("TAGMSG *");
     assert_eq!(lines.one("PRIVMSG *").tags.get("+reply"), None);

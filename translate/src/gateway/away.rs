@@ -2,7 +2,7 @@
 //! reply, or asked for as a presence attribute.
 
 use irc::numeric::RPL_AWAY;
-use silc::presence::{Presence, Request};
+use silc::presence::{Attribute, Presence, Proof};
 use silc::{Client, PeerId, RequestError, Response, UserModes};
 
 use super::Gateway;
@@ -11,6 +11,8 @@ use super::picture::away_reason;
 use super::waits::Task;
 use crate::text::cut;
 
+/// Asks for the attribute STATUS_FREETEXT alone.
+const STATUS_REQUEST: [u8; 4] = [4, 0, 0, 0];
 const MAX_TEXTS: usize = 64;
 /// The most questions under way that no device waits for. Each delays the user's own commands.
 const MAX_ASKING: usize = 2;
@@ -47,7 +49,16 @@ impl Gateway {
         is_news
     }
 
-    pub(super) fn away_changed(&mut self, client: &mut Client, peer: PeerId) {
+    pub(super) fn away_reply_heard(&mut self, client: &Client, peer: PeerId, text: &str) {
+        if self.settings.tags
+            && self.note_away_text(peer, Some(text))
+            && client.peer(peer).modes().contains(UserModes::GONE)
+        {
+            self.show_away(client, peer);
+        }
+    }
+
+    pub(super) fn peer_away_changed(&mut self, client: &mut Client, peer: PeerId) {
         if !client.peer(peer).modes().contains(UserModes::GONE) {
             self.note_away_text(peer, None);
         }
@@ -66,7 +77,7 @@ impl Gateway {
         if !(self.settings.tags && is_wanted && state == UserModes::GONE && peer != client.me()) {
             return false;
         }
-        let request = client.whois_attributes(peer, &Request::STATUS_TEXT.encode());
+        let request = client.whois_attributes(peer, &STATUS_REQUEST);
         let call = self.call;
         if why != Asked::Whois {
             self.call = Default::default();
@@ -86,7 +97,9 @@ impl Gateway {
             return;
         };
         let text = match result {
-            Ok(Response::Whois(found)) => found.iter().find_map(|it| status(it.attributes.as_ref()?)),
+            Ok(Response::Whois(found)) => {
+                found.iter().find_map(|it| status(it.attributes.as_ref()?))
+            }
             _ => None,
         };
         let Some(reason) = away_reason(client.peer(peer).modes()) else {
@@ -106,9 +119,11 @@ impl Gateway {
 }
 
 fn status(attributes: &[u8]) -> Option<String> {
-    let presence = Presence::decode(attributes).ok()?;
+    let presence = Presence::decode(attributes).ok();
+    // A server that answers in their place makes a text up.
+    let presence = presence.filter(|it| matches!(it.proof, Proof::Signed(_)))?;
     presence.attributes.into_iter().find_map(|it| match it {
-        silc::presence::Attribute::Text(text) => Some(text),
+        Attribute::Text(text) => Some(text),
         _ => None,
     })
 }

@@ -15,6 +15,7 @@ use super::rooms::Room;
 use super::{Gateway, verbs};
 use crate::modes::{self, Changes, Meaning};
 use crate::names::{MAX_CHANNEL, MAX_HOST, MAX_NICK, MAX_USER};
+use crate::remark::CLIENT_TAG_DENY;
 use crate::text::pack;
 use crate::{Present, fold, format_time, lines};
 
@@ -115,7 +116,12 @@ impl Gateway {
             format!("CHANLIMIT=#:{}", settings.max_channels),
             format!("CHANNELLEN={MAX_CHANNEL}"),
             "CHANTYPES=#".into(),
-            "CLIENTTAGDENY=*".into(),
+            if settings.tags {
+                CLIENT_TAG_DENY
+            } else {
+                "CLIENTTAGDENY=*"
+            }
+            .into(),
             "ELIST=MNU".into(),
             format!("HOSTLEN={}", MAX_HOST + 1),
             "INVEX=I".into(),

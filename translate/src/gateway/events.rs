@@ -6,6 +6,7 @@ use silc::{
     Actor, ChannelModes, ChannelName, Client, Departure, Event, MessageFlags, PeerId, Status,
 };
 
+use super::away::Asked;
 use super::burst::room_after;
 use super::failure::sentence;
 use super::messages::{Incoming, sealed};
@@ -14,6 +15,7 @@ use super::roster::Notes;
 use super::waits::Task;
 use super::{Gateway, Output, bot_flag};
 use crate::modes::Changes;
+use crate::remark::{Remark, is_remark};
 use crate::text::cut;
 use crate::{Flags, Kind, Record, fold, lines};
 
@@ -40,7 +42,14 @@ impl Gateway {
                 ..
             } => {
                 let (kind, flags) = (message.flags, flags | sealed(protection));
-                let text = text.unwrap_or_else(|| self.decode(message));
+                let (text, remark) = match text {
+                    None if self.settings.tags && is_remark(&message) => {
+                        let is_news = |it: &Remark| it.kind != Kind::Typing || client.event_age().is_zero();
+                        let remark = Remark::decode(&message.data).filter(is_news)?;
+                        (String::new(), Some(remark.into()))
+                    }
+                    text => (text.unwrap_or_else(|| self.decode(message)), None),
+                };
                 if channel.is_none() {
                     self.note_proof(client, from, protection);
                 }
@@ -51,6 +60,7 @@ impl Gateway {
                         channel,
                         kind,
                         text,
+                        remark,
                         flags,
                     },
                 );
@@ -65,6 +75,7 @@ impl Gateway {
                         channel,
                         kind,
                         text,
+                        remark: None,
                         flags,
                     },
                 );
@@ -95,6 +106,7 @@ Event::OfferLost { peer } => self.warn(format!(
             Event::Closed(_) => {
                 self.end_doubts(client, true);
                 self.lose_link(client);
+                (self.announced, self.away_texts) = Default::default();
             }
             Event::ChannelRestored { channel } => {
                 self.entered(client, &channel);
@@ -178,7 +190,7 @@ Event::OfferLost { peer } => self.warn(format!(
             Event::UserModes { peer, old, new }
                 if picture::away_reason(old) != picture::away_reason(new) =>
             {
-                self.show_away(client, peer);
+                self.peer_away_changed(client, peer);
             }
             Event::Invited { channel, by } => {
                 let nick = self.nick_of(client, by);
@@ -193,6 +205,8 @@ Event::OfferLost { peer } => self.warn(format!(
             Event::PeerForgotten { peer } => {
                 self.end_doubt(client, peer);
                 self.roster.lose(client, peer);
+                self.announced.0.retain(|it| it.0 != peer);
+                self.note_away_text(peer, None);
                 self.prune_ghosts();
             }
             _ => {}
@@ -293,13 +307,14 @@ Event::OfferLost { peer } => self.warn(format!(
         Record::new(self.unix_ms, kind, &self.settings.server_name, target)
     }
 
-    fn peer_joined(&mut self, client: &Client, name: &ChannelName, peer: PeerId) -> Option<()> {
+    fn peer_joined(&mut self, client: &mut Client, name: &ChannelName, peer: PeerId) -> Option<()> {
         let record = self.deed(client, Kind::Join, Actor::Peer(peer), name)?;
         let known = client.peer(peer);
         self.publish(record.text(known.real_name()));
         self.roster.confirm(peer);
         if picture::away_reason(known.modes()).is_some() {
             self.show_away(client, peer);
+            self.ask_away_text(client, peer, Asked::Met);
         }
         self.review(Some(client), &self.roster.label(client, peer));
         Some(())
@@ -378,7 +393,8 @@ Event::OfferLost { peer } => self.warn(format!(
         if !targets.is_empty() {
             let known = client.peer(peer);
             let source = picture::source(old.into(), known.user(), known.host());
-            let record = Record::new(self.unix_ms, Kind::Nick, source, targets.join(" "));
+            let mut record = Record::new(self.unix_ms, Kind::Nick, source, targets.join(" "));
+            self.attribute(client, peer, &mut record);
             self.publish(record.subject(new).flags(bot_flag(known.modes())));
             let listed = self.rooms.stale_pictures().flat_map(|it| &mut it.others);
             listed

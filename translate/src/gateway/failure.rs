@@ -92,7 +92,7 @@ impl Gateway {
     pub(super) fn fail(&mut self, failure: Failure) {
         let verb = self.call.verb;
         match failure {
-            _ if self.call.ticket.is_none() => {}
+            _ if self.call.ticket.is_none() || self.call.is_quiet => {}
             _ if verb == super::service::VERB => self.notice(failure.into_text()),
             // A NOTICE must get no error, which a program might answer. Its user is still told.
             _ if verb == "NOTICE" => self.reply("NOTICE", &[], &failure.into_text()),

@@ -61,6 +61,10 @@ pub struct Settings {
     pub poll_interval: Duration,
     /// Further ISUPPORT tokens.
     pub isupport: Vec<String>,
+    /// Whether typing, replies, reactions, redactions, accounts and away texts are carried. The
+    /// session must then use [`command_on`](super::Gateway::command_on), attach each
+    /// [`Referent`](crate::Referent), and act on [`Output::Refers`].
+    pub tags: bool,
 }
 
 impl Settings {
@@ -79,6 +83,7 @@ impl Settings {
             max_monitor: 100,
             poll_interval: Duration::from_secs(30),
             isupport: Vec::new(),
+            tags: false,
         }
     }
 }
@@ -103,6 +108,16 @@ pub enum Output {
     /// Store this, then show it to every device. For the ticket's device it is the echo of its
     /// message, or the answer to its command. A message to ourselves lacks [`Flags::OWN`].
     Record(Record, Option<Ticket>),
+    /// A peer's reply, reaction or redaction. Find the message that it is
+    /// [`about`](Record::about), and treat it as an [`Output::Record`].
+    Refers {
+        /// What they said.
+        record: Record,
+        /// The [`reference`](crate::Referent::reference) that their bouncer gave.
+        reference: String,
+        /// Whether they are an operator of the channel.
+        by_operator: bool,
+    },
     /// Show this to every device without storing it, with sequence number 0.
     Passing(Record),
     /// We have joined this channel: send each device its

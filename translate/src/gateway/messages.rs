@@ -8,15 +8,19 @@ use silc::{Protection, SendError, UserModes};
 use super::burst::room_after;
 use super::failure::{CommandResult, Failure, OFFLINE, ready, sentence};
 use super::lookup::Then;
+use super::remarks::announce;
 use super::roster::Notes;
 use super::waits::{Call, Key, Task};
 use super::{Gateway, MaybeClient, Now, Outgoing, Output, Recipient, Terms, ctcp, picture};
-use crate::{Flags, Kind, MAX_TEXT, lines, marks};
+use crate::remark::Remark;
+use crate::{Flags, Kind, MAX_TEXT, Referent, lines, marks};
 
 /// What a device wants to say.
 pub(super) struct Draft {
     kind: Kind,
     text: String,
+    /// The message that it answers, reacts to or takes back.
+    about: Option<Box<Referent>>,
 }
 
 /// A message that the client has, and what to record once it has left.
@@ -26,6 +30,7 @@ pub(super) struct Sending {
     kind: Kind,
     text: Option<String>,
     flags: Flags,
+    about: Option<Box<Referent>>,
 }
 
 /// What someone said.
@@ -34,7 +39,19 @@ pub(super) struct Incoming {
     pub(super) channel: Option<ChannelName>,
     pub(super) kind: MessageFlags,
     pub(super) text: String,
+    /// In place of text.
+    pub(super) remark: Option<Box<Remark>>,
     pub(super) flags: Flags,
+}
+
+impl Draft {
+    pub(super) fn remark(remark: Remark, about: Option<Referent>) -> Self {
+        Self {
+            kind: remark.kind,
+            text: remark.text,
+            about: about.map(Box::new),
+        }
+    }
 }
 
 impl Sending {
@@ -78,8 +95,8 @@ impl Gateway {
     ) {
         self.begin(now);
         let outcome = match (self.reclaim(&outgoing), ready(client.as_deref_mut()), terms) {
-            (true, Ok(client), Some(terms)) => self.transmit_on(client, outgoing, terms),
-            (true, Ok(client), None) => self.transmit(client, outgoing),
+            (true, Ok(client), Some(terms)) => self.transmit_on(client, outgoing, None, terms),
+            (true, Ok(client), None) => self.transmit(client, outgoing, None),
             _ => Err(cannot_send(
                 &self.recipient_label(None, &outgoing.to),
                 OFFLINE,
@@ -112,10 +129,6 @@ impl Gateway {
             let text = format!("Not sent: a message holds at most {MAX_TEXT} bytes");
             return Err(Failure::new(ERR_INPUTTOOLONG, &[], text));
         }
-        let client = ready(client).map_err(|failure| match self.call.patient {
-            true => failure,
-            false => cannot_send(target, OFFLINE),
-        })?;
         let (kind, text) = match (line.command.as_str(), ctcp::parse(text)) {
             ("NOTICE", _) => (Kind::Notice, text),
             (_, Some(("ACTION", action))) => (Kind::Action, action),
@@ -124,7 +137,23 @@ impl Gateway {
         let draft = Draft {
             kind,
             text: text.to_owned(),
+            about: Referent::of(line)
+                .filter(|_| self.settings.tags)
+                .map(Box::new),
         };
+        self.address(client, target, draft)
+    }
+
+    pub(super) fn address(
+        &mut self,
+        client: MaybeClient,
+        target: &str,
+        draft: Draft,
+    ) -> CommandResult {
+        let client = ready(client).map_err(|failure| match self.call.patient {
+            true => failure,
+            false => cannot_send(target, OFFLINE),
+        })?;
         if !target.starts_with('#') {
             return self.with_peer(client, target, Then::Say(draft));
         }
@@ -172,6 +201,10 @@ impl Gateway {
         };
         let Some(target) = target else { return };
         self.roster.confirm(from);
+        if incoming.remark.is_some() {
+            return self.hear_remark(client, incoming, target);
+        }
+        let reference = self.announcement(&incoming);
         let is_automatic = MessageFlags::NOTICE | MessageFlags::AUTOREPLY;
         let mut kind = match incoming.kind {
             flags if flags.contains(MessageFlags::ACTION) => Kind::Action,
@@ -187,7 +220,7 @@ impl Gateway {
             _ => {}
         }
         let is_private = incoming.channel.is_none();
-        if is_private && self.show_away_reply(&target, &incoming) {
+        if is_private && self.show_away_reply(client, &target, &incoming) {
             return;
         }
         let mut flags = incoming.flags;
@@ -195,7 +228,10 @@ impl Gateway {
         let mut record = self.record(client, kind, from, target).text(incoming.text);
         // A message to ourselves comes back as one from a peer.
         record.flags = (record.flags - Flags::OWN) | flags;
-        self.publish(record);
+        match reference {
+            Some(reference) => self.refer(record, reference, false),
+            None => self.publish(record),
+        }
         if is_private {
             self.roster.note(from, Notes::TALKED);
             if kind != Kind::Notice && !incoming.kind.contains(MessageFlags::NOREPLY) {
@@ -229,7 +265,7 @@ impl Gateway {
     }
 
     /// Shows a partner's short automatic reply as IRC's away message, and tells whether it was one.
-    fn show_away_reply(&mut self, nick: &str, incoming: &Incoming) -> bool {
+    fn show_away_reply(&mut self, client: &Client, nick: &str, incoming: &Incoming) -> bool {
         let kinds = MessageFlags::AUTOREPLY | MessageFlags::NOTICE | MessageFlags::ACTION;
         let is_away = incoming.kind & kinds == MessageFlags::AUTOREPLY
             && self.roster.has(incoming.from, Notes::TALKED)
@@ -238,22 +274,32 @@ impl Gateway {
         if is_away {
             let line = self.numeric(RPL_AWAY).param(nick).text(&incoming.text);
             self.broadcast(Caps::empty(), line);
+            self.away_reply_heard(client, incoming.from, &incoming.text);
         }
         is_away
     }
 
     /// Sends a message on its command's terms, or without them gives it to the session.
     fn say(&mut self, client: &mut Client, to: Recipient, draft: Draft) -> CommandResult {
-        let Draft { kind, text } = draft;
-        let is_ctcp = kind != Kind::Action && ctcp::parse(&text).is_some();
+        let Draft { kind, text, about } = draft;
+        let is_ctcp = matches!(kind, Kind::Privmsg | Kind::Notice) && ctcp::parse(&text).is_some();
         // One record is both the echo and the delivered copy, so the two have one `msgid`.
         if to == Recipient::Peer(client.me()) && !is_ctcp {
             let mut record = self.own_record(kind, self.own.nick.clone()).text(text);
-            record.flags -= Flags::OWN;
+            record.flags.set(Flags::OWN, kind.is_remark());
+            about.iter().for_each(|it| record.set_about(&it.msgid));
             self.publish(record);
             return Ok(());
         }
-        let mut message = silc::Message::text(&text);
+        let mut message = match kind.is_remark() {
+            true => Remark {
+                kind,
+                text: text.clone(),
+                reference: about.iter().map(|it| &*it.reference).collect(),
+            }
+            .encode(),
+            false => silc::Message::text(&text),
+        };
         message
             .flags
             .set(MessageFlags::ACTION, kind == Kind::Action);
@@ -278,7 +324,7 @@ impl Gateway {
             flags: Flags::empty(),
         };
         if let Some(terms) = self.call.terms {
-            return self.transmit_on(client, outgoing, terms);
+            return self.transmit_on(client, outgoing, about, terms);
         }
         let key = Key::Session { current: true };
         self.wait(key, outgoing.to.channel(), Task::Held);
@@ -329,6 +375,7 @@ impl Gateway {
         &mut self,
         client: &mut Client,
         mut outgoing: Outgoing,
+        about: Option<Box<Referent>>,
         terms: Terms,
     ) -> CommandResult {
         let refusal = match outgoing.to {
@@ -352,20 +399,31 @@ impl Gateway {
             ));
         }
         // Automatic replies are not signed: anyone could make us compute signatures.
-        if terms.contains(Terms::SIGNED) && outgoing.ticket.is_some() {
+        if terms.contains(Terms::SIGNED)
+            && outgoing.ticket.is_some()
+            && outgoing.kind != Kind::Typing
+        {
             outgoing.message.flags |= MessageFlags::SIGNED;
             outgoing.flags |= Flags::SIGNATURE_VERIFIED;
         }
-        self.transmit(client, outgoing)
+        self.transmit(client, outgoing, about)
     }
 
-    fn transmit(&mut self, client: &mut Client, outgoing: Outgoing) -> CommandResult {
+    fn transmit(
+        &mut self,
+        client: &mut Client,
+        outgoing: Outgoing,
+        about: Option<Box<Referent>>,
+    ) -> CommandResult {
         if let Recipient::Peer(peer) = outgoing.to {
             if outgoing.ticket.is_some() {
                 self.contact(client, peer, true);
             }
             self.nick_of(client, peer);
             self.demand_proof(client, peer, false);
+        }
+        if let Some(answered) = about.as_ref().filter(|_| outgoing.kind.is_message()) {
+            announce(client, &outgoing.to, &outgoing.message, &answered.reference);
         }
         let delivery = match &outgoing.to {
             Recipient::Channel(name) => client.send_channel(name, outgoing.message),
@@ -377,6 +435,7 @@ impl Gateway {
             kind: outgoing.kind,
             text: outgoing.text,
             flags: outgoing.flags,
+            about,
         };
         match delivery {
             Ok(Delivery::Queued(id)) => {
@@ -434,12 +493,12 @@ impl Gateway {
         }
         if let Some(text) = sending.text {
             let flags = sending.flags | sealed(protection);
-            self.publish(
-                self.own_record(sending.kind, target)
-                    .subject(address)
-                    .text(text)
-                    .flags(flags),
-            );
+            let mut record = self.own_record(sending.kind, target).subject(address);
+            sending
+                .about
+                .iter()
+                .for_each(|it| record.set_about(&it.msgid));
+            self.publish(record.text(text).flags(flags));
         }
         Ok(())
     }

@@ -4,6 +4,7 @@
 //! when it has none left. What devices have been told of each channel is kept while the link is
 //! down, so that they can be told the difference afterwards.
 
+mod away;
 mod burst;
 mod channel_modes;
 mod channels;
@@ -23,6 +24,7 @@ mod people;
 mod picture;
 mod pin;
 mod pins;
+mod remarks;
 mod restore;
 mod rooms;
 mod roster;
@@ -63,6 +65,8 @@ pub struct Gateway {
     monitor: monitor::Monitor,
     ctcp: ctcp::Ctcp,
     doubts: doubts::Doubts,
+    announced: remarks::Announced,
+    away_texts: away::AwayTexts,
     /// The start of the server's message of the day.
     motd: Option<Box<str>>,
     out: VecDeque<Output>,
@@ -84,6 +88,8 @@ impl Gateway {
             waits: waits::Waits::default(),
             ctcp: ctcp::Ctcp::default(),
             doubts: doubts::Doubts::default(),
+            announced: remarks::Announced::default(),
+            away_texts: away::AwayTexts::default(),
             motd: None,
             out: VecDeque::new(),
             call: Call::default(),
@@ -301,7 +307,8 @@ impl Gateway {
         if by == client.me() {
             return self.own_record(kind, target);
         }
-        let record = Record::new(self.unix_ms, kind, self.source_of(client, by), target);
+        let mut record = Record::new(self.unix_ms, kind, self.source_of(client, by), target);
+        self.attribute(client, by, &mut record);
         record.flags(bot_flag(client.peer(by).modes()))
     }
 

@@ -85,6 +85,8 @@ impl Gateway {
             host: source.host.into(),
             real_name: self.own.real_name.clone(),
             modes,
+            account: None,
+            away_text: self.away().map(Into::into),
             rank,
         }
     }

@@ -4,6 +4,7 @@ use irc::Message;
 use irc::numeric::*;
 use silc::{Client, MemberModes, Nickname, RequestError, Response, UserModes, Whois};
 
+use super::away::Asked;
 use super::burst::room_after;
 use super::channels::MAX_REASON;
 use super::failure::{CommandResult, Failure, Subject, ready};
@@ -32,7 +33,7 @@ impl Gateway {
     /// Describes the one who has the nick, or if nobody does, all who have it on SILC.
     pub(super) fn whois_ended(
         &mut self,
-        client: &Client,
+        client: &mut Client,
         nick: &str,
         found: &[Whois],
     ) -> CommandResult {
@@ -44,7 +45,10 @@ impl Gateway {
         if meant.is_empty() {
             return Err(Failure::no_such_nick(nick));
         }
-        meant.into_iter().for_each(|it| self.describe(client, it));
+        for whois in meant {
+            let is_asked = self.ask_away_text(client, whois.peer, Asked::Whois);
+            self.describe(client, whois, is_asked);
+        }
         Ok(())
     }
 
@@ -170,7 +174,8 @@ impl Gateway {
         Ok(nicks)
     }
 
-    fn describe(&mut self, client: &Client, whois: &Whois) {
+    /// If their away text `is_asked` for, it comes later.
+    fn describe(&mut self, client: &Client, whois: &Whois, is_asked: bool) {
         let person = self.person(client, whois.peer, MemberModes::empty());
         let (nick, known) = (person.nick.as_str(), client.peer(whois.peer));
         self.reply(
@@ -193,9 +198,15 @@ impl Gateway {
         let server = whois.server.as_deref().or(client.server_name());
         let network = format!("{} SILC network", self.settings.network);
         self.reply(RPL_WHOISSERVER, &[nick, server.unwrap_or("*")], &network);
-        let own_away = self.away().filter(|_| whois.peer == client.me());
-        if let Some(text) = own_away.or(away_reason(person.modes)).map(str::to_owned) {
-            self.reply(RPL_AWAY, &[nick], &text);
+        if let Some(text) = person.away().filter(|_| !is_asked) {
+            self.reply(RPL_AWAY, &[nick], text);
+        }
+        if let Some(account) = &person.account {
+            self.reply(
+                RPL_WHOISACCOUNT,
+                &[nick, account],
+                "has the key that is pinned for",
+            );
         }
         for (mode, code, text) in [
             (

@@ -14,6 +14,9 @@ pub(super) struct Person {
     pub(super) host: String,
     pub(super) real_name: String,
     pub(super) modes: UserModes,
+    /// The name under which their key is pinned.
+    pub(super) account: Option<Box<str>>,
+    pub(super) away_text: Option<Box<str>>,
     /// Their modes on the channel in question.
     pub(super) rank: MemberModes,
 }
@@ -61,10 +64,16 @@ impl Person {
         format!("{}!{}@{}", self.nick, self.user, self.host)
     }
 
+    pub(super) fn away(&self) -> Option<&str> {
+        let text = self.away_text.as_deref();
+        let text = text.filter(|_| !self.modes.contains(UserModes::DETACHED));
+        away_reason(self.modes).map(|reason| text.unwrap_or(reason))
+    }
+
     /// Their state for `away-notify`.
     pub(super) fn away_line(&self) -> irc::Message {
         let line = irc::Message::new("AWAY").source(self.source());
-        match away_reason(self.modes) {
+        match self.away() {
             Some(reason) => line.text(reason),
             None => line,
         }
@@ -153,6 +162,8 @@ impl Gateway {
             host: address_part(known.host(), MAX_HOST),
             real_name: known.real_name().to_owned(),
             modes: known.modes(),
+            account: self.account_of(client, peer).map(Into::into),
+            away_text: self.away_text(peer).map(Into::into),
             rank,
         }
     }

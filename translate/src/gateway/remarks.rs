@@ -19,7 +19,11 @@ pub(super) struct Announced(pub(super) Vec<(PeerId, Option<ChannelName>, Remark)
 impl Gateway {
     pub(super) fn tagmsg(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let Some(target) = line.get(0).filter(|target| !target.is_empty()) else {
-            return Err(Failure::new(ERR_NORECIPIENT, &[], "No recipient given (TAGMSG)"));
+            return Err(Failure::new(
+                ERR_NORECIPIENT,
+                &[],
+                "No recipient given (TAGMSG)",
+            ));
         };
         if !self.settings.tags {
             return Ok(());
@@ -49,7 +53,8 @@ impl Gateway {
         }
         let reason = line.get(2).unwrap_or_default();
         let found = Referent::of(line).filter(|_| self.settings.tags);
-        let found = found.and_then(|it| Some((Remark::new(Kind::Redact, reason, &it.reference)?, it)));
+        let found =
+            found.and_then(|it| Some((Remark::new(Kind::Redact, reason, &it.reference)?, it)));
         let Some((remark, referent)) = found else {
             let text = "That message is not in the scrollback of this conversation";
             return self.refuse_remark(&["UNKNOWN_MSGID", target, msgid], text);
@@ -122,7 +127,11 @@ impl Gateway {
 
     /// Notes who a peer's record is from.
     pub(super) fn attribute(&self, client: &Client, peer: PeerId, record: &mut Record) {
-        let Some(key) = client.peer(peer).fingerprint().filter(|_| self.settings.tags) else {
+        let Some(key) = client
+            .peer(peer)
+            .fingerprint()
+            .filter(|_| self.settings.tags)
+        else {
             return;
         };
         if record.kind != Kind::Invite && (record.kind.is_message() || record.kind.is_remark()) {
@@ -135,7 +144,9 @@ impl Gateway {
 
     /// The name that a peer's key was first pinned under, which no change of nick moves.
     pub(super) fn account_of(&self, client: &Client, peer: PeerId) -> Option<&str> {
-        let pin = self.claimed_pin(client, peer).filter(|_| self.settings.tags)?;
+        let pin = self
+            .claimed_pin(client, peer)
+            .filter(|_| self.settings.tags)?;
         let first = pin.folders.first()?;
         let spelled = pin.nicks().find(|nick| nick.eq_ignore_ascii_case(first));
         Some(spelled.unwrap_or(first))

@@ -57,7 +57,8 @@ const fn verb(
 static VERBS: &[Verb] = &[
     verb("PRIVMSG", Gateway::privmsg, 0, "TARGETS :TEXT", "Sends a message.").list(0),
     verb("NOTICE", Gateway::privmsg, 0, "TARGETS :TEXT", "Sends a notice.").list(0),
-    verb("TAGMSG", |_, _, _| Ok(()), 0, "TARGET", "Does nothing: SILC carries no tags."),
+    verb("TAGMSG", Gateway::tagmsg, 0, "TARGETS", "Sends a typing mark or a reaction, which only other bouncers show.").list(0),
+    verb("REDACT", Gateway::redact, 2, "TARGET MSGID [:REASON]", "Has bouncers delete a message of yours, or as an operator anyone's."),
     verb("JOIN", Gateway::join, 1, "CHANNELS [KEYS] | 0", "Joins channels, or leaves all.").list(0),
     verb("PART", Gateway::part, 1, "CHANNELS", "Leaves channels. SILC carries no reason.").list(0),
     verb("TOPIC", Gateway::topic, 1, "CHANNEL [:TOPIC]", "Shows or sets a topic."),
@@ -108,7 +109,7 @@ impl Verb {
     /// The parameter that may name a channel, and the command's place among others on it.
     pub(super) fn place<'a>(&self, line: &'a Message) -> Option<(&'a str, Order)> {
         let (index, order) = match (self.name, line.params.len()) {
-            ("PRIVMSG" | "NOTICE", _) => (0, Order::Message),
+            ("PRIVMSG" | "NOTICE" | "TAGMSG" | "REDACT", _) => (0, Order::Message),
             ("NAMES" | "WHO", _) | ("TOPIC" | "MODE", 1) => (0, Order::Query),
             ("MODE", _) if line.params[1].contains(['b', 'I']) => (0, Order::Query),
             ("JOIN" | "PART" | "TOPIC" | "MODE" | "KICK", _) => (0, Order::Change),

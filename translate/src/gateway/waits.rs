@@ -32,6 +32,8 @@ pub(super) struct Call {
     pub(super) patient: bool,
     /// Without them, the session is given each message to send.
     pub(super) terms: Option<Terms>,
+    /// Its failure is not reported.
+    pub(super) is_quiet: bool,
 }
 
 #[derive(Default)]
@@ -81,6 +83,7 @@ pub(super) enum Task {
     RefuseIfThere(String, Box<Failure>),
     Refresh(Box<Refresh>),
     Away,
+    AwayText(silc::PeerId, super::away::Asked),
     PinnedKey,
     Kick(String),
     Invite(String),
@@ -410,6 +413,9 @@ impl Gateway {
             (Task::Outside(target), _) => Err(Failure::outside(&target, result.err())),
             (Task::PinnedKey, _) => return self.pinned_key_fetched(result),
             (Task::Away, _) => return self.away_ended(result.err()),
+            (Task::AwayText(peer, why), _) => {
+                return self.away_text_fetched(client.as_deref(), (peer, why), result);
+            }
             (Task::Quiet, _) => Ok(()),
             (task, _) => match result {
                 Ok(response) => {

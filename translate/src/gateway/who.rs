@@ -233,7 +233,7 @@ impl Gateway {
                 ('f', &flags),
                 ('d', "0"),
                 ('l', "0"),
-                ('a', "0"),
+                ('a', person.account.as_deref().unwrap_or("0")),
                 ('o', "n/a"),
             ];
             let values = values

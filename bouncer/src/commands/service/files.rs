@@ -17,8 +17,9 @@ use crate::voice::SERVICE;
 const MAX_LISTED: usize = 50;
 
 pub(super) fn list(call: &mut Invocation, words: Words) -> Answer {
-    let (transfers, cx) = call.part::<Transfers>();
+    let (ticket, (transfers, cx)) = (call.ticket, call.part::<Transfers>());
     words.end()?;
+    let is_afar = (cx.devices.of(ticket)).is_some_and(|it| it.local_links.is_some());
     let mut lines = Vec::new();
     for offer in offers::pending(cx) {
         let (number, time) = (offer.number, utc(offer.time));
@@ -54,9 +55,11 @@ pub(super) fn list(call: &mut Invocation, words: Words) -> Answer {
         ByteSize(quota)
     ));
     lines.push(match shelf.url() {
-        Some(_) if is_afar => "Links work only on the bouncer's own machine until its operator sets \
+        Some(_) if is_afar => {
+            "Links work only on the bouncer's own machine until its operator sets \
             files.url, so use DCC: file dcc FILE"
-            .to_owned(),
+                .to_owned()
+        }
         Some(url) => format!(
             "To upload: curl -u {} -T FILE {url}/upload/",
             cx.saved.user.name

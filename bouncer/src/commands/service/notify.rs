@@ -9,20 +9,27 @@ pub(super) fn url(call: &mut Invocation, mut words: Words) -> Answer {
     let url = words.rest().ok_or(Refusal::Usage)?;
     if url.eq_ignore_ascii_case("off") {
         // In its turn, so that it comes after an address that is still being checked.
-        cx.job(ticket, async {}, move |notifier: &mut Notifier, cx, ()| {
-            match notifier.remove_webhook(cx) {
+        cx.job(
+            ticket,
+            async {},
+            move |notifier: &mut Notifier, cx, ()| match notifier.remove_webhook(cx) {
                 true => cx.say(ticket, "The webhook is off."),
                 false => cx.say(ticket, "No webhook is set, so it is off."),
-            }
-        });
+            },
+        );
         return Ok(Reply::Later);
     }
     let check = Notifier::check_webhook(cx, url);
-    cx.job(ticket, check, move |notifier: &mut Notifier, cx, checked| {
-        let set = checked.map(|it| notifier.set_webhook(cx, it) + " To try it, say: notify test");
-        let (Ok(text) | Err(text)) = set;
-        cx.say(ticket, &text);
-    });
+    cx.job(
+        ticket,
+        check,
+        move |notifier: &mut Notifier, cx, checked| {
+            let set =
+                checked.map(|it| notifier.set_webhook(cx, it) + " To try it, say: notify test");
+            let (Ok(text) | Err(text)) = set;
+            cx.say(ticket, &text);
+        },
+    );
     Ok(Reply::Later)
 }
 
@@ -30,10 +37,14 @@ pub(super) fn test(call: &mut Invocation, words: Words) -> Answer {
     words.end()?;
     let (ticket, (notifier, cx)) = (call.ticket, call.part::<Notifier>());
     let sending = notifier.test(cx)?;
-    cx.job(ticket, sending, move |notifier: &mut Notifier, cx, results| {
-        let text = notifier.tested(cx, results);
-        cx.say(ticket, &text);
-    });
+    cx.job(
+        ticket,
+        sending,
+        move |notifier: &mut Notifier, cx, results| {
+            let text = notifier.tested(cx, results);
+            cx.say(ticket, &text);
+        },
+    );
     Ok(Reply::Later)
 }
 

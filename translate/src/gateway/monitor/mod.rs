@@ -65,6 +65,10 @@ impl Watched {
 }
 
 impl Monitor {
+    pub(super) fn has_listeners(&self) -> bool {
+        !self.listeners.is_empty()
+    }
+
     pub(super) fn new(preferences: &BTreeMap<String, String>) -> Self {
         let nicks = preferences.get(WATCHES).map_or("", String::as_str);
         let standing = |nick| Watched {
