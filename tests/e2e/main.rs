@@ -29,6 +29,7 @@ mod limits;
 mod linked;
 mod mapping;
 mod pasted;
+mod phones;
 mod recovery;
 mod sessions;
 mod unbroken;
@@ -59,6 +60,7 @@ fn main() -> std::process::ExitCode {
         limits::trials(),
         linked::trials(),
         mapping::trials(),
+        phones::trials(),
         sessions::trials(),
         unbroken::trials(),
         upgrade::trials(),
