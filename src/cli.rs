@@ -81,6 +81,13 @@ pub(crate) enum Manage {
     /// Manage a user's SILC key pair
     #[command(subcommand)]
     Key(Key),
+    /// Manage the keys that belong on the built-in server
+    #[command(subcommand)]
+    Member(Member),
+    /// Keep a key or an address off the built-in server
+    #[command(subcommand)]
+    Ban(Ban),
+
     /// Show sessions, devices and whatever is wrong
     Status {
         /// Print what /api/status gives
@@ -119,6 +126,50 @@ pub(crate) enum Manage {
         /// The master key of the store that was backed up, to copy in as well
         #[arg(long, value_name = "FILE")]
         master_key: Option<PathBuf>,
+    },
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Member {
+    /// Let a key in, and keep a name for it
+    ///
+    /// With server.access = "members", only members and the bouncer's own users connect. On any
+    /// server, nobody else can take a member's name. Add a name again to give it a second key.
+    Add {
+        /// The nickname
+        name: String,
+        /// A fingerprint, or a public key file such as ~/.silc/public_key.pub
+        #[arg(required = true, value_name = "FINGERPRINT")]
+        key: Vec<String>,
+    },
+    /// List the members, and the keys that were last refused
+    List,
+    /// Remove a member. On a server for members, this ends their sessions
+    Remove {
+        /// A name with all its keys, or one key's fingerprint
+        #[arg(required = true, value_name = "NAME")]
+        member: Vec<String>,
+    },
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Ban {
+    /// Keep someone off the server, and end their sessions
+    Add {
+        /// A fingerprint, a public key file, an address, or a range such as 192.0.2.0/24
+        #[arg(required = true)]
+        target: Vec<String>,
+        /// How long, such as 2h or 30d [default: until it is removed]
+        #[arg(long = "for", value_name = "TIME", value_parser = humantime::parse_duration)]
+        time: Option<std::time::Duration>,
+    },
+    /// List the bans
+    List,
+    /// Lift a ban
+    Remove {
+        /// As it was added
+        #[arg(required = true)]
+        target: Vec<String>,
     },
 }
 

@@ -42,7 +42,7 @@ const MAX_REQUEST: u64 = 1 << 20;
 const MAX_CLIENTS: usize = 64;
 const REQUEST_TIME: Duration = Duration::from_secs(10);
 /// Longer than a daemon takes to start or stop, during which it holds the store and has no socket.
-const BUSY_TIME: Duration = Duration::from_secs(30);
+pub(crate) const BUSY_TIME: Duration = Duration::from_secs(30);
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -60,6 +60,8 @@ pub(crate) enum Request {
     /// A connection to the server that runs alone, for a session of the bouncer. It comes as a
     /// descriptor, in place of a reply.
     Connect,
+    /// For the built-in server.
+    Order(server::Order),
 }
 
 /// An upgrade that a command waits for.
@@ -74,6 +76,7 @@ pub(crate) enum Reply {
     Removed(bool),
     Reloaded(String),
     Upgraded(String),
+    Answer(server::Answer),
     Listeners(Vec<SocketAddr>),
     Failed(OperationError),
 }
@@ -95,7 +98,7 @@ impl Request {
                 path.extension().is_some_and(|found| found == PROBE)
                     && tokio::fs::remove_file(path).await.is_ok(),
             )),
-            Self::Reload | Self::Listeners | Self::Upgrade(_) | Self::Connect => {
+            Self::Reload | Self::Listeners | Self::Upgrade(_) | Self::Connect | Self::Order(_) => {
                 Err(unknown_request())
             }
         };
@@ -298,6 +301,11 @@ async fn serve_client(
                 Err(error) => Reply::Failed(OperationError::Failed(format!("{error:#}"))),
             }
         }
+        (Ok(Request::Order(order)), _) => match Box::pin(live.order(order)).await {
+            Ok(answer) => Reply::Answer(answer),
+            Err(error) => Reply::Failed(OperationError::Failed(format!("{error:#}"))),
+        },
+
         (Ok(Request::Connect), None) => {
             let server = live.server.as_ref().ok_or(ErrorKind::NotFound)?;
             let address = server.addresses().first().ok_or(ErrorKind::NotFound)?;

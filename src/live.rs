@@ -7,16 +7,17 @@ use admin::Services;
 use anyhow::{Result, ensure};
 use config::Setup;
 use parking_lot::{Mutex, RwLock};
-use server::Server;
+use server::{Answer, Order, Server};
 
 use crate::tls::Identity;
-use crate::{logging, upgrade};
+use crate::{control, logging, orders, upgrade};
 
 /// The keys that a reload puts into effect.
 const LIVE_KEYS: &[&str] = &[
     "files.origins",
     "irc.trusted_proxies",
     "log.level",
+    "server.access",
     "server.client_keys",
     "server.hold_size",
     "server.hold_total",
@@ -84,7 +85,27 @@ impl Live {
 
     /// What needs attention at this moment.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        self.identity.iter().flat_map(|it| it.warnings()).collect()
+        let mut setup = Setup::clone(&self.latest());
+        setup
+            .config
+            .server
+            .listen
+            .clone_from(&self.first.server.listen);
+        let has_server = self.server.is_some() || self.first.server.enabled;
+        let exposure = server::exposure(&setup).filter(|_| has_server);
+        self.identity
+            .iter()
+            .flat_map(|it| it.warnings())
+            .chain(exposure)
+            .collect()
+    }
+
+    /// Gives an order to the built-in server, wherever it runs.
+    pub(crate) async fn order(&self, order: Order) -> Result<Answer> {
+        match &self.server {
+            Some(server) => server.order(order).await.map_err(anyhow::Error::msg),
+            None => orders::send(&self.first, &[control::SERVER], order).await,
+        }
     }
 
     pub(crate) fn log_warnings(&self) {

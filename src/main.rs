@@ -11,6 +11,7 @@ mod logging;
 mod manage;
 mod manual;
 mod open_files;
+mod orders;
 mod private_file;
 mod tls;
 mod upgrade;

@@ -6,11 +6,13 @@
 //!
 //! `docs/architecture.md` lists the modules in layers. Each imports only from those below it.
 
+mod access;
 mod account;
 mod attached;
 mod attachments;
 mod bouncer;
 mod budget;
+mod channel_memory;
 mod clock;
 mod commands;
 mod cx;

@@ -28,7 +28,7 @@ pub use public::{Acme, Domain, Email, WebAddress};
 pub use sections::{Crypto, History, Limits, Log, LogFormat, LogLevel};
 pub use server::{Holding, Operator, OperatorKey, Server};
 pub use setting::Passphrase;
-pub use setup::{IrcName, Setup, WebOrigin};
+pub use setup::{Access, IrcName, Setup, WebOrigin};
 pub use text::decode;
 
 use setting::{Key, Section};

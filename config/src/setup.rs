@@ -20,6 +20,9 @@ pub struct Setup {
     pub file_origins: Vec<WebOrigin>,
     /// `server.client_keys`: the fingerprints of the keys that may connect to the built-in server.
     pub client_keys: Vec<[u8; 20]>,
+    /// `server.access`: who may connect to the built-in server.
+    pub server_access: Access,
+
     /// `server.hold_size`, `server.hold_total` and `server.link_grace`.
     pub holding: Holding,
     /// `server.apart`: the built-in server is `silcbnc server`, on the same data directory.
@@ -62,6 +65,8 @@ impl Setup {
         keys.push(("irc.name".into(), &mut self.irc_name));
         keys.push(("files.origins".into(), &mut self.file_origins));
         keys.push(("server.client_keys".into(), &mut self.client_keys));
+        keys.push(("server.access".into(), &mut self.server_access));
+
         keys.push(("server.apart".into(), &mut self.server_apart));
         keys.push(("server.hold_size".into(), &mut self.holding.size));
         keys.push(("server.hold_total".into(), &mut self.holding.total));
@@ -89,6 +94,29 @@ impl From<Config> for Setup {
             config,
             ..Self::default()
         }
+    }
+}
+
+/// Who may connect to the built-in server.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Access {
+    /// Anyone, as far as the passphrase and the listed keys allow.
+    #[default]
+    Open,
+    /// The bouncer's users, the members and the listed keys.
+    Members,
+}
+
+impl Scalar for Access {
+    fn read(value: &Value<'_>) -> Result<Self, String> {
+        value.parse("open or members", |text| {
+            match &*text.to_ascii_lowercase() {
+                "open" => Some(Self::Open),
+                "members" => Some(Self::Members),
+                _ => None,
+            }
+        })
     }
 }
 

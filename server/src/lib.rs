@@ -6,6 +6,6 @@ mod driver;
 mod error;
 pub mod network;
 
-pub use driver::{Handover, Server};
+pub use driver::{Answer, Handover, Order, Server, exposure};
 pub use error::Error;
-pub use network::Status;
+pub use network::{Overview, Status};

@@ -12,7 +12,9 @@
 //! | make, read or write keys | [`KeyPair`], [`PublicKey`], [`Fingerprint`] |
 //! | write a server, or connect two clients | [`Link`], [`Packet`], [`Command`], [`Reply`], [`Notify`], [`payload`] |
 
+pub mod access;
 mod argument;
+
 pub mod auth;
 mod client;
 mod command;

@@ -3,7 +3,7 @@
 mod first_start;
 mod signals;
 
-use std::fs::{File, TryLockError};
+use std::fs::File;
 use std::mem;
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,7 +13,7 @@ use anyhow::{Context, Result, bail};
 use bouncer::{Bouncer, BuiltIn, Surroundings};
 use config::Setup;
 use sd_notify::NotifyState;
-use server::Server;
+use server::{Order, Server};
 use silc::Fingerprint;
 use store::Store;
 use tokio::sync::mpsc;
@@ -28,9 +28,10 @@ use crate::manage::output;
 use crate::open_files::Shares;
 use crate::tls::Identity;
 use crate::upgrade::Parcel;
-use crate::{logging, private_file};
+use crate::{logging, orders};
 
 const KEY_TRIES: usize = 300;
+const LOCK_TRIES: usize = 40;
 
 /// `silcbnc run`. It gives the parcel back after an upgrade that could not be executed.
 pub(crate) async fn run(source: Source, mut parcel: Parcel) -> Result<Option<Parcel>> {
@@ -93,6 +94,9 @@ pub(crate) async fn run(source: Source, mut parcel: Parcel) -> Result<Option<Par
     listening.serve(&mut tasks, &services, &live, shares)?;
     if let Some(identity) = &live.identity {
         tasks.spawn(identity.clone().keep_current());
+    }
+    if config.server.enabled {
+        tasks.spawn(announce_users(bouncer.clone(), live.clone()));
     }
     let (upgrades, asked) = mpsc::channel(1);
     tasks.spawn(socket.serve(Some(services), live.clone(), upgrades));
@@ -187,13 +191,7 @@ async fn start_server(
     shares: Shares,
     handover: Option<server::Handover>,
 ) -> Result<(Arc<Server>, File)> {
-    let (dir, path) = (&config.data_dir, config.data_dir.join(control::SERVER_LOCK));
-    private_file::create_dir(dir)?;
-    let lock = disk::open(&path).with_context(|| format!("cannot use {}", path.display()))?;
-    match lock.try_lock() {
-        Err(TryLockError::WouldBlock) => bail!(store::Error::InUse(dir.clone())),
-        locked => locked.with_context(|| format!("cannot lock {}", path.display()))?,
-    }
+    let lock = await_lock(&config.data_dir).await?;
     let started = match handover {
         Some(handover) => Server::take_over(config, shares.server, handover).await,
         None => Server::start_with(config, shares.server).await,
@@ -211,6 +209,36 @@ async fn start_server(
         );
     }
     Ok((Arc::new(server), lock))
+}
+
+/// A command that changes the members of a stopped server has the lock for a moment.
+async fn await_lock(dir: &std::path::Path) -> Result<File> {
+    for _ in 0..LOCK_TRIES {
+        if let Some(lock) = orders::lock_server(dir)? {
+            return Ok(lock);
+        }
+        tokio::time::sleep(Duration::from_millis(50)).await;
+    }
+    bail!(store::Error::InUse(dir.to_owned()))
+}
+
+/// Keeps the built-in server told of the users' names.
+async fn announce_users(bouncer: Bouncer, live: Arc<Live>) {
+    let (mut changes, mut known) = (bouncer.user_changes(), None);
+    loop {
+        let told = async {
+            let names = bouncer.user_names().await?;
+            if known.as_ref() != Some(&names) {
+                live.order(Order::SetUsers(names.clone())).await?;
+                known = Some(names);
+            }
+            anyhow::Ok(())
+        };
+        match told.await {
+            Ok(_) => _ = changes.changed().await,
+            Err(_) => tokio::time::sleep(Duration::from_secs(5)).await,
+        }
+    }
 }
 
 async fn surroundings(

@@ -7,6 +7,7 @@ mod daemon;
 mod history;
 mod import;
 mod key;
+mod member;
 mod network;
 pub(crate) mod output;
 pub(crate) mod password;
@@ -29,6 +30,9 @@ pub(crate) async fn run(command: Manage, config: Setup) -> Result<()> {
         Manage::Network(command) => network::run(command, &config).await,
         Manage::History(command) => history::run(command, &config).await,
         Manage::Key(command) => key::run(command, &config).await,
+        Manage::Member(command) => member::run(command, &config).await,
+        Manage::Ban(command) => member::ban(command, &config).await,
+
         Manage::Status { json } => status::show(&config, json).await,
         Manage::CheckConfig => check::config(&config).await,
         Manage::Upgrade { binary } => daemon::upgrade(&config, binary).await,

@@ -278,7 +278,7 @@ fn unreachable_and_foreign_servers_are_reported() {
 }
 
 fn backup_while_running_restores_elsewhere() {
-    let mut scene = Scene::start("");
+    let mut scene = Scene::on(Server::options().forgetful().start(), "");
     scene.hear("before the backup");
     let (copy, key) = (
         scene.bouncer.file("copy.db"),

@@ -43,7 +43,7 @@ fn kill_under_traffic(kills: usize, seed: u64) {
         bob,
         mut bouncer,
         server,
-    } = Scene::start(LIVE);
+    } = Scene::on(Server::options().forgetful().start(), LIVE);
     let bob = Arc::new(bob);
     let mut devices = [me, bouncer.device("me@b", LIVE)];
     let mut seen = Vec::new();
@@ -173,7 +173,7 @@ fn history_since(reader: &mut Device, target: &str, time: &str) -> Vec<Line> {
 }
 
 fn scene_on_a_disk() -> (Scene, Disk) {
-    let (server, mut bouncer) = (Server::start(), Bouncer::new());
+    let (server, mut bouncer) = (Server::options().forgetful().start(), Bouncer::new());
     let disk = bouncer.mount_disk();
     let bouncer = bouncer.serve(&server.address());
     (Scene::around(server, bouncer, LIVE), disk)

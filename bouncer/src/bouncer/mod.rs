@@ -35,9 +35,22 @@ pub(crate) struct Whole {
     pub(crate) logins: Logins,
     /// For IRC connections that have not logged in.
     pub(crate) strangers: Places,
+    /// Signalled after each operation that may have added or removed a user.
+    pub(crate) users_changed: tokio::sync::watch::Sender<()>,
 }
 
 impl Bouncer {
+    /// The names of all users.
+    pub async fn user_names(&self) -> Result<Vec<String>, store::Error> {
+        let users = self.stored(|store| store.users()).await?;
+        Ok(users.into_iter().map(|it| it.name).collect())
+    }
+
+    /// Tells when [`user_names`](Self::user_names) may have changed.
+    pub fn user_changes(&self) -> tokio::sync::watch::Receiver<()> {
+        self.0.users_changed.subscribe()
+    }
+
     /// A bouncer with no session running. It can already [`execute`](Self::execute) operations.
     pub fn new(config: Config, store: Store, built_in: Option<BuiltIn>) -> Self {
         let around = Surroundings {
@@ -54,6 +67,7 @@ impl Bouncer {
         Self(Arc::new(Whole {
             sessions: Arc::new(Registry::new(shared.clone(), store.clone())),
             logins,
+            users_changed: Default::default(),
             strangers: Places::new(shared.config.limits.unregistered_connections),
             shared,
             store,

@@ -21,6 +21,10 @@ impl Step<'_> {
     }
 }
 
+pub(super) fn was_online(saved: &Saved) -> bool {
+    saved.preference(CLIENT_ID).is_some()
+}
+
 /// The last session, if it may still be there. A link counts as dead after twice the `timeout`.
 pub(crate) fn ghost(saved: &Saved, unix_ms: i64, timeout: Duration) -> Option<Ghost> {
     let bytes = BASE64_STANDARD.decode(saved.preference(CLIENT_ID)?).ok()?;

@@ -74,14 +74,19 @@ impl Step<'_> {
         if is_whole && self.life.last_error.is_some() {
             return self.actions.push(Action::News(text));
         }
-        let Some(since) = self.saved.last_seen().filter(|_| !is_whole) else {
+        // A crash can come before the first time is stored.
+        let since = self
+            .saved
+            .last_seen()
+            .map(|it| format!(" from {} to", utc(it)));
+        let since =
+            since.or_else(|| super::ghost::was_online(self.saved).then(|| " until".to_owned()));
+        let Some(since) = since.filter(|_| !is_whole) else {
             return self.actions.push(Action::Announce(text));
         };
-        let gap = format!(
-            "Off the network from {} to {} UTC; anything sent meanwhile was not received.",
-            utc(since),
-            utc(self.now.unix_ms),
-        );
+        let now = utc(self.now.unix_ms);
+        let gap =
+            format!("Off the network{since} {now} UTC; anything sent meanwhile was not received.");
         self.actions.push(Action::News(format!("{text} {gap}")));
         self.actions.push(Action::ChannelNews(gap));
     }

@@ -199,7 +199,12 @@ impl Bouncer {
     pub async fn execute(&self, operation: Operation) -> Result<Outcome> {
         // In a task of its own, so that a caller who hangs up cannot leave it half done.
         let bouncer = self.clone();
-        let outcome = tokio::spawn(async move { bouncer.carry_out(operation).await }).await;
+        let outcome = tokio::spawn(async move {
+            let outcome = bouncer.carry_out(operation).await;
+            bouncer.0.users_changed.send_replace(());
+            outcome
+        })
+        .await;
         outcome.unwrap_or_else(|error| Err(OperationError::Failed(error.to_string())))
     }
 

@@ -83,8 +83,8 @@ impl Session {
             false => self.features.unconfirmed.report(&mut self.cx),
         }
         self.cx.progress.drop_record();
-        self.note_own_id();
         self.steer(|step| step.ready(resumed));
+        self.note_own_id();
     }
 
     pub(super) fn note_own_id(&mut self) {

@@ -105,6 +105,8 @@ impl Session {
 
     /// Gives an event to the gateway, with what the features have to say of it.
     fn translate(&mut self, event: Event) {
+        self.features.channel_memory.observe(&mut self.cx, &event);
+        self.features.access.observe(&mut self.cx, &event);
         let flags = self.features.keys.inspect(&mut self.cx, &event);
         self.features.attachments.show(&mut self.cx, event, flags);
         self.drain_gateway();

@@ -4,7 +4,9 @@ use std::any::Any;
 
 use super::Session;
 use super::networks::NetworkList;
+use crate::access::LocalAccess;
 use crate::attachments::Attachments;
+use crate::channel_memory::ChannelMemory;
 use crate::cx::{Cx, Part};
 use crate::ignores::Ignores;
 use crate::keys::Keys;
@@ -25,6 +27,8 @@ pub(crate) struct Features {
     pub(crate) unconfirmed: Unconfirmed,
     pub(crate) ignores: Ignores,
     pub(crate) perform: Perform,
+    pub(crate) access: LocalAccess,
+    pub(crate) channel_memory: ChannelMemory,
     pub(crate) notifier: Notifier,
     pub(crate) remarks: Remarks,
 }
@@ -59,6 +63,8 @@ parts! {
     Presence => features.presence,
     Ignores => features.ignores,
     Perform => features.perform,
+    LocalAccess => features.access,
+    ChannelMemory => features.channel_memory,
     Notifier => features.notifier,
     Remarks => features.remarks,
     NetworkList => networks,

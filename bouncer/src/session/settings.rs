@@ -7,6 +7,8 @@ use silc::Nickname;
 use translate::{Gateway, Remembered, Settings};
 
 use super::{Features, Handle, Registry, Session};
+use crate::access::LocalAccess;
+use crate::channel_memory::ChannelMemory;
 use crate::cx::{Cx, MAX_MESSAGES, Progress};
 use crate::ignores::Ignores;
 use crate::keys::{Keys, pinned_nicks};
@@ -36,6 +38,7 @@ impl Session {
         gateway.keep_pins(pinned_nicks(loaded.pins), saved.preferences());
         let mut keys = Keys::load(&loaded.secrets).map_err(name)?;
         let ignores = Ignores::load(&saved).map_err(name)?;
+        let access = LocalAccess::load(&loaded.secrets).map_err(name)?;
         let perform = Perform::load(&loaded.secrets).map_err(name)?;
         let mut notifier = Notifier::load(&loaded.secrets, &saved).map_err(name)?;
         let mut cx = Cx::new(shared.clone(), gateway, (saved, store), handle.mailbox());
@@ -48,6 +51,8 @@ impl Session {
                 keys,
                 ignores,
                 perform,
+                access,
+                channel_memory: ChannelMemory::load(&loaded.secrets),
                 notifier,
                 ..Features::default()
             },

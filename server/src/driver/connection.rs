@@ -214,7 +214,15 @@ impl Connection {
     /// With `until_login`, it returns as soon as the connection has a client.
     async fn run(&mut self, until_login: bool) -> io::Result<Outcome> {
         loop {
-            let resumes_at = self.handle_input().await?;
+            let mut unsaved = None;
+            let resumes_at = self.handle_input(&mut unsaved).await?;
+            // Replies wait for the disk, and those of one read share a write.
+            if let Some(revision) = unsaved {
+                tokio::select! {
+                () = self.seat.hub.saved(revision) => {}
+                () = self.seat.hub.pausing() => {}
+                }
+            }
             if let Some(ending) = self.send_queue.ending() {
                 return Ok(Outcome::Ended(ending));
             }
@@ -244,7 +252,7 @@ impl Connection {
     }
 
     /// Hands packets to the hub. If the client's credit runs out, returns when it may go on.
-    async fn handle_input(&mut self) -> io::Result<Option<Instant>> {
+    async fn handle_input(&mut self, unsaved: &mut Option<u64>) -> io::Result<Option<Instant>> {
         loop {
             let now = Instant::now();
             if self.paid_until > now + CREDIT {
@@ -256,9 +264,7 @@ impl Connection {
                         Ok(receipt) => receipt,
                         Err((packet, proofs)) => Box::pin(self.check(packet, proofs)).await?,
                     };
-                    if let Some(revision) = receipt.revision {
-                        self.seat.hub.saved(revision).await;
-                    }
+                    *unsaved = receipt.revision.or(*unsaved);
                     receipt.cost
                 }
                 Some(LinkEvent::Failed(error)) => return Err(io::Error::other(error)),

@@ -16,7 +16,8 @@ use super::connection::Paused;
 use super::cores::Cores;
 use super::send_queue::{Ending, SendQueue};
 use crate::network::{
-    Arrival, ConnectionId, Credentials, Handover, Held, Network, Output, Proof, Snapshot, Verdict,
+    Arrival, ConnectionId, Credentials, Handover, Held, Network, Output, Overview, Proof, Snapshot,
+    Verdict,
 };
 use crate::{Error, Status};
 
@@ -45,7 +46,7 @@ struct State {
     network: Network,
     send_queues: HashMap<ConnectionId, Arc<SendQueue>>,
     next_connection: u64,
-    /// Counts the changes to founded channels.
+    /// Counts the changes to channels.
     revision: u64,
     save_error: Option<String>,
     closed: bool,
@@ -135,9 +136,33 @@ impl Hub {
     }
 
     pub(super) fn set_access(&self, setup: &config::Setup) {
-        let network = &mut self.lock().network;
-        network.set_access(setup);
-        network.set_holding(setup.holding);
+        self.run(|network, _| {
+            network.set_access(setup);
+            network.set_holding(setup.holding);
+            Duration::ZERO
+        });
+    }
+
+    /// Returns when what it has changed is saved. `None` if the network has stopped.
+    pub(super) async fn change<T>(&self, change: impl FnOnce(&mut Network) -> T) -> Option<T> {
+        let mut result = None;
+        let receipt = self.run(|network, now| {
+            network.handle_tick(now);
+            result = Some(change(network));
+            Duration::ZERO
+        });
+        self.saved(receipt.revision.unwrap_or(0)).await;
+        result
+    }
+
+    pub(super) fn overview(&self) -> Overview {
+        let state = self.lock();
+        let mut overview = state.network.overview();
+        overview
+            .status
+            .iter_mut()
+            .for_each(|it| it.save_error.clone_from(&state.save_error));
+        overview
     }
 
     pub(super) fn disconnect(&self, id: ConnectionId) {

@@ -7,6 +7,7 @@ mod handover;
 mod handshake;
 mod hub;
 mod listener;
+mod orders;
 mod seal;
 mod send_queue;
 mod storage;
@@ -30,6 +31,7 @@ use admission::Admission;
 pub use handover::Handover;
 use handshake::Handshakes;
 use hub::Hub;
+pub use orders::{Answer, Order, exposure};
 use storage::Storage;
 
 const TICK: Duration = Duration::from_secs(1);
@@ -42,6 +44,8 @@ const FAREWELL_TIME: Duration = Duration::from_secs(2);
 pub struct Server {
     hub: Arc<Hub>,
     handshakes: Arc<Handshakes>,
+    /// Its lock makes orders take turns.
+    storage: Arc<tokio::sync::Mutex<Storage>>,
     addresses: Arc<[SocketAddr]>,
     fingerprint: Fingerprint,
     stopped: watch::Receiver<bool>,
@@ -119,12 +123,13 @@ impl Server {
                 if !storage.restore(&mut network, &pair)? && has_run {
                     tracing::warn!(
                         "the SILC server has a key but no server/state.json, so it starts with no \
-                 founded channels (if it had some, stop it and restore that file)"
+                 channels (if it had some, stop it and restore that file)"
                     );
                 }
                 Default::default()
             }
         };
+        network.set_roster(storage.read_roster()?);
         // After a crash, the sessions of the last clean stop must not come back.
         storage.remove_held();
         let saved = storage.save(network.founded_channels()).await;
@@ -152,7 +157,7 @@ impl Server {
             tasks.spawn(listener::serve(listener, hub.clone(), handshakes.clone()));
         }
         let (done, stopped) = watch::channel(false);
-        let supervised = hub.clone();
+        let (supervised, for_orders) = (hub.clone(), Arc::new(storage.clone().into()));
         tokio::spawn(async move {
             supervise(&supervised, (&storage, pair), tasks).await;
             done.send_replace(true);
@@ -160,6 +165,7 @@ impl Server {
         Ok(Self {
             hub,
             handshakes,
+            storage: for_orders,
             addresses: addresses.into(),
             fingerprint,
             stopped,
@@ -177,6 +183,7 @@ impl Server {
     pub fn check(setup: &Setup) -> Result<(), Error> {
         let storage = Storage::new(setup);
         let key = storage.read_key_pair()?;
+        storage.read_roster()?;
         if storage.read_state()?.is_none() {
             return Ok(());
         }
@@ -291,7 +298,12 @@ async fn keep_saved(hub: &Hub, storage: &Storage) {
             () = tokio::time::sleep(RETRY), if !hub.is_saving() => {}
             () = hub.stopping() => return,
         }
-        let (revision, snapshot) = hub.founded_channels();
+        let (start, (revision, snapshot)) = (Instant::now(), hub.founded_channels());
+        let locked = start.elapsed();
         hub.mark_saved(revision, storage.save(snapshot).await);
+        // However busy the channels are, saving them holds chat up for a tenth of the time at most.
+        if locked > Duration::from_micros(100) {
+            tokio::time::sleep(9 * locked).await;
+        }
     }
 }

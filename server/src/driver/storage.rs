@@ -4,11 +4,12 @@ use std::fs;
 use std::io::{self, ErrorKind};
 use std::path::PathBuf;
 
+use serde::de::DeserializeOwned;
 use silc::{KeyPair, Secret, plain};
 
 use super::seal::Seal;
 use crate::Error;
-use crate::network::{Held, Network, Snapshot};
+use crate::network::{Held, Network, Roster, Snapshot};
 
 /// The names and formats are those of the reference programs, whose keys can be put here.
 const PUBLIC_KEY: &str = "public_key.pub";
@@ -16,6 +17,7 @@ const PRIVATE_KEY: &str = "private_key.prv";
 /// The private key while a pair is being made. It tells a start that was cut short from a lost key.
 const NEW_PRIVATE_KEY: &str = "private_key.new";
 const STATE: &str = "state.json";
+const ROSTER: &str = "members.json";
 /// What was held at a clean stop.
 const HELD: &str = "held.sealed";
 
@@ -84,11 +86,20 @@ impl Storage {
     }
 
     pub(super) fn read_state(&self) -> Result<Option<Snapshot>, Error> {
+        self.read_json(STATE)
+    }
+
+    pub(super) fn read_roster(&self) -> Result<Roster, Error> {
+        let roster: Roster = self.read_json(ROSTER)?.unwrap_or_default();
+        roster.checked().map_err(|it| self.damaged(ROSTER, it))
+    }
+
+    fn read_json<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>, Error> {
         let parse = |bytes: Vec<u8>| {
-            let text = config::decode(&bytes).map_err(|_| self.bad_state("it is not text"))?;
-            serde_json::from_str(&text).map_err(|error| self.bad_state(error))
+            let text = config::decode(&bytes).map_err(|_| self.damaged(name, "it is not text"))?;
+            serde_json::from_str(&text).map_err(|error| self.damaged(name, error))
         };
-        self.read(STATE)?.map(parse).transpose()
+        self.read(name)?.map(parse).transpose()
     }
 
     /// Fills a new network with what the last run has left, and tells whether there was a state.
@@ -96,14 +107,13 @@ impl Storage {
         let Some(state) = self.read_state()? else {
             return Ok(false);
         };
-        network.restore(state).map_err(|it| self.bad_state(it))?;
+        network
+            .restore(state)
+            .map_err(|it| self.damaged(STATE, it))?;
         let Some(sealed) = self.read(HELD)? else {
             return Ok(true);
         };
-        let bad = |cause: &dyn ToString| Error::State {
-            path: self.directory.join(HELD),
-            cause: cause.to_string(),
-        };
+        let bad = |cause: &dyn ToString| self.damaged(HELD, cause.to_string());
         // The master key may have been moved out of the data directory since.
         let opened = [self.seal(pair)?, Seal::new(pair, &[])]
             .iter()
@@ -161,6 +171,17 @@ impl Storage {
         .await
     }
 
+    pub(super) async fn save_roster(&self, roster: Roster) -> Result<(), Error> {
+        self.in_background(move |storage| {
+            let bytes = serde_json::to_vec_pretty(&roster);
+            storage.write(
+                ROSTER,
+                &bytes.map_err(|error| storage.blame(ROSTER, error.into()))?,
+            )
+        })
+        .await
+    }
+
     async fn in_background<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Self) -> Result<T, Error> + Send + 'static,
@@ -190,9 +211,9 @@ impl Storage {
         }
     }
 
-    fn bad_state(&self, cause: impl ToString) -> Error {
+    fn damaged(&self, name: &str, cause: impl ToString) -> Error {
         Error::State {
-            path: self.directory.join(STATE),
+            path: self.directory.join(name),
             cause: cause.to_string(),
         }
     }

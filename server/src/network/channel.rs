@@ -5,15 +5,19 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use rand::{CryptoRng, Rng};
+use silc::access::Rank;
 use silc::payload::{ChannelKey, Member};
 use silc::{
     ChannelId, ChannelModes, ChannelName, Cipher, Fingerprint, Hash, Hmac, Id, MemberModes,
     PacketType, PublicKey, Refusal, Secret, Status,
 };
 
+use super::access::Access;
 use super::hold::Keys;
 use super::list::List;
 use super::{Handle, Network, Output, limits};
+
+pub(super) const OWNER: MemberModes = MemberModes::FOUNDER.union(MemberModes::OPERATOR);
 
 pub(super) struct Channel {
     pub(super) name: ChannelName,
@@ -23,6 +27,7 @@ pub(super) struct Channel {
     pub(super) defaults: (Cipher, Hmac),
     pub(super) bans: List,
     pub(super) invites: List,
+    pub(super) access: Access,
     pub(super) members: BTreeMap<Handle, MemberModes>,
     /// Those who were connected when the server stopped, with the modes that they get back.
     pub(super) awaited: HashMap<Fingerprint, MemberModes>,
@@ -79,6 +84,7 @@ impl Channel {
             defaults,
             bans: List::default(),
             invites: List::default(),
+            access: Access::default(),
             members: BTreeMap::new(),
             awaited: HashMap::new(),
             key: None,
@@ -91,8 +97,33 @@ impl Channel {
         self.rules.modes.intersects(modes)
     }
 
-    pub(super) fn is_founded(&self) -> bool {
-        self.has(ChannelModes::FOUNDER_AUTH)
+    /// Whether it stays without members.
+    pub(super) fn is_lasting(&self) -> bool {
+        self.has(ChannelModes::FOUNDER_AUTH) || !self.access.grants.is_empty()
+    }
+
+    fn is_restricted(&self) -> bool {
+        !self.rules.modes.is_empty() || !self.bans.0.is_empty()
+    }
+
+    /// Whether it lasts on this key's account.
+    pub(super) fn is_kept_by(&self, key: Fingerprint) -> bool {
+        let founder = self.rules.founder_key.as_ref().map(PublicKey::fingerprint);
+        [founder, self.access.keeper].contains(&Some(key))
+    }
+
+    /// Whether a member with these modes is to be known again after a crash.
+    pub(super) fn must_await(&self, modes: MemberModes) -> bool {
+        self.is_restricted() || !modes.is_empty()
+    }
+
+    /// What an entry of the access list gives to someone who has no modes yet.
+    pub(super) fn modes_for(&self, rank: Option<Rank>) -> MemberModes {
+        match rank {
+            Some(Rank::Founder) if self.founder().is_none() => OWNER,
+            Some(Rank::Founder | Rank::Operator) => MemberModes::OPERATOR,
+            _ => MemberModes::empty(),
+        }
     }
 
     /// Whether it has one of these modes and `client` is an outsider.
@@ -116,7 +147,7 @@ impl Channel {
     }
 
     fn is_abandoned(&self) -> bool {
-        self.members.is_empty() && self.awaited.is_empty() && !self.is_founded()
+        self.members.is_empty() && self.awaited.is_empty() && !self.is_lasting()
     }
 }
 
@@ -183,11 +214,32 @@ impl Network {
 
     /// Takes a member off, and gives the rest a key that it does not have.
     pub(super) fn remove_member(&mut self, id: ChannelId, client: Handle) {
-        self.channel_mut(id).members.remove(&client);
+        self.unseat(id, client);
         self.client_mut(client).channels.remove(&id);
         if !self.drop_if_abandoned(id) {
             self.rotate_key(id);
         }
+    }
+
+    /// The first half of that, after which the member is told nothing more.
+    pub(super) fn unseat(&mut self, id: ChannelId, client: Handle) {
+        let channel = self.channel_mut(id);
+        let modes = channel.members.remove(&client);
+        if modes.is_some_and(|it| channel.must_await(it) || channel.members.is_empty()) {
+            self.save();
+        }
+    }
+
+    /// Fails if no more channels may last on a key's account.
+    pub(super) fn check_lasting(&self, key: Fingerprint) -> Result<(), Status> {
+        let count = self
+            .channels
+            .values()
+            .filter(|it| it.is_kept_by(key))
+            .count();
+        (count < limits::FOUNDED_PER_KEY)
+            .then_some(())
+            .ok_or(Status::ResourceLimit)
     }
 
     /// For a member who is kicked or killed.
@@ -195,10 +247,10 @@ impl Network {
         if let Some(channel) = self.channels.get_mut(&id) {
             channel.invites.forget(&self.clients[&client]);
         }
-        self.save_if_founded(id);
+        self.save();
     }
 
-    fn drop_if_abandoned(&mut self, id: ChannelId) -> bool {
+    pub(super) fn drop_if_abandoned(&mut self, id: ChannelId) -> bool {
         let abandoned = self.channels[&id].is_abandoned();
         if abandoned && let Some(channel) = self.channels.remove(&id) {
             self.by_name.remove(&channel.name);
@@ -228,18 +280,25 @@ impl Network {
     }
 
     /// To be called when something that is saved of a channel has changed.
-    pub(super) fn save_if_founded(&mut self, id: ChannelId) {
-        if self.channels[&id].is_founded() {
-            self.outputs.push_back(Output::Save);
-        }
+    pub(super) fn save(&mut self) {
+        self.outputs.push_back(Output::Save);
     }
 
     /// Replaces old keys, and gives up on members who have not returned after a restart.
     pub(super) fn tend_channels(&mut self) {
-        let waited = self.now >= self.started + limits::RETURN_TIME;
         let (mut deserted, mut stale) = (Vec::new(), Vec::new());
         for (&id, channel) in &mut self.channels {
-            if waited && !channel.awaited.is_empty() {
+            let awaits_founder = channel
+                .awaited
+                .values()
+                .any(|it| it.contains(MemberModes::FOUNDER));
+            let patience =
+                match channel.is_restricted() && (awaits_founder || channel.members.is_empty()) {
+                    true => limits::RESTRICTED_RETURN_TIME,
+                    false => limits::RETURN_TIME,
+                };
+            if !channel.awaited.is_empty() && self.now >= self.started + patience {
+                self.outputs.push_back(Output::Save);
                 channel.awaited = HashMap::new();
                 deserted.push(id);
             }

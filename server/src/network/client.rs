@@ -43,6 +43,9 @@ pub(super) struct Identity {
     pub(super) user: Nickname,
     pub(super) address: IpAddr,
     pub(super) real_name: String,
+    /// It is a session of the bouncer beside the server, which vouches for `user`.
+    #[serde(default)]
+    pub(super) is_own: bool,
 }
 
 /// Someone who has left or changed nickname, for WHOWAS.
@@ -98,8 +101,12 @@ impl Identity {
         format!("{}@{}", self.user, self.host())
     }
 
+    /// The bouncer's users would all have its address.
     pub(super) fn host(&self) -> String {
-        self.address.to_string()
+        match self.is_own {
+            true => format!("{}.users.invalid", self.user.folded()),
+            false => self.address.to_string(),
+        }
     }
 }
 
@@ -134,10 +141,13 @@ impl Network {
     /// Gives a client a connection that has none yet.
     pub(super) fn seat(&mut self, id: ConnectionId, handle: Handle, address: IpAddr) {
         self.set_stage(id, super::Stage::Registered(handle));
+        let is_own = self.connections[&id].credentials.own;
         let client = self.client_mut(handle);
         client.modes.remove(UserModes::DETACHED);
         (client.connection, client.expires) = (Some(id), None);
         (client.identity.address, client.person) = (address, None);
+
+        client.identity.is_own = is_own;
     }
 
     pub(super) fn find_client(&self, id: ClientId) -> Result<Handle, Refusal> {

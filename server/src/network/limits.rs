@@ -5,8 +5,15 @@ use std::time::Duration;
 /// JOIN and USERS list the members in one packet, at 24 bytes each.
 pub(super) const MEMBERS: usize = 2500;
 pub(super) const CHANNELS_PER_CLIENT: usize = 512;
+/// Channels that stay without members, by a founder's key or an access list.
 pub(super) const FOUNDED_PER_KEY: usize = 100;
-/// Of each of a channel's lists: bans, invitations and public keys.
+pub(super) const SERVER_MEMBERS: usize = 10_000;
+pub(super) const SERVER_BANS: usize = 1000;
+pub(super) const LONGEST_BAN: Duration = Duration::from_secs(3653 * 86_400);
+/// Of the keys that were turned away, so many are kept for the operator to see.
+pub(super) const REFUSED: usize = 100;
+pub(super) const REFUSED_PER_ADDRESS: usize = 10;
+/// Of each of a channel's lists: bans, invitations, access and public keys.
 pub(super) const LIST_ENTRIES: usize = 128;
 pub(super) const LIST_BYTES: usize = 32 << 10;
 pub(super) const MASK_LEN: usize = 384;
@@ -30,6 +37,8 @@ pub(super) const ATTRIBUTE_TIME: Duration = Duration::from_secs(3);
 pub(super) const CHANNEL_KEY_TIME: Duration = Duration::from_secs(3600);
 /// How long after a restart a channel waits for the members that were connected.
 pub(super) const RETURN_TIME: Duration = Duration::from_secs(900);
+/// The same for a channel with a mode or a ban, while it lacks its founder or all members.
+pub(super) const RESTRICTED_RETURN_TIME: Duration = Duration::from_secs(7 * 86_400);
 pub(super) const HEARTBEAT: Duration = Duration::from_secs(120);
 
 /// Every newcomer to a channel makes every member look it up, so lookups are cheap.

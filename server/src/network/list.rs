@@ -117,7 +117,10 @@ fn mask_matches(mask: &str, who: &Identity, server: &str) -> bool {
     };
     let comes_from = |mask: &str| {
         let (user, host) = mask.split_once('@').unwrap_or((mask, ""));
-        part(user, who.user.folded()) && host_matches(host, who.address)
+        // The address alone would take in every user of the bouncer.
+        let may_go_by_address = !who.is_own || user.contains(|it| it != '*');
+        let by_address = may_go_by_address && host_matches(host, who.address);
+        part(user, who.user.folded()) && (by_address || part(host, &who.host()))
     };
     match mask.split_once('!') {
         Some((name, origin)) => named(name) && comes_from(origin),
@@ -133,7 +136,7 @@ fn host_matches(mask: &str, address: IpAddr) -> bool {
 }
 
 /// Reads `10.0.0.0/8`, or the draft's `10.0.0.0/255.0.0.0`.
-fn range(text: &str) -> Option<IpNet> {
+pub(super) fn range(text: &str) -> Option<IpNet> {
     text.parse().ok().or_else(|| {
         let (address, netmask) = text.split_once('/')?;
         IpNet::with_netmask(address.parse().ok()?, netmask.parse().ok()?).ok()
@@ -151,6 +154,7 @@ mod tests {
     #[test]
     fn masks_are_globs_over_folded_names() {
         let who = Identity {
+            is_own: false,
             nick: "[Straße]".parse().unwrap(),
             user: "Bob".parse().unwrap(),
             address: [192, 0, 2, 7].into(),
@@ -188,5 +192,12 @@ mod tests {
         ] {
             assert!(!matches(mask), "{mask}");
         }
+        let own = Identity {
+            is_own: true,
+            ..who.clone()
+        };
+        let matches = |mask| mask_matches(mask, &own, "silc.test");
+        assert!(matches("*!*@bob.users.invalid") && matches("*!bob@192.0.2.7"));
+        assert!(!matches("*!*@192.0.2.7") && !matches("*!*@ann.users.invalid"));
     }
 }

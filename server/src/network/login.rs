@@ -99,6 +99,9 @@ impl Network {
     }
 
     pub(super) fn handle_login(&mut self, id: ConnectionId, packet: &Packet) {
+        if self.turns_away(id) {
+            return;
+        }
         let step = match (self.connections[&id].stage, packet.kind) {
             (_, PacketType::Heartbeat) => Ok(()),
             (Stage::Authenticating, PacketType::ConnectionAuthRequest) => {
@@ -141,6 +144,13 @@ impl Network {
     fn method_for(&self, connection: &Connection) -> AuthMethod {
         match self.settings.config.passphrase {
             _ if connection.credentials.own => AuthMethod::None,
+            _ if self
+                .door
+                .member(connection.arrival.key.fingerprint())
+                .is_some() =>
+            {
+                AuthMethod::None
+            }
             Some(_) if !self.lists_key(connection) => AuthMethod::Passphrase,
             _ if self.client_keys.is_empty() => AuthMethod::None,
             _ => AuthMethod::PublicKey,
@@ -216,15 +226,19 @@ impl Network {
         // The reference client rejects a WHOIS reply without a real name.
         let real_name = limits::comment(Some(real_name)).unwrap_or_else(|| user.to_string());
         let Arrival { address, key, .. } = self.connections[&id].arrival.clone();
-        let client_id = self.new_client_id(&nick);
-        let identity = Identity {
+        let mut identity = Identity {
             nick,
             user,
             address,
             real_name,
+            is_own: own,
         };
+        let (other_nick, why) = self.substitute(key.fingerprint(), &identity).unzip();
+        identity.nick = other_nick.unwrap_or(identity.nick);
+        let client_id = self.new_client_id(&identity.nick);
         let handle = self.admit(Client::new(client_id, identity, key, self.now));
         self.welcome(id, handle);
+        why.into_iter().for_each(|it| self.explain(handle, it));
         self.tell_watchers(handle, None);
         Ok(())
     }

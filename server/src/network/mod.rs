@@ -3,16 +3,19 @@
 //! The maps refer to each other (a member is a client, a client's channel exists), and only
 //! `enter`, `remove_member`, `admit` and `remove_client` change both sides.
 
+mod access;
 mod channel;
 mod client;
 mod command;
 mod departure;
+mod door;
 mod handover;
 mod hold;
 mod limits;
 mod list;
 mod login;
 mod output;
+mod overview;
 mod proof;
 mod relay;
 #[cfg(test)]
@@ -31,13 +34,16 @@ use silc::{
     PublicKey, ServerId,
 };
 
+pub use door::{Ban, Member, Refused};
 pub use hold::Held;
 pub use login::Credentials;
 pub use output::Output;
+pub use overview::{Overview, Present, Room};
 pub use proof::{Proof, Verdict};
 pub use snapshot::{BadSnapshot, Snapshot};
 pub use status::Status;
 
+pub(crate) use door::Roster;
 pub(crate) use handover::Handover;
 pub(crate) use limits::PROMPT_TIME;
 
@@ -80,6 +86,7 @@ pub struct Network {
     settings: Settings,
     /// The fingerprints of the keys that need no passphrase.
     client_keys: Vec<[u8; 20]>,
+    door: door::Door,
     /// On the signatures in the packet that is being handled.
     verdicts: Vec<Verdict>,
     id: ServerId,
@@ -117,6 +124,7 @@ impl Network {
             id: id.expect("eight bytes make a server ID"),
             settings,
             client_keys: Vec::new(),
+            door: door::Door::default(),
             verdicts: Vec::new(),
             rng,
             started: now,
@@ -147,12 +155,14 @@ impl Network {
     }
 
     /// Takes over who may connect, who may be an operator, and the message of the day. Those who
-    /// are on stay as they are.
+    /// are on stay as they are, unless the server is for members and they are none.
     pub fn set_access(&mut self, setup: &config::Setup) {
         let (ours, new) = (&mut self.settings.config, setup.server.clone());
         (ours.passphrase, ours.motd) = (new.passphrase, new.motd);
         (ours.operators, ours.operator_keys) = (new.operators, new.operator_keys);
         self.client_keys.clone_from(&setup.client_keys);
+        self.door.members_only = setup.server_access == config::Access::Members;
+        self.set_roster(self.roster());
     }
 
     /// Takes a packet, and checks its signatures here and now. Returns what it cost the sender, as

@@ -17,7 +17,7 @@ pub enum Output {
     Send(ConnectionId, Arc<Packet>),
     /// Close the connection once all is written. The network has already forgotten it.
     Close(ConnectionId),
-    /// A founded channel has changed: store [`Network::founded_channels`].
+    /// A channel has changed: store [`Network::founded_channels`].
     Save,
     /// An operator has asked the server to stop.
     Shutdown,

@@ -1,10 +1,11 @@
-//! What outlives the process: founded channels always, and after a clean stop all channels and
-//! the detached sessions. It holds no channel key and no passphrase.
+//! What outlives the process: the channels always, and after a clean stop the detached sessions
+//! too. It holds no channel key and no passphrase.
 
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::{Deserialize, Serialize};
+use silc::access::Grant;
 use silc::{
     ChannelId, ChannelModes, Cipher, ClientId, Fingerprint, Hmac, ListEntry, MemberModes,
     PublicKey, UserModes,
@@ -44,6 +45,8 @@ struct SavedSession {
     seconds_left: Option<u32>,
     watched_nicks: Vec<String>,
     watched_keys: Vec<String>,
+    #[serde(default)]
+    is_own: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -64,6 +67,10 @@ struct SavedChannel {
     /// Detached members by ID, and the others by fingerprint, each with its modes.
     detached: Vec<(Base64, u32)>,
     awaited: Vec<(String, u32)>,
+    #[serde(default)]
+    access: Vec<String>,
+    #[serde(default)]
+    keeper: Option<String>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -79,18 +86,31 @@ struct Base64(String);
 type Loaded<T> = Result<T, BadSnapshot>;
 
 impl Network {
-    /// What must survive a crash.
+    /// What must survive a crash: every channel, with those of its members who must be known again.
     pub fn founded_channels(&self) -> Snapshot {
-        let founded = self
-            .channels
-            .iter()
-            .filter(|(_, channel)| channel.is_founded());
+        let channels = self.channels.iter().map(|(id, channel)| {
+            let members = channel
+                .members
+                .iter()
+                .filter(|(_, modes)| channel.must_await(**modes));
+            let members =
+                members.map(|(member, modes)| (self.clients[member].key.fingerprint(), *modes));
+            let awaited = members
+                .chain(channel.awaited.clone())
+                .map(|(key, it)| (key.to_string(), it.bits()));
+            SavedChannel {
+                awaited: awaited.collect(),
+                ..self.save_channel(*id, channel)
+            }
+        });
+        // One that nobody has a claim to would be restored with no end.
+        let channels = channels
+            .zip(self.channels.values())
+            .filter(|(saved, it)| it.is_lasting() || !saved.awaited.is_empty());
         Snapshot {
             version: VERSION,
             sessions: Vec::new(),
-            channels: founded
-                .map(|(id, channel)| self.save_channel(*id, channel))
-                .collect(),
+            channels: channels.map(|(saved, _)| saved).collect(),
         }
     }
 
@@ -160,6 +180,7 @@ impl Network {
             seconds_left: left.map(|seconds| seconds.try_into().unwrap_or(u32::MAX)),
             watched_nicks,
             watched_keys,
+            is_own: client.identity.is_own,
         }
     }
 
@@ -173,6 +194,7 @@ impl Network {
             user: parse(&saved.user, "user name")?,
             address: saved.address,
             real_name: saved.real_name,
+            is_own: saved.is_own,
         };
         let mut client = Client::new(id, identity, saved.key.key()?, self.now);
         client.modes = UserModes::from_bits_truncate(saved.modes);
@@ -216,6 +238,8 @@ impl Network {
             invites: self.save_list(&channel.invites),
             detached: Vec::new(),
             awaited: Vec::new(),
+            access: channel.access.grants.iter().map(Grant::to_string).collect(),
+            keeper: channel.access.keeper.map(|it| it.to_string()),
         }
     }
 
@@ -262,6 +286,15 @@ impl Network {
             keys: saved.keys.iter().map(Base64::key).collect::<Loaded<_>>()?,
         };
         channel.topic = saved.topic;
+        let grants = saved
+            .access
+            .iter()
+            .map(|it| Grant::parse(it).ok_or(BadSnapshot("access list")));
+        channel.access.grants = grants.collect::<Loaded<_>>()?;
+        channel.access.keeper = saved
+            .keeper
+            .map(|it| parse(&it, "fingerprint"))
+            .transpose()?;
         (channel.bans, channel.invites) = (restore_list(saved.bans)?, restore_list(saved.invites)?);
         for (key, modes) in saved.awaited {
             let key: Fingerprint = parse(&key, "fingerprint")?;

@@ -154,6 +154,8 @@ fn start_on_a_full_disk_says_so_until_space_returns() {
     let mut bouncer = Bouncer::new();
     let disk = bouncer.mount_disk();
     bouncer.set("server.enabled", "true");
+    // Deleting what was held would make room.
+    bouncer.set("server.hold_size", "'off'");
     let port = bouncer.listen("server.listen");
     bouncer.add_user("me");
     bouncer.run();

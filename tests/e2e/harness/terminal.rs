@@ -41,6 +41,18 @@ impl Terminal {
     /// The same, with lines to enter before it connects.
     #[track_caller]
     pub(crate) fn silc_with(port: u16, nick: &str, setup: &[&str]) -> Self {
+        let terminal = Self::silc_offline(nick);
+        for line in setup {
+            terminal.enter(line);
+        }
+        terminal.enter(&format!("/connect 127.0.0.1 {port}"));
+        terminal.expect("Welcome to");
+        terminal
+    }
+
+    /// The same before it connects.
+    #[track_caller]
+    pub(crate) fn silc_offline(nick: &str) -> Self {
         let terminal = Self::new(nick, ".silc/silc.conf", IRSSI_CONFIG);
         write_key_files(nick, &terminal.home().join(".silc"));
         let program = named_by("SILC_CLIENT").expect("SILC_CLIENT");
@@ -49,11 +61,6 @@ impl Terminal {
         terminal.expect("Press <Enter>");
         terminal.enter("");
         terminal.expect("[1]");
-        for line in setup {
-            terminal.enter(line);
-        }
-        terminal.enter(&format!("/connect 127.0.0.1 {port}"));
-        terminal.expect("Welcome to");
         terminal
     }
 

@@ -15,7 +15,7 @@ tests! {
 }
 
 fn through_relay(caps: &str) -> (Scene, Relay) {
-    let server = Server::start();
+    let server = Server::options().forgetful().start();
     let relay = Relay::to(server.near_port());
     (
         Scene::around(server, Bouncer::start(&relay.address()), caps),

@@ -19,7 +19,7 @@ tests! {
 }
 
 fn relayed() -> (Scene, Relay) {
-    let server = Server::start();
+    let server = Server::options().forgetful().start();
     let relay = Relay::to(server.near_port());
     let bouncer = Bouncer::start(&relay.address());
     (Scene::around(server, bouncer, ""), relay)
@@ -33,7 +33,7 @@ fn wait_for_channels(device: &mut Device, count: usize) {
 }
 
 fn twenty_channels_return_after_a_cut_link() {
-    let server = Server::start();
+    let server = Server::options().forgetful().start();
     let relay = Relay::to(server.near_port());
     let bouncer = Bouncer::start(&relay.address());
     let mut me = bouncer.device("me", "");
@@ -57,7 +57,7 @@ fn twenty_channels_return_after_a_cut_link() {
 }
 
 fn status_counts_channels_as_they_come_and_go() {
-    let mut scene = Scene::start("");
+    let mut scene = Scene::on(Server::options().forgetful().start(), "");
     let count = |scene: &Scene| {
         scene.bouncer.status()["users"][0]["networks"][0]["session"]["link"]["channels"].clone()
     };
@@ -76,7 +76,7 @@ fn status_counts_channels_as_they_come_and_go() {
 }
 
 fn restarted_server_is_reported_and_rejoined() {
-    let mut scene = Scene::start("");
+    let mut scene = Scene::on(Server::options().forgetful().start(), "");
     scene.server.stop();
     scene.me.expect("*Lost the connection to*Trying again*");
     scene.me.expect("*Cannot connect to*");
@@ -92,7 +92,7 @@ fn restarted_server_is_reported_and_rejoined() {
 }
 
 fn frozen_server_is_reported_and_rejoined() {
-    let server = Server::start();
+    let server = Server::options().forgetful().start();
     let mut bouncer = Bouncer::new();
     bouncer.set("limits.server_silence", "'3s'");
     let bouncer = bouncer.serve(&server.address());
@@ -110,7 +110,7 @@ fn frozen_server_is_reported_and_rejoined() {
 }
 
 fn next_server_of_the_list_is_tried() {
-    let server = Server::alone();
+    let server = Server::forgetful();
     let (first, second) = (Relay::to(server.near_port()), Relay::to(server.near_port()));
     let mut scene = Scene::around(server, Bouncer::start(&first.address()), "");
     let (one, two) = (first.address(), second.address());
@@ -219,7 +219,7 @@ fn server_that_asks_for_a_key_gets_that_and_not_the_passphrase() {
 }
 
 fn changed_server_key_waits_for_an_accept() {
-    let server = Server::alone();
+    let server = Server::forgetful();
     let mut bouncer = Bouncer::new();
     bouncer.add_user("me");
     let pinned = key_pair("bob").public().fingerprint().to_string();

@@ -28,7 +28,7 @@ fn reattach(scene: &mut Scene) {
 }
 
 fn ten_restarts_are_invisible_to_peers() {
-    let mut scene = Scene::on(Server::alone(), "");
+    let mut scene = Scene::on(Server::forgetful(), "");
     for round in 0..10 {
         scene.bouncer.stop_with(["TERM", "INT"][round % 2]);
         scene.me.until_closed().one("ERROR *stopping*");
@@ -45,7 +45,7 @@ fn ten_restarts_are_invisible_to_peers() {
 }
 
 fn founder_and_operator_status_outlive_a_restart() {
-    let mut scene = Scene::on(Server::alone(), "");
+    let mut scene = Scene::on(Server::forgetful(), "");
     scene.me.join("#mine");
     scene.bob.join("mine");
     scene.me.request("TOPIC #mine :kept", "TOPIC #mine :kept");
@@ -59,7 +59,7 @@ fn founder_and_operator_status_outlive_a_restart() {
 }
 
 fn every_session_detaches_and_returns_with_no_device() {
-    let server = Server::alone();
+    let server = Server::forgetful();
     let mut bouncer = Bouncer::start(&server.address());
     let bob = Peer::connect(server.port(), "bob");
     bob.join("c");
@@ -81,7 +81,7 @@ fn every_session_detaches_and_returns_with_no_device() {
 }
 
 fn detach_and_connect_by_hand() {
-    let mut scene = Scene::on(Server::alone(), "");
+    let mut scene = Scene::on(Server::forgetful(), "");
     scene.me.request("SILC detach", "*Detached; the server*");
     scene.me.request("PRIVMSG #c :lost?", "404 * #c *");
     scene.bob.say("c", "into the void");
@@ -101,7 +101,7 @@ fn detach_and_connect_by_hand() {
 }
 
 fn record_is_kept_while_the_server_is_out_of_reach() {
-    let server = Server::alone();
+    let server = Server::forgetful();
     let relay = Relay::to(server.near_port());
     let mut scene = Scene::around(server, Bouncer::start(&relay.address()), "");
     scene.bouncer.stop();
@@ -117,7 +117,7 @@ fn record_is_kept_while_the_server_is_out_of_reach() {
 }
 
 fn refused_resume_falls_back_to_a_fresh_login() {
-    let mut scene = Scene::on(Server::alone(), "");
+    let mut scene = Scene::on(Server::forgetful(), "");
     scene.bouncer.stop();
     scene.server.kill();
     scene.server.run();
@@ -131,7 +131,7 @@ fn refused_resume_falls_back_to_a_fresh_login() {
 }
 
 fn record_is_used_only_once() {
-    let mut scene = Scene::on(Server::alone(), "");
+    let mut scene = Scene::on(Server::forgetful(), "");
     scene.bouncer.restart();
     reattach(&mut scene);
     scene.bouncer.kill();
@@ -176,7 +176,7 @@ fn disconnect_quits_and_outlasts_a_restart() {
 }
 
 fn disconnect_ends_a_detached_session() {
-    let mut scene = Scene::on(Server::alone(), "");
+    let mut scene = Scene::on(Server::forgetful(), "");
     scene.me.request("SILC detach", "*Detached; the server*");
     scene.me.request("SILC disconnect", "*Left the network*");
     scene.bob.expect("quit me *");

@@ -11,6 +11,8 @@ tests! {
     agreed_key_reads_on_after_a_crash,
     overflow_is_told_and_pushes_out_nobody,
     session_ends_when_the_grace_does,
+    what_a_full_disk_could_not_take_comes_again,
+    restored_backup_takes_the_session_up_and_names_what_it_lacks,
     lines_typed_during_an_outage_leave_after_it,
     pieces_of_a_message_meet_across_a_crash,
     server_apart_holds_while_the_bouncer_is_replaced,
@@ -114,10 +116,7 @@ fn keys_of_every_kind_open_what_was_held() {
     let (mut scene, mut ann) = two_users();
     ann.send("PRIVMSG me :negotiated");
     assert_eq!(
-        scene
-            .me
-            .expect("* PRIVMSG me :negotiated")
-            .tag("silcbnc/key"),
+        scene.me.expect("PRIVMSG me :negotiated").tag("silcbnc/key"),
         "private"
     );
     for device in [&mut scene.me, &mut ann] {
@@ -142,9 +141,9 @@ fn keys_of_every_kind_open_what_was_held() {
     let mut ann = scene.bouncer.device("ann", "echo-message");
     ann.request("WHOIS me", "318 *")
         .one("301 * me :Detached: messages are held");
-    ann.request("PRIVMSG me :one", "* PRIVMSG me :one || 404 *")
+    ann.request("PRIVMSG me :one", "PRIVMSG me :one || 404 *")
         .none("404 *");
-    ann.request("PRIVMSG #vault :two", "* PRIVMSG #vault :two");
+    ann.request("PRIVMSG #vault :two", "PRIVMSG #vault :two");
     scene.bob.expect("joined ann c");
     ann.ask("PRIVMSG #c :sent");
     scene.bob.expect("message ann c :sent");
@@ -154,9 +153,7 @@ fn keys_of_every_kind_open_what_was_held() {
     let lines = resume(&mut me);
     for text in ["one", "two", "three"] {
         assert_eq!(
-            lines
-                .one(&format!("* PRIVMSG * :{text}"))
-                .tag("silcbnc/key"),
+            lines.one(&format!("PRIVMSG * :{text}")).tag("silcbnc/key"),
             "private"
         );
     }
@@ -194,7 +191,7 @@ fn agreed_key_reads_on_after_a_crash() {
         .then_some(())
     });
     for line in 0..200 {
-        ann.request(&format!("PRIVMSG me :line {line}"), "* PRIVMSG me :line *");
+        ann.request(&format!("PRIVMSG me :line {line}"), "PRIVMSG me :line *");
         if line % 50 == 25 {
             ours.kill();
             ours.run();
@@ -248,7 +245,7 @@ fn session_ends_when_the_grace_does() {
     scene
         .bouncer
         .device("me@a", "")
-        .expect("NOTICE #c :*Off the network from *");
+        .expect("NOTICE #c :*Off the network *");
 }
 
 fn lines_typed_during_an_outage_leave_after_it() {
@@ -260,14 +257,14 @@ fn lines_typed_during_an_outage_leave_after_it() {
     scene.me.expect("*Lost the connection*");
     scene.me.request("PRIVMSG #c :one", "*Your messages wait*");
     scene.me.send("PRIVMSG bob :two");
-    scene.me.request("NAMES #c", "366 *").none("* PRIVMSG *");
+    scene.me.request("NAMES #c", "366 *").none("PRIVMSG *");
     relay.refuse(false);
     scene.bob.expect("message me c :one");
     scene.bob.expect("private me :two");
     scene
         .me
         .until(":me!* PRIVMSG bob :two")
-        .none("* JOIN * || * PART * || *Off the network*");
+        .none("JOIN * || PART * || *Off the network*");
 }
 
 fn pieces_of_a_message_meet_across_a_crash() {
@@ -333,5 +330,58 @@ fn server_apart_holds_while_the_bouncer_is_replaced() {
         bob.until("message me c :still here")
             .iter()
             .all(|it| !it.starts_with("quit"))
+    );
+}
+
+fn what_a_full_disk_could_not_take_comes_again() {
+    let (server, mut bouncer) = (Server::holding(), Bouncer::new());
+    let disk = bouncer.mount_disk();
+    let bouncer = bouncer.serve(&server.address());
+    let mut scene = Scene::around(server, bouncer, "");
+    scene.hear("stored");
+    disk.fill();
+    let lines = Vec::from_iter((0..200).map(|line| format!("{line} {}", "x".repeat(300))));
+    lines.iter().for_each(|it| drop(scene.hear(it)));
+    scene.bouncer.expect_log("*not being saved*");
+    scene.bouncer.kill();
+    disk.free();
+    scene.bouncer.run();
+    scene.me = scene.bouncer.device("me@a", "");
+    scene.hear("the end");
+    let export = scene
+        .bouncer
+        .manage(&["history", "export", "me", "net", "-"]);
+    let stored = Vec::from_iter(
+        export
+            .lines()
+            .filter_map(|it| it.split_once("<bob> "))
+            .map(|it| it.1),
+    );
+    assert_eq!(stored[1..stored.len() - 1], lines);
+}
+
+fn restored_backup_takes_the_session_up_and_names_what_it_lacks() {
+    let mut scene = Scene::on(Server::holding(), "");
+    scene.talk("before the backup");
+    let [copy, key] = ["copy.db", "data/master.key"].map(|it| scene.bouncer.file(it));
+    scene.bouncer.manage(&["backup", &copy]);
+    scene.talk("after it");
+    scene.bouncer.stop();
+    scene.bob.say("c", "held");
+    let mut restored = Bouncer::new();
+    restored.manage(&["restore", &copy, "--master-key", &key]);
+    restored.run();
+    scene.me = restored.device("me@new", "");
+    scene.me.expect("*held");
+    scene.me.seen().to_vec().one("NOTICE #c :*Messages lost*");
+    scene.talk("again");
+    assert_eq!(
+        scene
+            .bob
+            .seen()
+            .iter()
+            .filter(|it| it.starts_with("message me"))
+            .count(),
+        3
     );
 }

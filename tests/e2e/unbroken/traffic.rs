@@ -126,10 +126,10 @@ impl Traffic {
         wait_for("the last echo", || {
             self.with(|it| it.echoed.contains(&(it.typed - 1)).then_some(()))
         });
-        self.bob.expect(&format!(
-            "message me c :out {}",
-            self.with(|it| it.typed - 1)
-        ));
+        let last = format!("message me c :out {}", self.with(|it| it.typed - 1));
+        wait_for("the last line to reach the peer", || {
+            self.bob.seen().contains(&last).then_some(())
+        });
         self.is_over.store(true, SeqCst);
         self.threads.remove(0).join().unwrap();
 

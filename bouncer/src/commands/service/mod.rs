@@ -1,5 +1,6 @@
 //! The `*silc` service: the commands that IRC has no verb for.
 
+mod access;
 mod account;
 mod files;
 mod habits;

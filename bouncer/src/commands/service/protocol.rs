@@ -14,10 +14,6 @@ pub(super) fn unwatch(call: &mut Invocation, words: Words) -> Answer {
     request(call, Service::Unwatch(words.only()?.to_owned()))
 }
 
-pub(super) fn founder(call: &mut Invocation, words: Words) -> Answer {
-    request(call, Service::Founder(words.only()?.to_owned()))
-}
-
 pub(super) fn oper(call: &mut Invocation, mut words: Words, router: bool) -> Answer {
     let (name, passphrase) = (words.word()?.to_owned(), words.rest().map(Into::into));
     let oper = Service::Oper {
@@ -51,7 +47,7 @@ pub(super) fn ping(call: &mut Invocation, words: Words) -> Answer {
     request(call, Service::Ping)
 }
 
-fn request(call: &mut Invocation, request: Service) -> Answer {
+pub(super) fn request(call: &mut Invocation, request: Service) -> Answer {
     let (ticket, cx) = (call.ticket, call.cx());
     cx.gateway
         .service(cx.upstream.client(), ticket, request, cx.now);

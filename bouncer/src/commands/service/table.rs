@@ -3,8 +3,8 @@
 use translate::Service;
 
 use super::{
-    Command, account, files, habits, help, history, identity, keys, network, notify, presence,
-    protocol,
+    Command, access, account, files, habits, help, history, identity, keys, network, notify,
+    presence, protocol,
 };
 use crate::Control;
 
@@ -95,7 +95,8 @@ pub(super) const COMMANDS: &[Command] = commands! {
 
     scoped "watch" "[NICK]" "be told when someone comes and goes, or list who is watched" => protocol::watch;
     scoped "unwatch" "NICK" "end a watch" => protocol::unwatch;
-    scoped "founder" "#CHANNEL" "claim founder rights with your key" => protocol::founder;
+    scoped "access" "#CHANNEL add NICK op|member | remove NICK | list" "give lasting rights on a channel, by key" => access::access;
+    scoped "founder" "#CHANNEL [NICK]" "claim founder rights with your key, or hand the channel over" => access::founder;
     scoped "oper" "NAME [PASSPHRASE]" "become a server operator, by your key if no passphrase is given" => |call, words| protocol::oper(call, words, false);
     scoped "silcoper" "NAME [PASSPHRASE]" "become a router operator" => |call, words| protocol::oper(call, words, true);
     scoped "server connect" "HOST [PORT]" "as an operator, link the server to another" => |call, words| protocol::link(call, words, Service::Connect);

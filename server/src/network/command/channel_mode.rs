@@ -1,5 +1,6 @@
 //! CMODE.
 
+use silc::access::Rank;
 use silc::auth::AuthPayload;
 use silc::payload::KeyChange;
 use silc::{
@@ -11,7 +12,7 @@ use super::lookup::HIDDEN;
 use super::{Answer, Handled};
 use crate::network::channel::{Passphrase, Rules, refusal};
 use crate::network::hold::{Modes, Undo};
-use crate::network::{Handle, Network, Output, limits};
+use crate::network::{Handle, Network, limits};
 
 pub(super) struct ModeRequest {
     pub(super) modes: ChannelModes,
@@ -55,12 +56,23 @@ impl Network {
     ) -> Answer {
         let standing = self.privilege(id, from)?;
         let old = self.channels[&id].rules.clone();
-        if request.touches(&old).intersects(ChannelModes::FOUNDER_ONLY)
-            && !standing.contains(MemberModes::FOUNDER)
+        let mut reserved = ChannelModes::FOUNDER_ONLY;
+        if self.channels[&id]
+            .access
+            .rank(self.clients[&from].key.fingerprint())
+            >= Some(Rank::Operator)
         {
+            reserved -= ChannelModes::SILENCE_USERS | ChannelModes::PASSPHRASE;
+        }
+        if request.touches(&old).intersects(reserved) && !standing.contains(MemberModes::FOUNDER) {
             return Err(refusal(Status::NoFounderPrivilege, id));
         }
         let new = self.next_rules(from, &old, &request)?;
+        if let Some(key) = new.founder_key.as_ref().map(PublicKey::fingerprint)
+            && !self.channels[&id].is_kept_by(key)
+        {
+            self.check_lasting(key)?;
+        }
         if new == old {
             return self.tell_modes(from, id);
         }
@@ -100,9 +112,7 @@ impl Network {
         if new_algorithms {
             self.rotate_key(id);
         }
-        if (old.modes | new.modes).contains(ChannelModes::FOUNDER_AUTH) {
-            self.outputs.push_back(Output::Save);
-        }
+        self.save();
         self.tell_modes(from, id)
     }
 
@@ -124,7 +134,7 @@ impl Network {
             }
             text => text.map(|text| Passphrase::new(text, &mut self.rng)),
         };
-        let founder_key = self.proven_founder_key(sender, old, request)?;
+        let founder_key = self.proven_founder_key(sender, request)?;
         let keys = match modes.contains(ChannelModes::CHANNEL_AUTH) {
             true => changed_keys(&old.keys, &request.key_changes)?,
             false => Vec::new(),
@@ -150,7 +160,6 @@ impl Network {
     fn proven_founder_key(
         &self,
         sender: Handle,
-        old: &Rules,
         request: &ModeRequest,
     ) -> Result<Option<PublicKey>, Status> {
         if request.founder_auth.is_none() || !request.modes.contains(ChannelModes::FOUNDER_AUTH) {
@@ -163,13 +172,6 @@ impl Network {
         }
         if !self.proves(request.founder_auth.as_ref(), Some(key), client) {
             return Err(Status::AuthFailed);
-        }
-        let founded = self
-            .channels
-            .values()
-            .filter(|it| it.rules.founder_key.as_ref() == Some(key));
-        if old.founder_key.as_ref() != Some(key) && founded.count() >= limits::FOUNDED_PER_KEY {
-            return Err(Status::ResourceLimit);
         }
         Ok(Some(key.clone()))
     }

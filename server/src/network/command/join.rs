@@ -1,5 +1,6 @@
 //! JOIN and LEAVE.
 
+use silc::access::Rank;
 use silc::auth::AuthPayload;
 use silc::{
     ChannelId, ChannelModes, ChannelName, Cipher, Hmac, Id, MemberModes, Notify, Position, Refusal,
@@ -7,7 +8,7 @@ use silc::{
 };
 
 use super::{Call, Handled, encode};
-use crate::network::channel::{Channel, refusal};
+use crate::network::channel::{Channel, OWNER, refusal};
 use crate::network::client::Client;
 use crate::network::hold::Undo;
 use crate::network::proof::named_key;
@@ -15,7 +16,6 @@ use crate::network::{Handle, Network, limits};
 
 /// What the reference client assumes of a channel after a resume, when nothing tells it.
 const DEFAULTS: (Cipher, Hmac) = (Cipher::Aes256Cbc, Hmac::Sha1_96);
-const OWNER: MemberModes = MemberModes::FOUNDER.union(MemberModes::OPERATOR);
 
 pub(super) struct JoinRequest {
     pub(super) name: ChannelName,
@@ -54,6 +54,9 @@ impl Network {
         // The members get the new key now, and the newcomer in its reply.
         self.rotate_key(id);
         self.enter(id, call.from, modes);
+        if self.channels[&id].must_await(modes) {
+            self.save();
+        }
         self.reply_to_join(call, id, existing.is_none());
         self.notify_members(
             id,
@@ -74,7 +77,7 @@ impl Network {
         let reply = encode(call, Position::Only, Ok(Reply::Leave { channel: id }));
         self.deliver_exit(call.from, id, call.from, self.reply_packet(call, reply));
         // The reply is all that the one who leaves is told.
-        self.channel_mut(id).members.remove(&call.from);
+        self.unseat(id, call.from);
         self.notify_members(
             id,
             &Notify::Leave { client },
@@ -110,8 +113,17 @@ impl Network {
             client,
         );
         let returning = channel.awaited.get(&client.key.fingerprint()).copied();
+        let rank = channel.access.rank(client.key.fingerprint());
+        if channel.members.len() >= limits::MEMBERS {
+            return Err(Status::ChannelIsFull);
+        }
+        // Someone who is given a channel may not know its passphrase.
+        if rank == Some(Rank::Founder) && !is_founder {
+            return Ok(channel.modes_for(rank));
+        }
         if !is_founder && returning.is_none() {
-            if channel.has(ChannelModes::INVITE_ONLY) && !channel.invites.matches(client, server) {
+            let is_invited = rank.is_some() || channel.invites.matches(client, server);
+            if channel.has(ChannelModes::INVITE_ONLY) && !is_invited {
                 return Err(Status::NotInvited);
             }
             if rules
@@ -144,14 +156,13 @@ impl Network {
                 return Err(Status::PermissionDenied);
             }
         }
-        if channel.members.len() >= limits::MEMBERS {
-            return Err(Status::ChannelIsFull);
-        }
-        Ok(match returning.unwrap_or_default() {
-            _ if is_founder => OWNER,
-            modes if channel.founder().is_some() => modes - MemberModes::FOUNDER,
-            modes => modes,
-        })
+        Ok(
+            match returning.unwrap_or_default() | channel.modes_for(rank) {
+                _ if is_founder => OWNER,
+                modes if channel.founder().is_some() => modes - MemberModes::FOUNDER,
+                modes => modes,
+            },
+        )
     }
 
     fn reply_to_join(&mut self, call: Call, id: ChannelId, created: bool) {
@@ -201,6 +212,7 @@ impl Network {
         old: MemberModes,
         by: Id,
     ) {
+        self.save();
         let channel = &self.channels[&id];
         let modes = channel.members[&member];
         let founder_key = channel

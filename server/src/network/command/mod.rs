@@ -1,5 +1,6 @@
 //! Commands: each is checked in full, then carried out and answered, at once and in order.
 
+mod access;
 mod attributes;
 mod channel_mode;
 mod info;
@@ -96,6 +97,13 @@ impl Network {
             Command::GetKey { id } => self.get_key(id)?,
 
             Command::Nick { nickname: nick } => {
+                let sender = &self.clients[&from];
+                if self
+                    .obstacle(&nick, sender.key.fingerprint(), &sender.identity)
+                    .is_some()
+                {
+                    return Err(Status::NicknameInUse.into());
+                }
                 let nickname = nick.to_string();
                 let client = self.rename(from, nick);
                 Reply::Nick { client, nickname }
@@ -198,7 +206,10 @@ impl Network {
             }
             Command::Service {
                 name: Some(name), ..
-            } => return Err(Refusal::named(Status::NoSuchService, &name)),
+            } => match silc::access::Request::parse(&name) {
+                Some(request) => self.access(from, request)?,
+                None => return Err(Refusal::named(Status::NoSuchService, &name)),
+            },
             Command::Service { .. } => Reply::Service {
                 services: self
                     .offers_holding()

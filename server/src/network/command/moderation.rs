@@ -27,7 +27,7 @@ impl Network {
             }
             let new = Some(topic.clone()).filter(|topic| !topic.is_empty());
             let old = std::mem::replace(&mut self.channel_mut(id).topic, new);
-            self.save_if_founded(id);
+            self.save();
             let by = Id::Client(self.clients[&from].id);
             self.notify_members(id, &Notify::TopicSet { by, topic }, Undo::Topic(id, old));
         }
@@ -71,7 +71,7 @@ impl Network {
         let entries = list.entries().filter(|_| guest.is_none());
         if list.0 != self.channels[&id].invites.0 {
             self.channel_mut(id).invites = list;
-            self.save_if_founded(id);
+            self.save();
         }
         let listening =
             guest.filter(|it| !self.clients[it].modes.contains(UserModes::BLOCK_INVITES));
@@ -104,7 +104,7 @@ impl Network {
         if let Some(change) = change {
             self.check_listed_clients(&change)?;
             self.channel_mut(id).bans.apply(change)?;
-            self.save_if_founded(id);
+            self.save();
         }
         Ok(Reply::Ban {
             channel: id,
@@ -175,10 +175,11 @@ impl Network {
         let claims = gained.contains(MemberModes::FOUNDER);
         let sender = &self.clients[&from];
         let founder_key = self.channels[&id].rules.founder_key.as_ref();
+        let recovers = sender.is_operator() && self.channels[&id].founder().is_none();
         let refused = match own {
             _ if !MemberModes::all().contains(modes) => Some(Status::UnknownMode),
             _ if changed.is_empty() => None,
-            true if claims && !self.proves(founder_auth, founder_key, sender) => {
+            true if claims && !recovers && !self.proves(founder_auth, founder_key, sender) => {
                 Some(Status::AuthFailed)
             }
             true if claims => None,

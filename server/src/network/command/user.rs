@@ -8,7 +8,7 @@ use crate::network::{Handle, Network};
 
 impl Network {
     /// Returns the ID that goes with the nickname.
-    pub(super) fn rename(&mut self, handle: Handle, nick: Nickname) -> ClientId {
+    pub(in crate::network) fn rename(&mut self, handle: Handle, nick: Nickname) -> ClientId {
         let nickname = nick.to_string();
         let client = &self.clients[&handle];
         let (old, respelt) = (client.id, client.identity.nick == nick);
