@@ -25,6 +25,8 @@ pub(crate) struct Progress {
     record: Option<Box<ResumeRecord>>,
     /// The private messages that the gateway holds back.
     doubted: Vec<(PeerId, KeptId)>,
+    /// The database has been put back to an earlier state, which the user has yet to be told.
+    pub(crate) is_rewound: bool,
 }
 
 impl Progress {
@@ -49,12 +51,14 @@ impl Progress {
             position,
             parts.iter().map(|it| it.as_bytes().into()).collect(),
         );
-        if is_latest && saved.preference(store::RESTORED).is_none() {
+        let is_rewound = saved.preference(store::RESTORED).is_some();
+        if is_latest && !is_rewound {
             record.vouch();
         }
         Self {
             position: Some(position),
             record: Some(record.into()),
+            is_rewound,
             ..Self::default()
         }
     }

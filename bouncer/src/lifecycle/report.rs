@@ -104,6 +104,13 @@ impl Step<'_> {
             .extend([Action::News(text.clone()), Action::ChannelNews(text)]);
     }
 
+    /// The server has dropped what a later state of the database had taken.
+    pub(crate) fn report_rewind(&mut self) {
+        let text = "The scrollback was restored from a backup. What the bouncer had received since that was made is missing.";
+        self.actions
+            .extend([Action::News(text.into()), Action::ChannelNews(text.into())]);
+    }
+
     /// A failure is news once for each server, however often it repeats.
     pub(super) fn report_failure(&mut self, error: String) {
         let (life, error) = (&mut *self.life, crate::journal::one_line(&error));

@@ -84,6 +84,9 @@ impl Session {
         }
         self.cx.progress.drop_record();
         self.steer(|step| step.ready(resumed));
+        if std::mem::take(&mut self.cx.progress.is_rewound) && resumed {
+            self.steer(|step| step.report_rewind());
+        }
         self.note_own_id();
     }
 

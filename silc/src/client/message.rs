@@ -32,6 +32,11 @@ pub(super) enum Draft {
 }
 
 impl Draft {
+    /// Such as a sign of typing, which has a flag of the private range. It is not worth a key exchange.
+    pub(super) fn is_passing(&self) -> bool {
+        matches!(self, Self::Written(it) if it.flags.bits() & 0x4000 != 0)
+    }
+
     fn len(&self) -> usize {
         match self {
             Self::Written(message) => message.data.len(),

@@ -283,7 +283,7 @@ impl Client {
 
     /// Whether it lacks a key, or a signature that a job is to make.
     fn must_wait(&mut self, message: &Outgoing) -> bool {
-        matches!(message, Outgoing::Private(peer, _) if self.awaits_key(*peer))
+        matches!(message, Outgoing::Private(peer, draft) if !draft.is_passing() && self.awaits_key(*peer))
             || (self.config.offload && message.unsigned().is_some())
     }
 

@@ -195,7 +195,7 @@ fn operator_recovers_the_channel_of_a_removed_user() {
     order(&mut ann, "founder #c ann", "You are not on #c");
     order(&mut ann, "oper root open sesame", "You are now");
     order(&mut ann, "founder #c ann", "You are not on #c");
-    bouncer.manage(&["user", "remove", "me", "--yes"]);
+    bouncer.manage(&["user", "remove", "me"]);
     wait_for("the founder to be gone", || {
         ann.request("SILC founder #c ann", "*#c*")
             .matching("*now the founder*")
@@ -297,7 +297,7 @@ fn forgotten_channel_is_restored() {
         "NOTICE #mine :*had forgotten this channel. Its modes, bans and invitations are set again*",
     );
     me.request("MODE #mine", "324 *")
-        .one("324 * #mine +iskl sesame 9 || 324 * #mine +islk 9 sesame");
+        .one("324 * #mine +niskl sesame 9");
     me.request("MODE #mine b", "368 *").one("367 * #mine eve*");
     let [cat, dan] = ["cat", "dan"].map(|it| Peer::connect(scene.server.port(), it));
     assert_eq!(

@@ -103,10 +103,14 @@ fn names_of_members_are_theirs() {
     eve.request(|it| it.set_nick(&nickname("me"))).unwrap();
     eve.request(|it| it.set_nick(&nickname("bill"))).unwrap();
     bouncer.manage(&["member", "add", "bill", &fingerprint("bill")]);
-    me.expect(":bill!* NICK *guest*");
-    eve.expect("Notice *bill belongs to a member*");
-    eve.say("c", "under the new name");
-    me.expect(":guest*!* PRIVMSG #c :under the new name");
+    eve.expect("closed :*the name bill is now a member's*");
+    let eve = Peer::connect(port, "eve");
+    eve.join("c");
+    me.request("NICK cat", "NICK *cat");
+    bouncer.manage(&["member", "add", "cat", &fingerprint("cat")]);
+    me.until("*cat belongs to a member*").one(":cat!* NICK *me");
+    me.send("PRIVMSG #c :under the old name");
+    eve.expect("message me c :under the old name");
     for name in ["bill", "BILL", "bi11", "BiII", "bіll"] {
         assert_eq!(
             eve.request(|it| it.set_nick(&nickname(name))),
@@ -235,11 +239,8 @@ fn reference_client_is_refused_admitted_and_renamed() {
     client.expect("*so you are rita*");
     client.enter("/join c");
     me.expect(":rita!* JOIN #c");
-    client.enter("/nick tom");
-    me.expect(":rita!* NICK *tom");
-    bouncer.manage(&["member", "add", "tom", &fingerprint("cat")]);
-    me.expect(":tom!* NICK *rita");
-    client.expect("*tom belongs to a member*");
+    client.enter("/nick me");
+    client.expect("*Nickname already exists*");
     client.enter("still here");
     me.expect(":rita!* PRIVMSG #c :*still here");
 

@@ -11,7 +11,7 @@ use crate::harness::*;
 
 tests! {
     clean_restart_keeps_channels_and_detached_sessions,
-    crash_keeps_founded_channels_and_the_key,
+    crash_keeps_the_channels_and_the_key,
     start_on_a_full_disk_says_so_until_space_returns [Mounts],
     detached_session_ends_at_its_time_limit,
     connections_past_a_limit_are_told_why,
@@ -113,7 +113,7 @@ fn clean_restart_keeps_channels_and_detached_sessions() {
     resume(&server, &record).expect("closed *refused to resume*");
 }
 
-fn crash_keeps_founded_channels_and_the_key() {
+fn crash_keeps_the_channels_and_the_key() {
     let mut server = Server::options().built_in().start();
     let alice = Peer::connect(server.port(), "alice");
     let key = alice
@@ -136,10 +136,9 @@ fn crash_keeps_founded_channels_and_the_key() {
     let Ok(Response::Channels(channels)) = alice.request(|it| it.list(None)) else {
         panic!("no list")
     };
-    assert_eq!(
-        Vec::from_iter(channels.iter().map(|it| it.name.as_str())),
-        ["kept"]
-    );
+    let mut names = Vec::from_iter(channels.iter().map(|it| it.name.as_str()));
+    names.sort();
+    assert_eq!(names, ["kept", "passing"]);
     let options = JoinOptions {
         founder: true,
         ..Default::default()

@@ -373,7 +373,7 @@ fn restored_backup_takes_the_session_up_and_names_what_it_lacks() {
     restored.run();
     scene.me = restored.device("me@new", "");
     scene.me.expect("*held");
-    scene.me.seen().to_vec().one("NOTICE #c :*Messages lost*");
+    scene.me.expect("NOTICE #c :*restored from a backup*");
     scene.talk("again");
     assert_eq!(
         scene

@@ -104,18 +104,31 @@ impl Network {
             let client = &self.clients[&handle];
             let (key, identity) = (client.key.fingerprint(), client.identity.clone());
             if let Some((status, why)) = self.objection(key, identity.address, identity.is_own) {
-                if let Some(connection) = self.client_mut(handle).connection.take() {
-                    self.refuse(connection, status, &why);
-                }
-                self.remove_client(
-                    handle,
-                    Departure::Quit(Some("Removed from the server".into())),
-                );
+                self.expel(handle, status, &why);
             } else if let Some((nick, why)) = self.substitute(key, &identity) {
-                self.rename(handle, nick);
-                self.explain(handle, why);
+                // The reference client takes no notice of being renamed, and could then send nothing.
+                if identity.is_own || self.clients[&handle].hold.is_some() {
+                    self.rename(handle, nick);
+                    self.explain(handle, why);
+                } else {
+                    let why = format!(
+                        "the name {} is now a member's; connect again",
+                        identity.nick
+                    );
+                    self.expel(handle, Status::NicknameInUse, &why);
+                }
             }
         }
+    }
+
+    fn expel(&mut self, handle: Handle, status: Status, why: &str) {
+        if let Some(connection) = self.client_mut(handle).connection.take() {
+            self.refuse(connection, status, why);
+        }
+        self.remove_client(
+            handle,
+            Departure::Quit(Some("Removed from the server".into())),
+        );
     }
 
     /// Refuses a connection that may not log in, and tells whether it did.

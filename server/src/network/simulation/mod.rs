@@ -94,8 +94,21 @@ fn assert_nothing_lost(world: &World, what: &dyn std::fmt::Debug) {
     let [ann, bob, cat, dan] = &world.users;
     let all = || Vec::from_iter(world.users.iter().map(|it| it.lines("").join(" | ")));
     let same = |got: Vec<&str>, sent: Vec<&str>| assert_eq!(got, sent, "{what:?}: {:#?}", all());
-    for user in &world.users {
+    for user in [ann, bob, dan] {
         same(user.lines("fault"), Vec::new());
+    }
+    // On any server, a newcomer cannot read what was sealed before its sender knew of the join.
+    for fault in cat.lines("fault") {
+        let sender = [(ann, "ann"), (bob, "bob")]
+            .into_iter()
+            .find(|it| fault == format!(": unreadable from {}", it.1));
+        let lines = sender.expect(fault).0.lines("");
+        let mut before = lines.iter().take_while(|it| **it != "news cat joined room");
+        assert!(
+            before.any(|it| ["me room line 6", "me room line 10"].contains(it)),
+            "{what:?}: {:#?}",
+            all()
+        );
     }
     for (other, nick) in [(bob, "bob"), (dan, "dan")] {
         for place in ["room", "vault"] {
