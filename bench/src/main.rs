@@ -5,6 +5,7 @@ mod contender;
 mod corpus;
 mod device;
 mod fairness;
+mod holding;
 mod peer;
 mod process;
 mod report;
@@ -48,6 +49,15 @@ enum Benchmark {
         #[arg(default_value_t = 2000)]
         size: usize,
     },
+    /// The CPU for a message, with and without holding
+    Holding,
+    /// How long delivery pauses for `silcbnc upgrade`
+    Upgrade {
+        /// How many sessions
+        #[arg(default_value_t = 2000)]
+        size: usize,
+    },
+
     /// One large channel
     Members {
         /// How many members
@@ -87,6 +97,9 @@ fn main() -> Result<()> {
         Benchmark::Compare(options) => compare::run(&program()?, options),
         Benchmark::Fairness { abuser } => fairness::run(&program()?, abuser),
         Benchmark::Sessions { size } => grow("sessions", *size, scale::sessions::run),
+        Benchmark::Holding => holding::cost(&program()?),
+        Benchmark::Upgrade { size } => grow("sessions", *size, holding::upgrade),
+
         Benchmark::Members { size } => grow("members", *size, scale::members::run),
         Benchmark::Messages { size } => grow("messages", *size, scale::messages::run),
         Benchmark::Soak { minutes } => soak::run(&program()?, Duration::from_secs(60) * *minutes),

@@ -236,14 +236,14 @@ impl Known {
         let mut lost = ChannelModes::empty();
         lost.set(ChannelModes::PASSPHRASE, self.passphrase.is_none());
         lost.set(ChannelModes::CHANNEL_AUTH, self.keys.is_empty());
-        let mut text = "The server had forgotten this channel. Its modes, bans and invitations are set again as you last saw them.".to_owned();
+        let mut text = "The server had forgotten this channel. Its modes and lists are set again as you last saw them.".to_owned();
         let mut set = self.modes - lost;
         if self.modes.intersects(lost) {
             set |= ChannelModes::INVITE_ONLY;
             text += " What opened it is not known, so it is +i instead.";
         }
         if set.contains(ChannelModes::INVITE_ONLY) {
-            text += " Members who had no invitation need one.";
+            text += "  Whoever is not listed by key or mask needs a new invitation.";
         }
         let change = ModeChange {
             set,
@@ -277,7 +277,7 @@ mod tests {
             (change.set, change.passphrase),
             (known.modes, known.passphrase)
         );
-        assert!(!text.contains("invitation need"));
+        assert!(!text.contains("invitation"));
     }
 
     #[test]

@@ -146,6 +146,12 @@ impl Silcbnc {
         self.process.take().context("it is not running")?.stop()
     }
 
+    pub(crate) fn command(&self, name: &str) -> Command {
+        let mut command = self.home.command();
+        command.arg(name);
+        command
+    }
+
     /// What `status --json` prints.
     pub(crate) fn status(&self) -> Result<Value> {
         let text = run(self.home.command().args(["status", "--json"]), "")?;

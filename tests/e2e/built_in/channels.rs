@@ -276,8 +276,15 @@ fn forgotten_channel_is_restored() {
     scene
         .me
         .request("MODE #mine +sikl sesame 9", "MODE #mine +*");
-    scene.me.request("INVITE cat #mine", "341 *");
-    scene.me.request("MODE #mine I", "347 *");
+    let key = key_pair("cat")
+        .public()
+        .fingerprint()
+        .to_string()
+        .replace(' ', "");
+    scene.me.request("WHOIS cat", "318 *");
+    scene
+        .me
+        .request(&format!("MODE #mine +I $key:{key}"), "MODE #mine +I *");
     scene.bouncer.stop();
     scene.server.kill();
     if !scene.server.is_silcd() {
@@ -293,9 +300,7 @@ fn forgotten_channel_is_restored() {
     scene.server.run();
     scene.bouncer.run();
     let mut me = scene.bouncer.device("me@a", "");
-    me.expect(
-        "NOTICE #mine :*had forgotten this channel. Its modes, bans and invitations are set again*",
-    );
+    me.expect("NOTICE #mine :*had forgotten this channel. Its modes and lists are set again*");
     me.request("MODE #mine", "324 *")
         .one("324 * #mine +niskl sesame 9");
     me.request("MODE #mine b", "368 *").one("367 * #mine eve*");

@@ -117,8 +117,8 @@ impl Client {
     ) -> Result<Protection, SendError> {
         let (sender, recipient) = (self.peer_address(Peers::ME)?, self.peer_address(peer)?);
         let needs_key = self.needs_key(peer);
-        let is_typed =
-            !matches!(&draft, Draft::Written(it) if it.flags.contains(MessageFlags::AUTOREPLY));
+        let is_typed = !draft.is_passing()
+            && !matches!(&draft, Draft::Written(it) if it.flags.contains(MessageFlags::AUTOREPLY));
         let plaintext = draft.plaintext(&self.config.key_pair, &mut self.rng)?;
         let copy = self.may_return_unseen(peer).then(|| plaintext.clone());
         let fingerprint = self.peers.get(peer).fingerprint();
