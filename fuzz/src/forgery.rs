@@ -12,7 +12,11 @@ use crate::{KEYS, Source, rng};
 pub fn forgery(it: &mut Source, asked: &[(CommandKind, u16)]) -> Packet {
     let (mut from, to): (_, Id) = (Id::Server(it.server), it.any());
     let mut flags = PacketFlags::empty();
-    let (kind, payload) = match it.below(16) {
+    let (kind, payload) = match it.below(19) {
+        16.. => (
+            silc::hold::PACKET,
+            it.any::<silc::hold::Hold>().encode().ok(),
+        ),
         0 => return it.any(),
         1 => (PacketType::Command, it.any::<Command>().encode(1).ok()),
         2 => (PacketType::ChannelKey, it.any::<ChannelKey>().encode().ok()),

@@ -6,6 +6,7 @@ use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use server::network::{Arrival, ConnectionId, Credentials, Network, Output, Settings};
 use silc::auth::AuthPayload;
+use silc::hold::{self, Hold};
 use silc::payload::{ChannelKey, ConnectionAuth, ConnectionType, NewClient, NewId, ResumeClient};
 use silc::presence::Request;
 use silc::{
@@ -25,6 +26,7 @@ pub struct Net<'a> {
     pub mail: [Vec<Arc<Packet>>; SEATS],
     seats: [ConnectionId; SEATS],
     closed: HashSet<ConnectionId>,
+    replaying: [ConnectionId; SEATS],
     serial: u64,
 }
 
@@ -46,7 +48,7 @@ pub fn network(seed: u64, now: Instant) -> Network {
         ..Default::default()
     };
     let key = KEYS[SEATS].public().clone();
-    Network::new(
+    let mut network = Network::new(
         Settings {
             config,
             allow_weak: false,
@@ -55,7 +57,12 @@ pub fn network(seed: u64, now: Instant) -> Network {
         },
         rng(seed),
         now,
-    )
+    );
+    let mut holding = config::Holding::default();
+    // Small enough to overflow.
+    holding.size = Some(64 << 10);
+    network.set_holding(holding);
+    network
 }
 
 impl<'a> Net<'a> {
@@ -73,6 +80,7 @@ impl<'a> Net<'a> {
             mail: Default::default(),
             seats,
             closed: HashSet::new(),
+            replaying: [ConnectionId(u64::MAX); SEATS],
             serial: 0,
         };
         (1..SEATS).for_each(|seat| net.enter(seat));
@@ -172,7 +180,31 @@ impl<'a> Net<'a> {
     pub fn act(&mut self, seat: usize) {
         let it = &mut self.source;
         it.speaker = seat;
-        match it.below(32) {
+        match it.below(40) {
+            32..36 => {
+                let payload = it.any::<Hold>().encode().unwrap_or_default();
+                self.send(seat, hold::PACKET, None, payload);
+            }
+            36..38 => {
+                let token = vec![0; hold::TOKEN_LEN].into();
+                let resume = Hold::Resume {
+                    token,
+                    position: it.any(),
+                };
+                self.log_in(seat, hold::PACKET, resume.encode().unwrap());
+            }
+            38..40 => {
+                let command = Command::Service {
+                    name: Some(it.any::<silc::access::Request>().to_string()),
+                    auth: None,
+                };
+                self.send(
+                    seat,
+                    PacketType::Command,
+                    None,
+                    command.encode(1).unwrap_or_default(),
+                );
+            }
             0 => self.enter(seat),
             1 => {
                 let client = it.any();
@@ -272,10 +304,11 @@ impl<'a> Net<'a> {
     /// Whatever the server has saved, it must be able to read.
     pub fn restart(&mut self, clean: bool) {
         assert!(self.network.status().clients <= 6);
-        let saved = if clean {
-            self.network.snapshot()
-        } else {
-            self.network.founded_channels()
+        let (saved, held) = match clean {
+            true => Some(self.network.stop())
+                .map(|(saved, held)| (saved, silc::plain::encode(&held)))
+                .unwrap(),
+            false => (self.network.founded_channels(), None),
         };
         let saved = serde_json::to_vec(&saved).unwrap();
         self.serial += 1;
@@ -283,6 +316,11 @@ impl<'a> Net<'a> {
         self.network
             .restore(serde_json::from_slice(&saved).unwrap())
             .unwrap();
+        if let Some(held) = held {
+            self.network
+                .restore_held(silc::plain::decode(&held, "held").unwrap())
+                .unwrap();
+        }
         self.closed.extend(self.seats);
     }
 
@@ -346,6 +384,8 @@ impl<'a> Net<'a> {
                     let seat = self.seats.iter().position(|seat| *seat == to).unwrap();
                     match packet.source == Some(Id::Server(self.network.id())) {
                         true => self.read(seat, &packet),
+                        // What was held is replayed when its recipient asks.
+                        false if self.is_replay(seat) => {}
                         false => assert_eq!(packet.source, sender, "a forged sender"),
                     }
                     self.mail[seat].push(packet);
@@ -356,12 +396,24 @@ impl<'a> Net<'a> {
         }
     }
 
+    fn is_replay(&self, seat: usize) -> bool {
+        self.replaying[seat] == self.seats[seat]
+    }
+
     fn read(&mut self, seat: usize, packet: &Packet) {
         let payload = &packet.payload;
         assert!(payload.len() <= 65_535 - 34, "{packet:?} cannot be sent");
         match packet.kind {
             PacketType::NewId => self.source.clients[seat] = NewId::decode(payload).unwrap().0,
             PacketType::Notify => drop(Notify::decode(payload).unwrap()),
+            hold::PACKET => match Hold::decode(payload).unwrap() {
+                Hold::Resumed { client, .. } => {
+                    (self.source.clients[seat], self.replaying[seat]) =
+                        (client.client, self.seats[seat])
+                }
+                Hold::Live { .. } => self.replaying[seat] = ConnectionId(u64::MAX),
+                _ => {}
+            },
             PacketType::ChannelKey => drop(ChannelKey::decode(payload).unwrap()),
             PacketType::CommandReply => match ReplyPayload::decode(payload).unwrap().result {
                 Ok(Reply::Nick { client, .. }) => self.source.clients[seat] = client,

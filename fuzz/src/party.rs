@@ -27,6 +27,7 @@ impl Party {
         (config.resume, config.allow_weak) = (resume, true);
         config.offload = style & 1 == 0;
         config.answer_attributes = style & 2 != 0;
+        (config.hold, config.confirm) = (style & 8 == 0, true);
         config.passphrase = (style & 4 != 0).then(|| "a".into());
         config.server_key = (style == 255).then(|| KEYS[0].public().fingerprint());
         let mut link = LinkConfig::new(KEYS[3].clone());
@@ -55,11 +56,34 @@ impl Party {
     }
 
     /// Ends the connection. The client learns of that only once the work before it is done.
-    pub fn hang_up(&mut self, net: &Net) {
+    pub fn hang_up(&mut self, net: &mut Net) {
+        self.try_hand_over(net);
         self.client.handle_eof(net.now);
         while let Some(job) = self.client.poll_job() {
             self.client.handle_job(job.run(), net.now);
         }
+    }
+
+    /// What a client hands over, another must be able to take. Damaged, it must do no harm.
+    fn try_hand_over(&mut self, net: &mut Net) {
+        if net.source.below(4) != 1 {
+            return;
+        }
+        self.client.wind_down(true);
+        let Some(bytes) = self.client.hand_over() else {
+            return;
+        };
+        let config = || ClientConfig::new(KEYS[self.seat].clone(), "p".parse().unwrap());
+        let take = |bytes: &[u8], now| {
+            let mut config = config();
+            config.allow_weak = true;
+            let mut client = Client::take_over(config, bytes, rng(0), now)?;
+            client.handle_input(&[], now);
+            while client.poll_event(now).is_some() {}
+            Ok::<_, silc::DecodeError>(())
+        };
+        take(&bytes, net.now).unwrap();
+        _ = take(&net.source.damage(bytes.to_vec()), net.now);
     }
 
     pub fn server_rekeys(&mut self) {
@@ -67,7 +91,15 @@ impl Party {
     }
 
     pub fn poll_event(&mut self, net: &Net) -> Option<Event> {
-        let event = self.client.poll_event(net.now)?;
+        let Some(event) = self.client.poll_event(net.now) else {
+            if let Some(progress) = self.client.take_progress() {
+                self.client.stored(progress.position);
+            }
+            return None;
+        };
+        if let (Event::Closed(_), Some(record)) = (&event, self.client.held_record()) {
+            self.resume = Some(ResumeRecord::from_bytes(&record.to_bytes()).unwrap());
+        }
         if let Event::Detached(record) = &event {
             self.resume = Some(ResumeRecord::from_bytes(&record.to_bytes()).unwrap());
         }

@@ -137,7 +137,7 @@ impl<'a> Session<'a> {
     /// Breaks the link if it is up, and makes a new one. A restart of the bouncer forgets all that
     /// was not to be remembered.
     pub fn reconnect(&mut self, restart: bool) {
-        self.me.hang_up(&self.net);
+        self.me.hang_up(&mut self.net);
         self.drain();
         if restart {
             self.gateway = Gateway::new(settings(), self.remembered.clone());
@@ -183,7 +183,7 @@ impl<'a> Session<'a> {
 
     /// Checks that no command waits for ever.
     pub fn finish(mut self) {
-        self.me.hang_up(&self.net);
+        self.me.hang_up(&mut self.net);
         self.drain();
         self.net.now += Duration::from_secs(600);
         self.pass_time();

@@ -200,6 +200,33 @@ values! { it;
     Position => it.pick(&[Self::Only, Self::First, Self::Middle, Self::Last]),
     WatchEvent => it.pick(&[Self::Signoff, Self::NickChange, Self::ServerSignoff, Self::Killed, Self::ModeChange]),
     Fingerprint => it.any::<PublicKey>().fingerprint(),
+    u64 => if it.below(16) == 15 { Self::MAX - u64::from(it.any::<u8>()) } else { it.any::<u32>().into() },
+    silc::hold::Person => Self {
+        client: it.any(), nick: it.any(), user: it.any(), host: it.any(), real_name: it.any(), modes: it.any(),
+        fingerprint: it.any(),
+    },
+    silc::hold::Hold => {
+        let token = vec![it.below(2) as u8; silc::hold::TOKEN_LEN].into();
+        match it.below(11) {
+            0 => Self::Start { token },
+            1 => Self::Resume { token, position: it.any() },
+            2 => Self::Stored { position: it.any() },
+            3 => Self::More,
+            4 => Self::Started { time: it.any() },
+            5 => Self::Resumed { time: it.any(), position: it.any(), received: it.any(), client: it.any(), server: it.any() },
+            6 => Self::Person { person: it.any() },
+            7 => Self::Stamp { time: it.any(), number: it.any() },
+            8 => Self::Live { position: it.any() },
+            9 => Self::Received { time: it.any(), count: it.any() },
+            _ => Self::Lost { count: it.any(), first: it.any(), last: it.any() },
+        }
+    },
+    silc::access::Request => {
+        use silc::access::{Change, Grant, Rank};
+        let rank = it.pick(&[Rank::Member, Rank::Operator, Rank::Founder]);
+        let grant = Grant { key: it.any(), rank, name: it.any() };
+        Self { change: it.pick(&[Change::Revoke(grant.key), Change::Grant(grant), Change::None]), channel: it.any() }
+    },
     PublicKey => it.pick(&*KEYS).public().clone(),
     AuthPayload => {
         let own = it.clients[it.speaker % it.clients.len()];

@@ -20,7 +20,9 @@ macro_rules! stable {
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let it = &mut Source::new(bytes);
     let id = Id::Client(it.clients[0]);
-    let bytes = match it.below(8) {
+    let bytes = match it.below(10) {
+        8 => it.any::<hold::Hold>().encode().unwrap_or_default(),
+        9 => it.any::<access::Request>().to_string().into(),
         0 => it.any::<Command>().encode(1).unwrap_or_default(),
         1 => ReplyPayload::only(1, it.any()).encode().unwrap_or_default(),
         2 => it.any::<Notify>().encode().unwrap_or_default(),
@@ -35,7 +37,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     };
     let bytes = &it.damage(bytes)[..];
 
-    stable!(bytes; ReplyPayload, Notify, AuthPayload, ChannelKey, ConnectionAuth, NewClient, ResumeClient);
+    stable!(bytes; ReplyPayload, Notify, AuthPayload, ChannelKey, ConnectionAuth, NewClient, ResumeClient, hold::Hold);
+    if let Some(request) = str::from_utf8(bytes).ok().and_then(access::Request::parse) {
+        assert_eq!(access::Request::parse(&request.to_string()), Some(request));
+    }
     if let Ok((identifier, command)) = Command::decode(bytes)
         && let Ok(again) = command.encode(identifier)
     {

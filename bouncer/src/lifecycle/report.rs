@@ -106,7 +106,7 @@ impl Step<'_> {
 
     /// The server has dropped what a later state of the database had taken.
     pub(crate) fn report_rewind(&mut self) {
-        let text = "The scrollback was restored from a backup. What the bouncer had received since that was made is missing.";
+        let text = "The scrollback was restored from a backup or a copy. Whatever the bouncer received after that was made is missing.";
         self.actions
             .extend([Action::News(text.into()), Action::ChannelNews(text.into())]);
     }

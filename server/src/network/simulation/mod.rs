@@ -377,3 +377,53 @@ fn churn_gives_way_and_leaves_the_messages_and_the_right_members() {
     let room = ann.client.as_ref().unwrap().channel(&channel("room"));
     assert_eq!(room.unwrap().members().len(), 2);
 }
+
+/// The files are what format 1 hands over. They are never written again: add others for a new format.
+#[test]
+fn hand_over_of_format_one_is_taken() {
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/handover-1");
+    if std::env::var("WRITE").is_ok() {
+        let mut world = gathered(1, Default::default());
+        world.detach(DAN);
+        world.say(BOB, "room", "held for dan");
+        world.say(BOB, "@ann", "under a key");
+        world.settle();
+        let client = world.users[ANN].client.as_mut().unwrap();
+        client.wind_down(true);
+        std::fs::create_dir_all(&folder).unwrap();
+        std::fs::write(
+            folder.join("client"),
+            client.hand_over().unwrap().as_bytes(),
+        )
+        .unwrap();
+        std::fs::write(
+            folder.join("network"),
+            silc::plain::encode(&world.network.hand_over())
+                .unwrap()
+                .as_bytes(),
+        )
+        .unwrap();
+    } //WRITE
+    let [client, network] = ["client", "network"].map(|it| std::fs::read(folder.join(it)).unwrap());
+    let mut world = World::new(1, Default::default());
+    let connections = world
+        .network
+        .take_over(silc::plain::decode(&network, "network").unwrap());
+    let status = world.network.status();
+    assert_eq!(
+        (
+            connections.unwrap().len(),
+            status.clients,
+            status.detached,
+            status.channels
+        ),
+        (2, 3, 1, 2)
+    );
+    assert!(status.held_bytes > 0);
+    let client = Client::take_over(world.users[ANN].config(), &client, world.rng, world.now);
+    let mut client = client.unwrap();
+    client.handle_input(&[], world.now);
+    while client.poll_event(world.now).is_some() {}
+    assert!(client.is_ready() && client.is_held());
+    assert_eq!(client.channel(&channel("room")).unwrap().members().len(), 3);
+}

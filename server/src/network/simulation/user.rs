@@ -173,7 +173,7 @@ impl User {
         output
     }
 
-    fn config(&self) -> ClientConfig {
+    pub(super) fn config(&self) -> ClientConfig {
         let mut config = ClientConfig::new(KEYS[self.index].clone(), self.nick.parse().unwrap());
         (config.hold, config.confirm, config.offload) = (true, true, true);
         (config.negotiation, config.rekey_interval) = (Negotiation::Try, Duration::from_secs(100));
