@@ -45,7 +45,11 @@ impl<'a> Variable<'a> {
                     || format!("_{rest}").ends_with(&format!("_{name}")) && name.len() > 7
             })
         });
-        let likeness = |key: &&String| strsim::jaro_winkler(&rest, &key.replace('.', "_"));
+        // A name that is cut short comes first.
+        let likeness = |key: &&String| {
+            let key = key.replace('.', "_");
+            strsim::jaro_winkler(&rest, &key) + f64::from(key.starts_with(&rest))
+        };
         related
             .max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
             .map_or(Self::Unknown, |key| Self::Misspelt(key))

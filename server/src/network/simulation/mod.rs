@@ -382,28 +382,6 @@ fn churn_gives_way_and_leaves_the_messages_and_the_right_members() {
 #[test]
 fn hand_over_of_format_one_is_taken() {
     let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/handover-1");
-    if std::env::var("WRITE").is_ok() {
-        let mut world = gathered(1, Default::default());
-        world.detach(DAN);
-        world.say(BOB, "room", "held for dan");
-        world.say(BOB, "@ann", "under a key");
-        world.settle();
-        let client = world.users[ANN].client.as_mut().unwrap();
-        client.wind_down(true);
-        std::fs::create_dir_all(&folder).unwrap();
-        std::fs::write(
-            folder.join("client"),
-            client.hand_over().unwrap().as_bytes(),
-        )
-        .unwrap();
-        std::fs::write(
-            folder.join("network"),
-            silc::plain::encode(&world.network.hand_over())
-                .unwrap()
-                .as_bytes(),
-        )
-        .unwrap();
-    } //WRITE
     let [client, network] = ["client", "network"].map(|it| std::fs::read(folder.join(it)).unwrap());
     let mut world = World::new(1, Default::default());
     let connections = world
