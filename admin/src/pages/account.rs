@@ -3,6 +3,7 @@
 use bouncer::{LoginError, Operation};
 
 use super::new_user::{invite, validity, with_password};
+use super::notifications;
 use super::subject::{self, Subject};
 use crate::access::{cookie, guard};
 use crate::call::Call;
@@ -25,6 +26,9 @@ pub(crate) async fn act(call: Call, subject: Subject) -> Answer {
             let fingerprint = form.get("fingerprint").to_owned();
             let remove = Operation::RemoveCertificate { user, fingerprint };
             (remove, "certificates")
+        }
+        action if notifications::ACTIONS.contains(&action) => {
+            return notifications::act(&call, &subject).await;
         }
         _ => return manage(&call, &subject).await,
     };

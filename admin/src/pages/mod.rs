@@ -6,6 +6,7 @@ mod lines;
 pub(crate) mod login;
 pub(crate) mod network;
 pub(crate) mod new_user;
+mod notifications;
 pub(crate) mod overview;
 mod session;
 mod subject;

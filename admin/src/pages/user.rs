@@ -5,6 +5,7 @@ use askama::Template;
 use bouncer::{DeviceStatus, NetworkStatus, Password, UserStatus};
 
 use super::lines::Lines;
+use super::notifications::{self, Notifications};
 use super::session::Session;
 use super::subject::Subject;
 use crate::call::Call;
@@ -22,6 +23,7 @@ struct Page<'a> {
     user: &'a UserStatus,
     sessions: Vec<Session<'a>>,
     devices: Vec<Device<'a>>,
+    notifications: Vec<Notifications<'a>>,
     directions: &'a Directions,
     lines: Option<Lines<'a>>,
     /// One that was just made up.
@@ -56,6 +58,7 @@ pub(crate) async fn show(call: Call, subject: Subject) -> Answer {
         user,
         sessions: Session::all(user, &subject.path),
         devices,
+        notifications: notifications::all(&call, &subject).await,
         directions: &directions,
         lines: Lines::new(&directions, user, &call.caller.query, password),
         password,

@@ -5,10 +5,12 @@ mod import;
 mod invitation;
 mod key;
 mod network;
+mod notify;
 mod session;
 mod user;
 mod validate;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -119,6 +121,29 @@ pub enum Operation {
         network: String,
         fingerprint: String,
     },
+    /// Gives [`Outcome::Notifications`].
+    ShowNotifications { user: String, network: String },
+    /// Has notifications posted to a URL, or with `off` no longer. With no network, it is for all.
+    SetWebhook {
+        user: String,
+        network: Option<String>,
+        url: Password,
+    },
+    /// Stops notifications to the phone or webhook with this number.
+    RemoveDestination {
+        user: String,
+        network: String,
+        id: u64,
+    },
+    /// Sends a notification to every destination. The outcome has a line for each.
+    TestNotifications { user: String, network: String },
+    /// Sets whether a word causes a notification. With no network, it is for all.
+    SetHighlight {
+        user: String,
+        network: Option<String>,
+        word: String,
+        highlight: bool,
+    },
     /// Closes the devices of this name, and treats the next as new.
     ForgetDevice {
         user: String,
@@ -149,6 +174,14 @@ pub enum Outcome {
         token: Password,
         /// In Unix milliseconds.
         expires: i64,
+    },
+    /// Where a session's notifications go, and for what.
+    #[non_exhaustive]
+    Notifications {
+        /// A few words on each phone or webhook, by its number. They hold no secret.
+        destinations: BTreeMap<u64, String>,
+        /// The words that count beside the nick.
+        highlights: Vec<String>,
     },
     /// What [`Status`] leaves out of a network.
     #[non_exhaustive]
@@ -277,6 +310,27 @@ impl Bouncer {
                 network,
                 fingerprint,
             } => self.accept_key(&user, &network, &fingerprint).await,
+            Op::ShowNotifications { user, network } => {
+                return self.show_notifications(&user, &network).await;
+            }
+            Op::SetWebhook { user, network, url } => {
+                self.set_webhook(&user, network.as_deref(), &url).await
+            }
+            Op::RemoveDestination { user, network, id } => {
+                self.remove_destination(&user, &network, id).await
+            }
+            Op::TestNotifications { user, network } => {
+                return self.test_notifications(&user, &network).await;
+            }
+            Op::SetHighlight {
+                user,
+                network,
+                word,
+                highlight,
+            } => {
+                self.set_highlight(&user, network.as_deref(), word, highlight)
+                    .await
+            }
             Op::ForgetDevice {
                 user,
                 network,

@@ -94,7 +94,7 @@ impl Bouncer {
         Ok((saved.cursors.into_keys().collect(), None))
     }
 
-    async fn ask<T: Send + 'static>(
+    pub(super) async fn ask<T: Send + 'static>(
         &self,
         user: &User,
         network: &Network,
@@ -114,7 +114,7 @@ impl Bouncer {
     }
 
     /// Waits until the store has what the session has changed.
-    async fn settle(&self, network: &Network) {
+    pub(super) async fn settle(&self, network: &Network) {
         if let Some(session) = self.0.sessions.find(network.user, network.id) {
             session.reload().await;
         }

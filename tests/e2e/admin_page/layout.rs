@@ -29,6 +29,7 @@ fn audit(browser: &mut Browser, name: &str, text: &str) {
 fn pages_fit_have_labels_and_enough_contrast() {
     let ((mut bouncer, port), closed) = (prepare(), Port::reserve());
     bouncer.listen("irc.listen_tls");
+    bouncer.set("push.allow_private", "true");
     bouncer.run();
     let (long, wrong) = (
         "w".repeat(32),
@@ -54,13 +55,17 @@ fn pages_fit_have_labels_and_enough_contrast() {
     devices[0].send("PRIVMSG #c :hello");
     devices[2].expect("PRIVMSG #c :hello");
 
+    bouncer.add_network("root", "second", "built-in");
+    devices[2].service(&format!("highlight add {long}{long}"));
+    devices[2].service(&format!("notify url http://{}/", closed.address()));
+
     let mut browser = browse(port, "root");
     for (name, path, text) in [
         ("overview", "/", "has changed"),
         ("user", "/users/me", "Remove the user"),
         ("long", &format!("/users/{long}"), "last error"),
         ("network", "/users/me/networks/work", "Shown now"),
-        ("account", "/account", "Present password"),
+        ("account", "/account", "To the webhook"),
         ("error", "/nowhere", "no such page"),
         ("new-user", "/users", "By invitation"),
     ] {

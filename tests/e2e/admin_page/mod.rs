@@ -6,6 +6,7 @@ mod invitations;
 mod layout;
 mod login;
 mod networks;
+mod notifications;
 mod public;
 mod rights;
 mod scripts;
@@ -20,6 +21,7 @@ pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
         layout::trials(),
         login::trials(),
         networks::trials(),
+        notifications::trials(),
         public::trials(),
         rights::trials(),
         scripts::trials(),

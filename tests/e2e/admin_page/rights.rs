@@ -10,7 +10,7 @@ tests! {
 
 const OF_A_USER: [&str; 3] = ["", "/networks", "/networks/private"];
 const FOR_ADMINS: [&str; 4] = ["/", "/users", "/api/status", "/metrics"];
-const ACTIONS: [&str; 20] = [
+const ACTIONS: [&str; 25] = [
     "add",
     "invite",
     "password",
@@ -30,6 +30,11 @@ const ACTIONS: [&str; 20] = [
     "reconnect",
     "detach",
     "disconnect",
+    "webhook",
+    "remove-destination",
+    "test",
+    "highlight",
+    "unhighlight",
     "unknown",
 ];
 
