@@ -20,6 +20,7 @@ pub(crate) struct Frame {
     pub(crate) account: Option<Account>,
     /// With HTTP Basic, only the browser can forget the password.
     pub(crate) can_log_out: bool,
+    pub(crate) has_server: bool,
     pub(crate) is_paused: bool,
     pub(crate) csrf: String,
     pub(crate) notice: Option<Notice>,
@@ -36,6 +37,7 @@ impl Frame {
             here: String::new(),
             account: None,
             can_log_out: false,
+            has_server: site.daemon.has_server(),
             is_paused: false,
             csrf: String::new(),
             notice: None,

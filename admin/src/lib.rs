@@ -37,7 +37,7 @@ use axum::Router;
 pub use caller::Encrypted;
 pub use directions::{Directions, Endpoint};
 pub use report::{Report, Services};
-pub use site::Daemon;
+pub use site::{Daemon, Ordered};
 pub use words::{date, server_summary, since};
 
 /// Gives what else needs attention at this moment, a sentence each.
@@ -51,7 +51,15 @@ pub fn router(services: Services) -> Router {
 /// The same, with more to list among the problems.
 pub fn router_with(services: Services, warnings: Warnings) -> Router {
     let setup = Arc::new(services.bouncer.config().clone().into());
-    router_in(services, Embedded { setup, warnings })
+    let server = services.server.clone();
+    router_in(
+        services,
+        Embedded {
+            setup,
+            warnings,
+            server,
+        },
+    )
 }
 
 /// The same, with all that only the process knows.
@@ -63,6 +71,7 @@ pub fn router_in(services: Services, daemon: impl Daemon) -> Router {
 struct Embedded {
     setup: Arc<config::Setup>,
     warnings: Warnings,
+    server: Option<Arc<server::Server>>,
 }
 
 impl Daemon for Embedded {
@@ -72,5 +81,19 @@ impl Daemon for Embedded {
 
     fn warnings(&self) -> Vec<String> {
         (self.warnings)()
+    }
+
+    fn has_server(&self) -> bool {
+        self.server.is_some()
+    }
+
+    fn order(&self, order: server::Order) -> Ordered<'_> {
+        Box::pin(async {
+            self.server
+                .as_ref()
+                .ok_or("there is no server")?
+                .order(order)
+                .await
+        })
     }
 }

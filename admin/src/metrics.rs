@@ -20,7 +20,7 @@ const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset
 
 pub(crate) async fn serve(State(site): Shared) -> Result<impl IntoResponse, Failure> {
     let mut registry = Registry::with_prefix("silcbnc");
-    registry.register_collector(Box::new(Snapshot(site.services.report().await?)));
+    registry.register_collector(Box::new(Snapshot(site.report().await?)));
     let mut body = String::new();
     let encoded = text::encode(&mut body, &registry);
     encoded.map_err(|error| Failure::new(StatusCode::INTERNAL_SERVER_ERROR, error))?;

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use bouncer::{Bouncer, NetworkStatus, OperationError, SessionState, Status};
 use serde::{Deserialize, Serialize};
-use server::Server;
+use server::network::Present;
+use server::{Overview, Server};
 
 /// A server that goes down fails all its sessions at once.
 const MAX_PROBLEMS: usize = 10;
@@ -33,6 +34,33 @@ pub struct Report {
     pub bouncer: Status,
     /// The built-in server, if it runs.
     pub server: Option<server::Status>,
+    /// Everyone on it, once [`Self::add_server`] has been told.
+    #[serde(default)]
+    pub server_clients: Vec<Present>,
+}
+
+impl Report {
+    /// Adds what the built-in server says of itself, or why it says nothing. It may run in another
+    /// process.
+    pub fn add_server(&mut self, overview: Result<Overview, String>) {
+        let overview = match overview {
+            Ok(overview) => overview,
+            Err(cause) => {
+                return self.problems.push(format!(
+                    "Who is on the built-in server is not known: {cause}"
+                ));
+            }
+        };
+        self.server_clients = overview.clients;
+        if self.server.is_none() {
+            self.server = overview.status;
+            self.problems.extend(unsaved(&self.server));
+        }
+        if self.server.is_none() && self.bouncer.running {
+            let problem = "The built-in server is not running (start it with: silcbnc server)";
+            self.problems.push(problem.to_owned());
+        }
+    }
 }
 
 impl Services {
@@ -41,18 +69,14 @@ impl Services {
         let status = self.bouncer.status().await?;
         let server = self.server.as_ref().map(|server| server.status());
         let mut problems = problems(&status);
-        let unsaved = server.iter().flat_map(|server| &server.save_error);
-        problems.extend(
-            unsaved.map(|error| {
-                format!("The built-in server's channels are not being saved: {error}")
-            }),
-        );
+        problems.extend(unsaved(&server));
         Ok(Report {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             healthy: self.is_healthy(),
             problems,
             bouncer: status,
             server,
+            server_clients: Vec::new(),
         })
     }
 
@@ -69,6 +93,13 @@ pub(crate) fn is_failing(network: &NetworkStatus) -> bool {
         SessionState::Connecting => network.session.last_error.is_some(),
         _ => false,
     }
+}
+
+fn unsaved(server: &Option<server::Status>) -> Option<String> {
+    let error = server.as_ref()?.save_error.as_ref()?;
+    Some(format!(
+        "The built-in server's channels are not being saved: {error}"
+    ))
 }
 
 fn problems(status: &Status) -> Vec<String> {

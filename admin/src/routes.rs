@@ -12,7 +12,7 @@ use axum::{Json, Router};
 use crate::access::{guard, wrapping};
 use crate::failure::Failure;
 use crate::metrics;
-use crate::pages::{account, invitation, login, network, new_user, overview, user};
+use crate::pages::{account, invitation, login, network, new_user, overview, server, user};
 use crate::report::Report;
 use crate::site::{Shared, Site};
 
@@ -32,6 +32,7 @@ pub(crate) fn all(site: Arc<Site>) -> Router {
     let for_admins = of_user(Router::new(), "/users/{user}")
         .route("/", page(get(overview::show)))
         .route("/users", page(get(new_user::show).post(new_user::add)))
+        .route("/server", page(get(server::show).post(server::act)))
         .route("/api/status", get(status))
         .route("/metrics", get(metrics::serve))
         .route_layer(from_fn_with_state(site.clone(), guard::admins));

@@ -24,6 +24,10 @@ pub(crate) fn until(time: impl Borrow<i64>) -> String {
     span(time.borrow() - now() + 999)
 }
 
+pub(crate) fn seconds(seconds: impl Borrow<u64>) -> String {
+    span(seconds.borrow().saturating_mul(1000).cast_signed())
+}
+
 pub(crate) fn timestamp(time: impl Borrow<i64>) -> String {
     let time = Duration::from_millis((*time.borrow()).try_into().unwrap_or(0));
     humantime::format_rfc3339_seconds(UNIX_EPOCH + time).to_string()

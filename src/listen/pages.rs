@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use admin::{Directions, Services};
+use admin::{Directions, Ordered, Services};
 use axum::Router;
 use config::Setup;
 
@@ -31,6 +31,19 @@ impl admin::Daemon for Daemon {
 
     fn warnings(&self) -> Vec<String> {
         self.live.warnings()
+    }
+
+    fn has_server(&self) -> bool {
+        self.live.first.server.enabled
+    }
+
+    fn order(&self, order: server::Order) -> Ordered<'_> {
+        Box::pin(async {
+            self.live
+                .order(order)
+                .await
+                .map_err(|error| format!("{error:#}"))
+        })
     }
 
     fn directions(&self, host: Option<&str>) -> Directions {

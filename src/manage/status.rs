@@ -1,14 +1,21 @@
 //! `silcbnc status`.
 
+use std::time::Duration;
+
 use admin::Report;
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use bouncer::{NetworkStatus, UserStatus};
 use bytesize::ByteSize;
 use config::{Config, Setup};
+use server::network::Present;
+use tokio::time::timeout;
 
+use super::member;
 use crate::console::{self, printable};
 use crate::listen;
 use crate::tls::Chain;
+
+const SERVER_TIME: Duration = Duration::from_secs(5);
 
 pub(super) async fn show(config: &Setup, json: bool) -> Result<()> {
     let mut report = super::report(config).await?;
@@ -19,6 +26,11 @@ pub(super) async fn show(config: &Setup, json: bool) -> Result<()> {
                 .extend(chain.iter().flat_map(Chain::warnings)),
             Err(error) => report.problems.push(format!("{error:#}")),
         }
+    }
+    if config.server.enabled {
+        let overview = timeout(SERVER_TIME, member::overview(config)).await;
+        let overview = overview.unwrap_or_else(|_| Err(anyhow!("it does not answer")));
+        report.add_server(overview.map_err(|error| format!("{error:#}")));
     }
     match json {
         true => console::print(serde_json::to_string_pretty(&report)?),
@@ -58,6 +70,11 @@ fn describe(config: &Config, report: &Report) -> Vec<String> {
         ["SESSION", "STATE", "NICK", "SERVER", "LAG", "DEVICES"],
         rows,
     ));
+    if !report.server_clients.is_empty() {
+        let head = ["ON THE SERVER", "STATE", "IS", "FROM", "FINGERPRINT"];
+        let rows = report.server_clients.iter().map(client);
+        lines.extend([String::new(), console::table(head, rows)]);
+    }
     if !report.problems.is_empty() {
         lines.push("\nProblems:".to_owned());
         lines.extend(
@@ -93,5 +110,24 @@ fn row(user: &UserStatus, network: &NetworkStatus) -> [String; 6] {
             .map(|lag| format!("{lag} ms"))
             .unwrap_or_default(),
         devices.join(", "),
+    ]
+}
+
+fn client(it: &Present) -> [String; 5] {
+    let kind = it.address.map_or("user", |_| "member");
+    [
+        it.nick.clone(),
+        if it.is_connected {
+            "connected"
+        } else {
+            "detached"
+        }
+        .to_owned(),
+        it.name
+            .as_ref()
+            .map_or(String::new(), |name| format!("{kind} {name}")),
+        it.address
+            .map_or("the bouncer".to_owned(), |it| it.to_string()),
+        it.key.clone(),
     ]
 }

@@ -8,6 +8,8 @@ pub(crate) mod network;
 pub(crate) mod new_user;
 mod notifications;
 pub(crate) mod overview;
+mod rows;
+pub(crate) mod server;
 mod session;
 mod subject;
 pub(crate) mod user;

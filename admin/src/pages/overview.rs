@@ -3,6 +3,7 @@
 use askama::Template;
 use bouncer::{Incident, Severity, UserStatus};
 
+use super::rows::Rows;
 use super::session::Session;
 use crate::call::Call;
 use crate::chart::Chart;
@@ -11,8 +12,6 @@ use crate::frame::{self, Frame};
 use crate::report::{Report, is_failing};
 use crate::words;
 
-/// Of users and of sessions. The search finds the rest.
-const MAX_ROWS: usize = 100;
 const MAX_EVENTS: usize = 30;
 
 #[derive(Template)]
@@ -34,11 +33,6 @@ struct Overview<'a> {
     server_addresses: Vec<String>,
 }
 
-pub(super) struct Rows<T> {
-    pub(super) shown: Vec<T>,
-    pub(super) hidden: usize,
-}
-
 pub(crate) async fn show(call: Call) -> Answer {
     let (site, find) = (call.site(), call.caller.query.get("find"));
     let report = site.report().await?;
@@ -49,7 +43,10 @@ pub(crate) async fn show(call: Call) -> Answer {
     let wanted = find.trim().to_lowercase();
     let fits = |name: &str| name.to_lowercase().contains(&wanted);
     let is_wanted = |it: &Session| fits(&format!("{}/{}", it.user.name, it.network.name));
-    let addresses = site.services.server.iter().flat_map(|it| it.addresses());
+    let addresses = match &site.services.server {
+        Some(server) => server.addresses().to_vec(),
+        None => site.daemon.setup().server.listen.clone(),
+    };
     let events = status.events.iter().filter(|event| fits(&event.subject));
     let devices = sessions.iter().map(|it| it.network.session.devices.len());
     frame::show(&Overview {
@@ -64,7 +61,7 @@ pub(crate) async fn show(call: Call) -> Answer {
         users: Rows::first(status.users.iter().filter(|user| fits(&user.name))),
         sessions: Rows::first(sessions.into_iter().filter(is_wanted)),
         events: events.take(MAX_EVENTS).collect(),
-        server_addresses: addresses.map(|address| address.to_string()).collect(),
+        server_addresses: addresses.iter().map(ToString::to_string).collect(),
     })
 }
 
@@ -78,15 +75,6 @@ impl Overview<'_> {
                 let sessions = words::count(some, "session");
                 (format!("Still connecting: {sessions}"), "idle")
             }
-        }
-    }
-}
-
-impl<T> Rows<T> {
-    pub(super) fn first(mut all: impl Iterator<Item = T>) -> Self {
-        Self {
-            shown: all.by_ref().take(MAX_ROWS).collect(),
-            hidden: all.count(),
         }
     }
 }

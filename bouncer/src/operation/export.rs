@@ -118,7 +118,8 @@ fn json(seq: u64, record: &Record) -> serde_json::Value {
         "kind": format!("{:?}", record.kind).to_ascii_lowercase(),
         "source": record.source,
         "target": record.target,
-        "subject": record.subject,
+        "subject": record.plain_subject(),
+        "about": record.about(),
         "text": record.text,
         "flags": flags,
     })

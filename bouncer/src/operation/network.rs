@@ -9,10 +9,10 @@ use super::validate::{self, invalid};
 use super::{OperationError, Result};
 use crate::proxy::Proxy;
 use crate::shared::BUILT_IN;
+use crate::voice::MAX_REAL_NAME;
 use crate::{Bouncer, Password};
 
 pub(super) const MAX_SERVERS: usize = 16;
-pub(super) const MAX_REAL_NAME: usize = 256;
 
 /// The settings of a network to give or change. `None` leaves one as it is.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]

@@ -30,6 +30,7 @@ fn pages_fit_have_labels_and_enough_contrast() {
     let ((mut bouncer, port), closed) = (prepare(), Port::reserve());
     bouncer.listen("irc.listen_tls");
     bouncer.set("push.allow_private", "true");
+    bouncer.set("server.access", "'members'");
     bouncer.run();
     let (long, wrong) = (
         "w".repeat(32),
@@ -59,6 +60,11 @@ fn pages_fit_have_labels_and_enough_contrast() {
     devices[2].service(&format!("highlight add {long}{long}"));
     devices[2].service(&format!("notify url http://{}/", closed.address()));
 
+    bouncer.manage(&["member", "add", "bob", &wrong]);
+    bouncer.manage(&["ban", "add", "2001:db8::/32", "--for", "1d"]);
+    let _bob = Peer::connect(bouncer.server_port(), "bob");
+    Peer::open(bouncer.server_port(), Peer::config("eve")).expect("closed *");
+
     let mut browser = browse(port, "root");
     for (name, path, text) in [
         ("overview", "/", "has changed"),
@@ -66,6 +72,7 @@ fn pages_fit_have_labels_and_enough_contrast() {
         ("long", &format!("/users/{long}"), "last error"),
         ("network", "/users/me/networks/work", "Shown now"),
         ("account", "/account", "To the webhook"),
+        ("server", "/server", "says that it is"),
         ("error", "/nowhere", "no such page"),
         ("new-user", "/users", "By invitation"),
     ] {

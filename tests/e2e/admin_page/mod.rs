@@ -10,6 +10,7 @@ mod notifications;
 mod public;
 mod rights;
 mod scripts;
+mod server;
 
 use crate::harness::*;
 
@@ -25,6 +26,7 @@ pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
         public::trials(),
         rights::trials(),
         scripts::trials(),
+        server::trials(),
     ];
     topics.into_iter().flatten().collect()
 }

@@ -55,6 +55,7 @@ fn everything_is_under_the_public_address() {
         "/users",
         "/users/me",
         "/account/networks/local",
+        "/server",
         "/logout",
         "/none",
         invitation,

@@ -9,8 +9,8 @@ tests! {
 }
 
 const OF_A_USER: [&str; 3] = ["", "/networks", "/networks/private"];
-const FOR_ADMINS: [&str; 4] = ["/", "/users", "/api/status", "/metrics"];
-const ACTIONS: [&str; 25] = [
+const FOR_ADMINS: [&str; 5] = ["/", "/users", "/server", "/api/status", "/metrics"];
+const ACTIONS: [&str; 28] = [
     "add",
     "invite",
     "password",
@@ -35,6 +35,9 @@ const ACTIONS: [&str; 25] = [
     "test",
     "highlight",
     "unhighlight",
+    "ban",
+    "unban",
+    "appoint",
     "unknown",
 ];
 

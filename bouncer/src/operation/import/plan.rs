@@ -7,10 +7,11 @@ use store::{Channel, KnownPeer, NetworkSettings, Server};
 use translate::{channel_to_irc, channel_to_silc, fold, nick_to_irc};
 
 use super::ImportedNetwork;
-use crate::operation::network::{MAX_REAL_NAME, MAX_SERVERS};
+use crate::operation::network::MAX_SERVERS;
 use crate::operation::validate;
 use crate::proxy::Proxy;
 use crate::shared::BUILT_IN;
+use crate::voice::MAX_REAL_NAME;
 
 /// Leaves room for a number within the longest name.
 const MAX_STEM: usize = 28;
