@@ -9,8 +9,8 @@ tests! {
 }
 
 const OF_A_USER: [&str; 3] = ["", "/networks", "/networks/private"];
-const FOR_ADMINS: [&str; 4] = ["/", "/users", "/api/status", "/metrics"];
-const ACTIONS: [&str; 20] = [
+const FOR_ADMINS: [&str; 5] = ["/", "/users", "/server", "/api/status", "/metrics"];
+const ACTIONS: [&str; 28] = [
     "add",
     "invite",
     "password",
@@ -30,6 +30,14 @@ const ACTIONS: [&str; 20] = [
     "reconnect",
     "detach",
     "disconnect",
+    "webhook",
+    "remove-destination",
+    "test",
+    "highlight",
+    "unhighlight",
+    "ban",
+    "unban",
+    "appoint",
     "unknown",
 ];
 
