@@ -257,6 +257,48 @@ pub(crate) enum User {
     /// Manage the TLS client certificates that log a user in with SASL EXTERNAL
     #[command(subcommand)]
     Cert(Certificate),
+    /// Manage where a user's notifications go, while the daemon runs
+    #[command(subcommand)]
+    Notify(Notify),
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Notify {
+    /// List the phones, webhooks and highlights
+    List {
+        /// The account
+        user: String,
+    },
+    /// Read a webhook's URL, or `off`, from standard input
+    Url {
+        /// The account
+        user: String,
+        /// Only this network
+        #[arg(long)]
+        network: Option<String>,
+    },
+    /// Stop notifications to a phone or webhook
+    Remove {
+        #[command(flatten)]
+        network: UserNetwork,
+        /// Its number in the list
+        number: u64,
+    },
+    /// Send a notification to every phone and webhook
+    Test(UserNetwork),
+    /// Have a word cause a notification
+    Highlight {
+        /// The account
+        user: String,
+        /// A word or phrase
+        word: String,
+        /// Only this network
+        #[arg(long)]
+        network: Option<String>,
+        /// No longer
+        #[arg(long)]
+        remove: bool,
+    },
 }
 
 #[derive(Args)]

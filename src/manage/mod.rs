@@ -9,6 +9,7 @@ mod import;
 mod key;
 mod member;
 mod network;
+mod notify;
 pub(crate) mod output;
 pub(crate) mod password;
 mod status;
@@ -83,7 +84,9 @@ const UNEXPECTED: &str = "the daemon answered something else (is it another vers
 async fn ask(config: &Config, request: Request) -> Result<Reply> {
     let makes_user = matches!(
         request,
-        Request::Execute(Operation::AddUser { .. } | Operation::ImportUser { .. })
+        Request::Execute(
+            Operation::AddUser { .. } | Operation::ImportUser { .. } | Operation::Invite { .. }
+        )
     );
     // So that a slip in --data-dir is told, and does not start an empty store.
     let dir = &config.data_dir;

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use bouncer::{Operation, Outcome, Password, UserStatus};
 use config::{Config, Setup};
 
-use super::{UNEXPECTED, change, execute, import, password, report, show_user};
+use super::{UNEXPECTED, change, execute, import, notify, password, report, show_user};
 use crate::cli::{Certificate, PasswordSource, User};
 use crate::{console, tls};
 
@@ -64,6 +64,7 @@ pub(super) async fn run(command: User, config: &Setup) -> Result<()> {
             network,
             device,
         },
+        User::Notify(command) => return notify::run(command, config).await,
         User::Import(arguments) => return import::run(arguments, config).await,
         User::List => {
             let users = report(config).await?.bouncer.users;

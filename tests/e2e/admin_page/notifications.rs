@@ -9,6 +9,7 @@ use crate::harness::*;
 tests! {
     user_sets_tests_and_stops_a_webhook,
     user_keeps_a_list_of_words_that_no_admin_sees_or_sets,
+    command_line_shares_the_forms,
 }
 
 /// Answers one request once it has this text, and gives all that came.
@@ -91,4 +92,25 @@ fn user_keeps_a_list_of_words_that_no_admin_sees_or_sets() {
             .html
             .contains("tea time")
     );
+}
+
+fn command_line_shares_the_forms() {
+    let ((mut bouncer, _), closed) = (prepare(), Port::reserve());
+    bouncer.set("push.allow_private", "true");
+    bouncer.run();
+    let url = format!("http://{}/", closed.address());
+    assert!(bouncer.cli(&["user", "notify", "url", "me"], &url).success);
+    let notify = |words: &[&str]| bouncer.manage(&[&["user", "notify"], words].concat());
+    notify(&["highlight", "me", "tea"]);
+    assert!(notify(&["test", "me", "local"]).starts_with("Not sent to the webhook"));
+    let list = notify(&["list", "me"]);
+    assert!(glob("*to the webhook*for the word tea*", &list), "{list}");
+    notify(&[
+        "remove",
+        "me",
+        "local",
+        list.split_whitespace().nth(4).unwrap(),
+    ]);
+    notify(&["highlight", "me", "tea", "--remove"]);
+    assert!(!notify(&["list", "me"]).contains("local"));
 }
