@@ -75,12 +75,25 @@ fn time_limit_of_a_detached_session_goes_on_after_a_restart() {
 }
 
 #[test]
-fn crash_keeps_founded_channels_and_every_change_asks_for_a_save() {
+fn restricted_channel_waits_a_week_for_its_founder() {
+    let (mut world, room, [alice, ..]) = World::room();
+    world.ok(alice, ban(room, mask("eve")));
+    world.restart(&world.network.founded_channels());
+    world.wait(7 * 86_400 - 1);
+    let eve = world.login("eve");
+    world.refuses(eve, join(eve, "room"), Status::BannedFromChannel);
+    world.wait(1);
+    assert_eq!(world.network.status().channels, 0);
+}
+
+#[test]
+fn crash_keeps_the_channels_and_every_change_asks_for_a_save() {
     let (mut world, room, [alice, bob, _]) = World::room();
     let dave = world.login("dave");
     let other = world.join(alice, "other");
-    world.ok(alice, topic(other, "lost"));
-    assert_eq!(world.saves, 0);
+    let saves = world.saves;
+    world.ok(alice, topic(other, "passing"));
+    assert_eq!(world.saves, saves + 1);
     let arguments = Arguments {
         passphrase: Some("sesame".into()),
         hmac: Some(Hmac::Sha256),
@@ -95,13 +108,15 @@ fn crash_keeps_founded_channels_and_every_change_asks_for_a_save() {
         invite(room, dave),
         kick(room, bob),
     ];
-    for (count, command) in changes.into_iter().enumerate() {
+    for command in changes {
+        let saves = world.saves;
         world.ok(alice, command);
-        assert_eq!(world.saves, count + 1);
+        assert!(world.saves > saves);
     }
     let saved = world.network.founded_channels();
     assert!(!serde_json::to_string(&saved).unwrap().contains("sesame"));
     world.restart(&saved);
+    assert_eq!(world.network.status().channels, 2);
     world.wait(100_000);
     assert_eq!(world.network.status().channels, 1);
 

@@ -207,5 +207,5 @@ fn damaged_record_is_an_error() {
         stored
     );
     assert!((0..stored.len()).all(|len| ResumeRecord::from_bytes(&stored[..len]).is_err()));
-    assert!(ResumeRecord::from_bytes(&[&[2], &stored[1..]].concat()).is_err());
+    assert!(ResumeRecord::from_bytes(&[&[3], &stored[1..]].concat()).is_err());
 }
