@@ -262,6 +262,7 @@ impl<'a> Session<'a> {
 
 fn settings() -> Settings {
     let mut settings = Settings::new("bnc.test", "net", "p0".parse().unwrap());
+    settings.tags = true;
     (
         settings.max_channels,
         settings.max_monitor,

@@ -7,6 +7,7 @@ mod deletion;
 mod durability;
 mod model;
 mod opening;
+mod redaction;
 mod sharing;
 
 use std::path::Path;

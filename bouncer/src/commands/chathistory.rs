@@ -208,6 +208,7 @@ impl Query {
             limit: 1,
             ..History::default()
         };
+        let store = store.for_device(Caps::all());
         if outside && found.is_empty() && store.read(&name, any).await?.is_empty() {
             return Ok(None);
         }

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use irc::Caps;
 use store::{End, History, Search, Stored};
-use translate::{Flags, Folders, fold};
+use translate::{Flags, Folders, Kind, fold};
 
 use crate::cx::Cx;
 use crate::storage::SessionStore;
@@ -47,7 +47,9 @@ impl Conversations {
         }
         let mut found = merge(parts, query.from, query.limit);
         for entry in found.iter_mut().map(|it| &mut it.entry) {
-            if entry.is_message && entry.target != name && fold(&entry.target) != fold(name) {
+            let is_said =
+                entry.is_message || Kind::from_u8(entry.kind).is_some_and(Kind::is_remark);
+            if is_said && entry.target != name && fold(&entry.target) != fold(name) {
                 name.clone_into(&mut entry.target);
                 let is_theirs = !Flags::from_bits_retain(entry.flags).contains(Flags::OWN);
                 if let Some(end) = entry.source.find('!').filter(|_| is_theirs) {
@@ -124,7 +126,7 @@ fn merge(mut parts: Vec<Vec<Stored>>, from: End, limit: usize) -> Vec<Stored> {
 
 #[cfg(test)]
 mod tests {
-    use translate::{Kind, Record};
+    use translate::Record;
 
     use super::*;
     use crate::records::entry_of;

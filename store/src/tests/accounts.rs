@@ -275,3 +275,14 @@ fn many_read_markers_keep_neither_a_cursor_nor_another_user_waiting() {
     marks.save(&db.writer, &db.readers, 100).unwrap();
     assert_eq!(sets.map(|set| marks.pending(set).len()), [401, 0, 0]);
 }
+
+#[test]
+fn an_own_secret_is_sealed_and_made_once() {
+    let (dir, store) = open();
+    let first = Secret::from("the first key");
+    assert_eq!(store.own_secret("k", &first), Ok(first.clone()));
+    drop(store);
+    assert!(!on_disk(dir.path(), "first key"));
+    let store = Store::open(dir.path(), None).unwrap();
+    assert_eq!(store.own_secret("k", &"another".into()), Ok(first));
+}

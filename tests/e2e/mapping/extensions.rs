@@ -17,7 +17,7 @@ fn capabilities_change_after_registration() {
     let me = &mut scene.me;
     me.request("CAP LIST", "CAP me LIST :cap-notify multi-prefix");
     me.request("CAP REQ :-cap-notify", "CAP me NAK :-cap-notify");
-    me.request("CAP REQ :batch account-tag", "CAP me NAK *");
+    me.request("CAP REQ :batch account-notify", "CAP me NAK *");
     me.request("CAP FROB", "410 me FROB *");
     me.request("NAMES #c", "353 * :me ~@bob");
     me.request("CAP REQ :-multi-prefix", "CAP me ACK :-multi-prefix");
@@ -54,10 +54,10 @@ fn tags_go_only_to_devices_that_asked() {
     assert_eq!(two.tags.get("msgid"), None);
     assert_ne!(one.tag("msgid"), three.tag("msgid"));
 
-    // CLIENTTAGDENY=* says that these are dropped.
+    // A tag that CLIENTTAGDENY does not allow is dropped, and so is a reply to nothing.
     scene
         .me
-        .send("@+typing=active TAGMSG #c\r\n@+reply=x;msgid=forged PRIVMSG #c :four");
+        .send("@+example=1 TAGMSG #c\r\n@+reply=x;msgid=forged PRIVMSG #c :four");
     let lines = tagged.until("PRIVMSG #c :four");
     lines.none("TAGMSG *");
     let four = lines.one("PRIVMSG *");

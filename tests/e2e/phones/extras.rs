@@ -121,7 +121,7 @@ fn labels_are_shared_by_devices_and_kept() {
 }
 
 fn word_with_a_star_is_a_prefix() {
-    let mut scene = Scene::start("batch soju.im/search");
+    let mut scene = Scene::start("batch server-time soju.im/search");
     for text in ["Deployed today", "redeploy today", "deploys tomorrow"] {
         scene.hear(text);
     }

@@ -15,7 +15,11 @@ fn reference_client_shows_a_reply_as_text_and_nothing_else() {
     carol.enter("/join c");
     me.expect(":carol!* JOIN *");
     for (there, back) in [("c", "#c"), ("me", "carol")] {
-        carol.enter(&format!("/msg {there} question"));
+        carol.enter(if there == "c" {
+            "question"
+        } else {
+            "/msg me question"
+        });
         let id = me
             .expect(":carol!* PRIVMSG * :question")
             .tag("msgid")

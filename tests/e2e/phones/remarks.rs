@@ -105,11 +105,11 @@ fn remarks_go_under_the_key_and_are_sealed_at_rest() {
         (line.tag("+reply"), line.tag("silcbnc/key")),
         (&*ours, "private")
     );
-    for _ in 0..2 {
-        bob.expect_event("a sealed message", |it| {
-            matches!(it, silc::Event::Undecryptable { .. })
-        });
-    }
+    pair.ann.service("key channel #c unset");
+    pair.ann.send("PRIVMSG #c :in the open");
+    let mut heard = bob.until("message ann c :in the open");
+    heard.retain(|it| it.starts_with("message "));
+    assert_eq!(heard.len(), 1, "{heard:?}");
     assert!(!is_on_disk(&pair.ours, "splendid") && !is_on_disk(&pair.theirs, "splendid"));
 }
 
