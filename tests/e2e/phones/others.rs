@@ -20,6 +20,10 @@ fn reference_client_shows_a_reply_as_text_and_nothing_else() {
         } else {
             "/msg me question"
         });
+        if there == "me" {
+            carol.expect("accept the key");
+            carol.enter("y");
+        }
         let id = me
             .expect(":carol!* PRIVMSG * :question")
             .tag("msgid")

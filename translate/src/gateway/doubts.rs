@@ -8,7 +8,7 @@ use silc::{Client, KeyNews, PeerId, Protection};
 use super::Gateway;
 use super::messages::Incoming;
 use super::roster::Notes;
-use crate::Flags;
+use crate::{Flags, Kind};
 
 /// The reference client may ask its user about our key for two minutes, which no line waits for.
 const PATIENCE: Duration = Duration::from_secs(6);
@@ -44,6 +44,10 @@ impl Gateway {
     /// Shows a private line, now or when its sender has answered for their key.
     pub(super) fn receive_private(&mut self, client: &mut Client, line: Incoming) {
         let peer = line.from;
+        // Typing is no contact yet, and is not worth a wait.
+        if line.remark.as_ref().is_some_and(|it| it.kind == Kind::Typing) {
+            return self.show_private(client, line);
+        }
         self.contact(client, peer, false);
         self.demand_proof(client, peer, false);
         if self.challenge(client, peer) {

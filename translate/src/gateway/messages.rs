@@ -416,7 +416,7 @@ impl Gateway {
         about: Option<Box<Referent>>,
     ) -> CommandResult {
         if let Recipient::Peer(peer) = outgoing.to {
-            if outgoing.ticket.is_some() {
+            if outgoing.ticket.is_some() && outgoing.kind != Kind::Typing {
                 self.contact(client, peer, true);
             }
             self.nick_of(client, peer);
