@@ -9,6 +9,9 @@ use crate::voice::{fail, from_server};
 /// With a conversation's folder, the preference that holds its labels and its name.
 const PREFIX: &str = "labels.";
 pub(crate) const MAX_LABELLED: usize = 1000;
+const MAX_KEY: usize = 100;
+/// The most keys that one command is answered for.
+pub(crate) const MAX_NAMED: usize = 32;
 const KEYS: [&str; 2] = ["soju.im/muted", "soju.im/pinned"];
 
 /// A set of keys. The bits are stored.
@@ -56,19 +59,17 @@ impl Labels {
             "UNSUB" => (false, RPL_METADATAUNSUBOK),
             _ => return None,
         };
-        let (mut replies, mut named) = (Vec::new(), Self::default());
-        for key in line.params[2..].iter().flat_map(|it| it.split_whitespace()) {
-            match Self::named(key) {
-                Some(label) => named = named.with(label, true),
-                None => replies.push(invalid_key(key)),
+        let keys = line.params[2..].iter().flat_map(|it| it.split_whitespace());
+        // Any legal key can be followed, though nothing ever happens to the others.
+        let is_legal = |c: char| c.is_ascii_alphanumeric() || "_./-".contains(c);
+        let answer = |key: &str| {
+            *self = self.with(Self::named(key).unwrap_or_default(), is_on);
+            match key.len() <= MAX_KEY && key.chars().all(is_legal) {
+                true => from_server(code).params([nick, key]),
+                false => invalid_key(key),
             }
-        }
-        *self = self.with(named, is_on);
-        if named != Self::default() {
-            let keys = named.each().map(|(_, key)| key);
-            replies.push(from_server(code).param(nick).params(keys));
-        }
-        Some(replies)
+        };
+        Some(keys.take(MAX_NAMED).map(answer).collect())
     }
 
     /// The lines that tell a device of these keys, given the labels that a target has.

@@ -6,7 +6,7 @@ use translate::Ticket;
 
 use crate::attached::Batch;
 use crate::cx::Cx;
-use crate::labels::{self, Labels, MAX_LABELLED, invalid_key};
+use crate::labels::{self, Labels, MAX_LABELLED, MAX_NAMED, invalid_key};
 use crate::voice::fail;
 
 const MAX_TARGET: usize = 300;
@@ -77,7 +77,7 @@ fn answer(cx: &mut Cx, ticket: Ticket, line: &Message) -> Result<(), Message> {
     let mut header = vec!["metadata", target];
     let lines = match &*verb.to_ascii_uppercase() {
         "LIST" => known.each().map(|it| value(cx, old, it)).collect(),
-        "GET" if !rest.is_empty() => (rest.iter())
+        "GET" if !rest.is_empty() => (rest.iter().take(MAX_NAMED))
             .map(|it| key(it).map_or_else(|refusal| refusal, |it| value(cx, old, it)))
             .collect(),
         "GET" => return Err(too_few()),

@@ -19,9 +19,12 @@ const MAX_UNSTORED: usize = 256;
 /// It holds memory only where history is off, for a device that is given `msgid`s.
 #[derive(Default)]
 pub(crate) struct Remarks {
-    /// The last messages that were shown and not stored, each with its folder.
-    unstored: VecDeque<(String, Print)>,
+    unstored: Option<Box<Unstored>>,
 }
+
+/// The last messages that were shown and not stored, each with its folder.
+#[derive(Default)]
+struct Unstored(VecDeque<(String, Print)>);
 
 impl Remarks {
     /// Queues a device's line for the gateway, with the message that it is about, if any.
@@ -73,7 +76,7 @@ impl Remarks {
         if record.kind == Kind::Redact
             && let Some((gone, _)) = record.about().and_then(parse_msgid)
         {
-            self.unstored.retain(|(_, it)| it.seq != gone);
+            (self.unstored.iter_mut()).for_each(|all| all.0.retain(|(_, it)| it.seq != gone));
             cx.saved.write(Write::Redact(gone));
         }
         let mut devices = cx.devices.all().iter();
@@ -82,10 +85,11 @@ impl Remarks {
             && let Some(print) = Print::of(seq, record, &own_mark(cx))
             && let Some(folder) = cx.gateway.folders_for(record).pop()
         {
-            if self.unstored.len() >= MAX_UNSTORED {
-                self.unstored.pop_front();
+            let Unstored(all) = &mut **self.unstored.get_or_insert_default();
+            if all.len() >= MAX_UNSTORED {
+                all.pop_front();
             }
-            self.unstored.push_back((folder, print));
+            all.push_back((folder, print));
         }
     }
 
@@ -96,7 +100,11 @@ impl Remarks {
             )],
             false => cx.gateway.folders().of(target),
         };
-        let unstored = self.unstored.iter().filter(|it| folders.contains(&it.0));
+        let unstored = self
+            .unstored
+            .iter()
+            .flat_map(|all| &all.0)
+            .filter(|it| folders.contains(&it.0));
         Finder {
             store: cx.store.clone(),
             own: own_mark(cx),

@@ -32,7 +32,11 @@ struct Pair {
 
 impl Pair {
     fn start() -> Self {
-        let (server, mut theirs) = (Server::start(), Bouncer::new());
+        Self::on(Server::start())
+    }
+
+    fn on(server: Server) -> Self {
+        let mut theirs = Bouncer::new();
         let ours = Bouncer::start(&server.address());
         theirs.add_user("ann");
         theirs.add_network("ann", "net", &server.address());

@@ -6,6 +6,7 @@ tests! {
     typing_passes_and_is_never_stored,
     reply_and_reaction_name_each_sides_msgid_live_and_later,
     same_words_twice_are_told_apart,
+    held_remarks_find_their_held_messages,
     remarks_go_under_the_key_and_are_sealed_at_rest,
     remarks_work_with_history_off,
     redaction_is_for_the_author_or_an_operator,
@@ -88,6 +89,38 @@ fn same_words_twice_are_told_apart() {
             .send(&format!("@+reply={theirs};+draft/react=x TAGMSG #c"));
         assert_eq!(pair.me.expect("TAGMSG #c").tag("+reply"), ours);
     }
+}
+
+fn held_remarks_find_their_held_messages() {
+    let mut pair = Pair::on(Server::options().built_in().start());
+    pair.theirs.stop();
+    let ids = ["kept", "oops"].map(|text| {
+        pair.me.send(&format!("PRIVMSG #c :{text}"));
+        pair.me
+            .expect(&format!("PRIVMSG #c :{text}"))
+            .tag("msgid")
+            .to_owned()
+    });
+    pair.me.send("@+typing=active TAGMSG #c");
+    pair.me
+        .send(&format!("@+reply={};+draft/react=x TAGMSG #c", ids[0]));
+    pair.me.send(&format!("REDACT #c {}", ids[1]));
+    pair.me.request(
+        &format!("@+reply={} PRIVMSG #c :last", ids[0]),
+        "PRIVMSG #c :last",
+    );
+    pair.theirs.run();
+    let lines = pair
+        .theirs
+        .device("ann@a", MODERN)
+        .until("PRIVMSG #c :last");
+    let kept = lines.one("PRIVMSG #c :kept").tag("msgid");
+    assert_eq!(lines.one("TAGMSG #c").tag("+reply"), kept);
+    assert_eq!(lines.one("PRIVMSG #c :last").tag("+reply"), kept);
+    lines.one("REDACT #c *");
+    let mut late = pair.theirs.device("ann@late", MODERN);
+    let history = late.batch("CHATHISTORY LATEST #c * 10");
+    assert_eq!(history.texts(":me!* PRIVMSG *"), ["kept", "last"]);
 }
 
 fn remarks_go_under_the_key_and_are_sealed_at_rest() {

@@ -17,10 +17,6 @@ const MAX_TEXTS: usize = 64;
 /// The most questions under way that no device waits for. Each delays the user's own commands.
 const MAX_ASKING: usize = 2;
 
-/// The most recent is last.
-#[derive(Default)]
-pub(super) struct AwayTexts(pub(super) Vec<(PeerId, Box<str>)>);
-
 /// Why a peer is asked.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Asked {
@@ -33,20 +29,22 @@ pub(super) enum Asked {
 
 impl Gateway {
     pub(super) fn away_text(&self, peer: PeerId) -> Option<&str> {
-        let mut texts = self.away_texts.0.iter();
+        let mut texts = self.asides.as_ref()?.away_texts.iter();
         texts.find(|it| it.0 == peer).map(|it| &*it.1)
     }
 
     /// Tells whether that is news.
-    pub(super) fn note_away_text(&mut self, peer: PeerId, text: Option<&str>) -> bool {
+    fn note_away_text(&mut self, peer: PeerId, text: Option<&str>) -> bool {
         let text = text.map(|it| cut(it, MAX_AWAY)).filter(|it| !it.is_empty());
-        let is_news = self.away_text(peer) != text;
-        let texts = &mut self.away_texts.0;
+        if self.away_text(peer) == text {
+            return false;
+        }
+        let texts = &mut self.asides.get_or_insert_default().away_texts;
         texts.retain(|it| it.0 != peer);
         texts.extend(text.map(|text| (peer, text.into())));
         texts.drain(..texts.len().saturating_sub(MAX_TEXTS));
         texts.shrink_to_fit();
-        is_news
+        true
     }
 
     pub(super) fn away_reply_heard(&mut self, client: &Client, peer: PeerId, text: &str) {

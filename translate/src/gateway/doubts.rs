@@ -45,7 +45,11 @@ impl Gateway {
     pub(super) fn receive_private(&mut self, client: &mut Client, line: Incoming) {
         let peer = line.from;
         // Typing is no contact yet, and is not worth a wait.
-        if line.remark.as_ref().is_some_and(|it| it.kind == Kind::Typing) {
+        if line
+            .remark
+            .as_ref()
+            .is_some_and(|it| it.kind == Kind::Typing)
+        {
             return self.show_private(client, line);
         }
         self.contact(client, peer, false);

@@ -106,7 +106,7 @@ Event::OfferLost { peer } => self.warn(format!(
             Event::Closed(_) => {
                 self.end_doubts(client, true);
                 self.lose_link(client);
-                (self.announced, self.away_texts) = Default::default();
+                self.asides = None;
             }
             Event::ChannelRestored { channel } => {
                 self.entered(client, &channel);
@@ -205,8 +205,10 @@ Event::OfferLost { peer } => self.warn(format!(
             Event::PeerForgotten { peer } => {
                 self.end_doubt(client, peer);
                 self.roster.lose(client, peer);
-                self.announced.0.retain(|it| it.0 != peer);
-                self.note_away_text(peer, None);
+                if let Some(asides) = &mut self.asides {
+                    asides.announced.retain(|it| it.0 != peer);
+                    asides.away_texts.retain(|it| it.0 != peer);
+                }
                 self.prune_ghosts();
             }
             _ => {}

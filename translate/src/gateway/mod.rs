@@ -65,8 +65,8 @@ pub struct Gateway {
     monitor: monitor::Monitor,
     ctcp: ctcp::Ctcp,
     doubts: doubts::Doubts,
-    announced: remarks::Announced,
-    away_texts: away::AwayTexts,
+    /// Most sessions never have any.
+    asides: Option<Box<Asides>>,
     /// The start of the server's message of the day.
     motd: Option<Box<str>>,
     out: VecDeque<Output>,
@@ -74,6 +74,14 @@ pub struct Gateway {
     call: Call,
     clock: Option<Instant>,
     unix_ms: i64,
+}
+
+/// What peers of the present client have said beside their messages. The most recent is last.
+#[derive(Default)]
+struct Asides {
+    /// The replies whose text has yet to come.
+    announced: Vec<(PeerId, Option<silc::ChannelName>, crate::remark::Remark)>,
+    away_texts: Vec<(PeerId, Box<str>)>,
 }
 
 impl Gateway {
@@ -88,8 +96,7 @@ impl Gateway {
             waits: waits::Waits::default(),
             ctcp: ctcp::Ctcp::default(),
             doubts: doubts::Doubts::default(),
-            announced: remarks::Announced::default(),
-            away_texts: away::AwayTexts::default(),
+            asides: None,
             motd: None,
             out: VecDeque::new(),
             call: Call::default(),

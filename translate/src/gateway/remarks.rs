@@ -12,10 +12,6 @@ use crate::{Flags, Kind, Record, Referent};
 
 const MAX_ANNOUNCED: usize = 32;
 
-/// The replies whose text has yet to come.
-#[derive(Default)]
-pub(super) struct Announced(pub(super) Vec<(PeerId, Option<ChannelName>, Remark)>);
-
 impl Gateway {
     pub(super) fn tagmsg(&mut self, client: MaybeClient, line: &Message) -> CommandResult {
         let Some(target) = line.get(0).filter(|target| !target.is_empty()) else {
@@ -95,7 +91,7 @@ impl Gateway {
             return;
         };
         if remark.kind == Kind::Privmsg {
-            let announced = &mut self.announced.0;
+            let announced = &mut self.asides.get_or_insert_default().announced;
             announced.retain(|(peer, place, _)| (*peer, place) != (from, &channel));
             announced.drain(..announced.len().saturating_sub(MAX_ANNOUNCED - 1));
             return announced.push((from, channel, *remark));
@@ -110,7 +106,7 @@ impl Gateway {
 
     /// The reference of the reply that this message has been announced as, if any.
     pub(super) fn announcement(&mut self, heard: &Incoming) -> Option<String> {
-        let announced = &mut self.announced.0;
+        let announced = &mut self.asides.as_mut()?.announced;
         let is_theirs = |it: &(_, _, _)| it.0 == heard.from && it.1 == heard.channel;
         let (.., remark) = announced.remove(announced.iter().position(is_theirs)?);
         announced.shrink_to_fit();
