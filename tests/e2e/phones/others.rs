@@ -14,6 +14,13 @@ fn reference_client_shows_a_reply_as_text_and_nothing_else() {
     let carol = Terminal::silc(server.port(), "carol");
     carol.enter("/join c");
     me.expect(":carol!* JOIN *");
+    // No key has been exchanged yet, and typing must not make her client ask about one.
+    me.request("@+typing=active TAGMSG carol", "TAGMSG carol");
+    me.send("PRIVMSG #c :no prompt");
+    wait_for("the line", || {
+        carol.screen().contains("no prompt").then_some(())
+    });
+    assert!(!carol.screen().contains("client public key"));
     for (there, back) in [("c", "#c"), ("me", "carol")] {
         carol.enter(if there == "c" {
             "question"
