@@ -6,9 +6,11 @@ mod invitations;
 mod layout;
 mod login;
 mod networks;
+mod notifications;
 mod public;
 mod rights;
 mod scripts;
+mod server;
 
 use crate::harness::*;
 
@@ -20,9 +22,11 @@ pub(crate) fn trials() -> Vec<libtest_mimic::Trial> {
         layout::trials(),
         login::trials(),
         networks::trials(),
+        notifications::trials(),
         public::trials(),
         rights::trials(),
         scripts::trials(),
+        server::trials(),
     ];
     topics.into_iter().flatten().collect()
 }
