@@ -8,6 +8,7 @@ mod durability;
 mod model;
 mod opening;
 mod progress;
+mod redaction;
 mod sharing;
 
 use std::path::Path;

@@ -6,6 +6,7 @@ tests! {
     typing_passes_and_is_never_stored,
     reply_and_reaction_name_each_sides_msgid_live_and_later,
     same_words_twice_are_told_apart,
+    held_remarks_find_their_held_messages,
     remarks_go_under_the_key_and_are_sealed_at_rest,
     remarks_work_with_history_off,
     redaction_is_for_the_author_or_an_operator,
@@ -90,6 +91,38 @@ fn same_words_twice_are_told_apart() {
     }
 }
 
+fn held_remarks_find_their_held_messages() {
+    let mut pair = Pair::on(Server::options().built_in().start());
+    pair.theirs.stop();
+    let ids = ["kept", "oops"].map(|text| {
+        pair.me.send(&format!("PRIVMSG #c :{text}"));
+        pair.me
+            .expect(&format!("PRIVMSG #c :{text}"))
+            .tag("msgid")
+            .to_owned()
+    });
+    pair.me.send("@+typing=active TAGMSG #c");
+    pair.me
+        .send(&format!("@+reply={};+draft/react=x TAGMSG #c", ids[0]));
+    pair.me.send(&format!("REDACT #c {}", ids[1]));
+    pair.me.request(
+        &format!("@+reply={} PRIVMSG #c :last", ids[0]),
+        "PRIVMSG #c :last",
+    );
+    pair.theirs.run();
+    let lines = pair
+        .theirs
+        .device("ann@a", MODERN)
+        .until("PRIVMSG #c :last");
+    let kept = lines.one("PRIVMSG #c :kept").tag("msgid");
+    assert_eq!(lines.one("TAGMSG #c").tag("+reply"), kept);
+    assert_eq!(lines.one("PRIVMSG #c :last").tag("+reply"), kept);
+    lines.one("REDACT #c *");
+    let mut late = pair.theirs.device("ann@late", MODERN);
+    let history = late.batch("CHATHISTORY LATEST #c * 10");
+    assert_eq!(history.texts(":me!* PRIVMSG *"), ["kept", "last"]);
+}
+
 fn remarks_go_under_the_key_and_are_sealed_at_rest() {
     let mut pair = Pair::start();
     let bob = Peer::connect(pair.server.port(), "bob");
@@ -105,11 +138,11 @@ fn remarks_go_under_the_key_and_are_sealed_at_rest() {
         (line.tag("+reply"), line.tag("silcbnc/key")),
         (&*ours, "private")
     );
-    for _ in 0..2 {
-        bob.expect_event("a sealed message", |it| {
-            matches!(it, silc::Event::Undecryptable { .. })
-        });
-    }
+    pair.ann.service("key channel #c unset");
+    pair.ann.send("PRIVMSG #c :in the open");
+    let mut heard = bob.until("message ann c :in the open");
+    heard.retain(|it| it.starts_with("message "));
+    assert_eq!(heard.len(), 1, "{heard:?}");
     assert!(!is_on_disk(&pair.ours, "splendid") && !is_on_disk(&pair.theirs, "splendid"));
 }
 
