@@ -88,6 +88,14 @@ pub(crate) enum Manage {
     #[command(subcommand)]
     Ban(Ban),
 
+    /// Give a channel of the built-in server to someone who is on that server
+    Founder {
+        /// Its name, with or without the '#'
+        channel: String,
+        /// The new founder
+        nick: String,
+    },
+
     /// Show sessions, devices and whatever is wrong
     Status {
         /// Print what /api/status gives

@@ -2,7 +2,9 @@
 
 use crate::argument::{Argument, Arguments, Writer, numbered};
 use crate::wire::{Put, Reader};
-use crate::{ClientId, DecodeError, Fingerprint, Packet, PacketType, Secret, TooLong, UserModes};
+use crate::{
+    ClientId, DecodeError, Fingerprint, Packet, PacketFlags, PacketType, Secret, TooLong, UserModes,
+};
 
 /// The name under which SERVICE lists it.
 pub const SERVICE: &str = "hold1@silcbnc";
@@ -10,6 +12,9 @@ pub const SERVICE: &str = "hold1@silcbnc";
 pub const PACKET: PacketType = PacketType::Unknown(200);
 /// Beside [`UserModes::DETACHED`]: the server holds for this client. Only holders are shown it.
 pub const HELD: UserModes = UserModes::from_bits_retain(0x8000_0000);
+/// On a relayed packet to a server that holds: it is of no use to someone who is away.
+pub const PASSING: PacketFlags = PacketFlags::from_bits_retain(0x80);
+
 /// The length of a session's token.
 pub const TOKEN_LEN: usize = 16;
 

@@ -1,4 +1,4 @@
-//! `silcbnc member` and `silcbnc ban`.
+//! `silcbnc member`, `ban` and `founder`.
 
 use std::path::Path;
 
@@ -128,7 +128,7 @@ fn whom(words: &[String]) -> Result<String> {
         .to_string())
 }
 
-async fn change(setup: &Setup, order: Order) -> Result<()> {
+pub(super) async fn change(setup: &Setup, order: Order) -> Result<()> {
     match give(setup, order).await? {
         Answer::Done(sentence) => console::print(sentence),
         _ => bail!(UNEXPECTED),

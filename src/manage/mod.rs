@@ -34,6 +34,9 @@ pub(crate) async fn run(command: Manage, config: Setup) -> Result<()> {
         Manage::Member(command) => member::run(command, &config).await,
         Manage::Ban(command) => member::ban(command, &config).await,
 
+        Manage::Founder { channel, nick } => {
+            member::change(&config, server::Order::Appoint { channel, nick }).await
+        }
         Manage::Status { json } => status::show(&config, json).await,
         Manage::CheckConfig => check::config(&config).await,
         Manage::Upgrade { binary } => daemon::upgrade(&config, binary).await,

@@ -64,7 +64,12 @@ pub(crate) fn assert_released_store(store: &Store) {
         assert!(line.contains(&found.entry.text), "{line}");
     }
     let saved = store.load_session(ann).unwrap();
-    assert_eq!((saved.secrets.len(), saved.channels.len()), (3, 3));
+    // A run adds what it has seen of its channels.
+    let released = saved
+        .secrets
+        .iter()
+        .filter(|it| !["channel-modes", "hold"].contains(&&*it.kind));
+    assert_eq!((released.count(), saved.channels.len()), (3, 3));
 }
 
 fn history_keeps_its_ids_and_links() {

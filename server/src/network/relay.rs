@@ -15,7 +15,7 @@ impl Network {
     /// Takes a packet whose source is known to be the sender's ID, and returns its cost.
     pub(super) fn relay(&mut self, sender: Handle, mut packet: Packet) -> Duration {
         use PacketType::{ChannelMessage, Ftp, KeyAgreement, PrivateMessage, PrivateMessageKey};
-        packet.flags &= PacketFlags::PRIVATE_KEY;
+        packet.flags &= PacketFlags::PRIVATE_KEY | silc::hold::PASSING;
         let destination = packet.destination;
         let relayed = match (packet.kind, destination) {
             (ChannelMessage, Some(Id::Channel(id))) => self.relay_to_channel(sender, id, packet),
@@ -76,8 +76,13 @@ impl Network {
         &mut self,
         sender: Handle,
         to: impl IntoIterator<Item = Handle>,
-        packet: Packet,
+        mut packet: Packet,
     ) -> bool {
+        let mut to = Vec::from_iter(to);
+        if packet.flags.contains(silc::hold::PASSING) {
+            packet.flags.remove(silc::hold::PASSING);
+            to.retain(|it| self.clients[it].live_connection().is_some());
+        }
         self.deliver(to, Arc::new(packet), |network| {
             let key = network.clients[&sender].key.fingerprint();
             (Kind::Message(key), vec![network.person(sender)])

@@ -32,6 +32,13 @@ pub(super) enum Draft {
 }
 
 impl Draft {
+    pub(super) fn packet_flags(&self, server_holds: bool) -> crate::PacketFlags {
+        match server_holds && self.is_passing() {
+            true => crate::hold::PASSING,
+            false => crate::PacketFlags::empty(),
+        }
+    }
+
     /// Such as a sign of typing, which has a flag of the private range. It is not worth a key exchange.
     pub(super) fn is_passing(&self) -> bool {
         matches!(self, Self::Written(it) if it.flags.bits() & 0x4000 != 0)
@@ -187,12 +194,18 @@ impl Client {
                 Protection::ChannelKey,
             ),
         };
-        let channel = Id::Channel(route.id);
+        let (channel, flags) = (
+            Id::Channel(route.id),
+            draft.packet_flags(self.holding.is_some()),
+        );
         let plaintext = draft.plaintext(&self.config.key_pair, &mut self.rng)?;
         let copy = self.holding.is_some().then(|| plaintext.clone());
         let payload = key.seal_plaintext(plaintext, &sender, &channel, &mut self.rng)?;
         self.send_packet(
-            Packet::new(PacketType::ChannelMessage, payload),
+            Packet {
+                flags,
+                ..Packet::new(PacketType::ChannelMessage, payload)
+            },
             Some(channel),
         )?;
         if let Some(text) = copy {

@@ -204,6 +204,17 @@ fn operator_recovers_the_channel_of_a_removed_user() {
     });
     ann.request("JOIN #c", "366 *").one("353 * :~ann");
     ann.request("MODE #c -k *", "MODE #c -k*");
+    let bob = Peer::connect(bouncer.server_port(), "bob");
+    bouncer.refuses(
+        &["founder", "#c", "eve"],
+        "*nobody on the server is called*",
+    );
+    bouncer.manage(&["founder", "#c", "bob"]);
+    ann.expect("MODE #c -q ann");
+    assert_eq!(
+        try_join(&bob, "c", ""),
+        Ok(MemberModes::FOUNDER | MemberModes::OPERATOR)
+    );
 }
 
 fn access_works_on_any_server() {

@@ -4,6 +4,7 @@ use super::*;
 
 tests! {
     typing_passes_and_is_never_stored,
+    typing_is_not_held,
     reply_and_reaction_name_each_sides_msgid_live_and_later,
     same_words_twice_are_told_apart,
     held_remarks_find_their_held_messages,
@@ -36,6 +37,35 @@ fn typing_passes_and_is_never_stored() {
     pair.me
         .ask("@+typing=active TAGMSG nobody,#nowhere")
         .none("4* || FAIL *");
+}
+
+fn typing_is_not_held() {
+    let server = Server::options()
+        .built_in()
+        .set("server.hold_size", "'256 KiB'")
+        .start();
+    let (mut scene, flags) = (
+        Scene::on(server, ""),
+        silc::MessageFlags::from_bits_retain(0x4000),
+    );
+    let mut config = Peer::config("cat");
+    config.hold = true;
+    let cat = Peer::open(scene.server.port(), config);
+    cat.expect("Ready *");
+    cat.join("c");
+    scene.me.request("SILC detach", "*Detached; the server*");
+    for _ in 0..2000 {
+        let data = b"typing".to_vec();
+        cat.with(|it| it.send_channel(&channel("c"), silc::Message { flags, data }))
+            .unwrap();
+    }
+    cat.say("c", "at last");
+    cat.sync();
+    scene
+        .me
+        .request("SILC connect", "*Resumed the session*")
+        .one("PRIVMSG #c :at last");
+    scene.me.seen().to_vec().none("*typing || *Messages lost*");
 }
 
 fn reply_and_reaction_name_each_sides_msgid_live_and_later() {

@@ -119,6 +119,7 @@ impl Client {
         let needs_key = self.needs_key(peer);
         let is_typed = !draft.is_passing()
             && !matches!(&draft, Draft::Written(it) if it.flags.contains(MessageFlags::AUTOREPLY));
+        let passing = draft.packet_flags(self.holding.is_some());
         let plaintext = draft.plaintext(&self.config.key_pair, &mut self.rng)?;
         let copy = self.may_return_unseen(peer).then(|| plaintext.clone());
         let fingerprint = self.peers.get(peer).fingerprint();
@@ -153,7 +154,13 @@ impl Client {
             }
         });
         let packet = Packet::new(PacketType::PrivateMessage, payload);
-        self.send_packet(Packet { flags, ..packet }, Some(recipient))?;
+        self.send_packet(
+            Packet {
+                flags: flags | passing,
+                ..packet
+            },
+            Some(recipient),
+        )?;
         if let Some(content) = copy {
             self.keep_sent(peer, content);
         }
