@@ -77,6 +77,7 @@ pub(crate) fn upgrade(program: &Path, sessions: usize) -> Result<Figures> {
     let (user, channel) = (sessions - 1, format!("a{}", (sessions - 1) / GROUP));
     let mut peer = bouncer.silc_peer("observer")?;
     peer.watch(&["a0".to_owned(), channel.clone()])?;
+    let before = bouncer.meter().sockets()?;
     let mut device = bouncer.device(user, "a", CAPS)?;
     let (mut pauses, mut line) = (Vec::new(), 0);
     for _ in 0..RUNS {
@@ -102,8 +103,8 @@ pub(crate) fn upgrade(program: &Path, sessions: usize) -> Result<Figures> {
     }
     let changes = peer.count_comings_and_goings()?;
     ensure!(changes == 0, "a peer saw {changes} joins and quits");
-    let kept = bouncer.count_links(|link| link["resumed"] == false)?;
-    ensure!(kept == sessions, "only {kept} sessions kept their link");
+    let kept = bouncer.meter().sockets()?.intersection(&before).count();
+    ensure!(kept > 2 * sessions, "only {kept} sockets were kept");
     let mut figures = Figures::default();
     figures.add(
         "longest pause from a peer to a device, ms",

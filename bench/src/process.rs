@@ -1,5 +1,6 @@
 //! A program under test: its directory, its CPU time and its memory, as Linux reports them.
 
+use std::collections::HashSet;
 use std::fs::{self, File};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::path::{Path, PathBuf};
@@ -108,6 +109,15 @@ impl Meter {
 
     pub(crate) fn open_files(self) -> Result<usize> {
         Ok(fs::read_dir(format!("/proc/{}/fd", self.0))?.count())
+    }
+
+    /// The names of its sockets, which last as long as they do.
+    pub(crate) fn sockets(self) -> Result<HashSet<PathBuf>> {
+        let files = fs::read_dir(format!("/proc/{}/fd", self.0))?;
+        let names = files.filter_map(|it| fs::read_link(it.ok()?.path()).ok());
+        Ok(names
+            .filter(|it| it.to_string_lossy().starts_with("socket:"))
+            .collect())
     }
 
     /// Its resident set, in KiB.

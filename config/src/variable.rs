@@ -21,7 +21,8 @@ impl<'a> Variable<'a> {
         let given = crate::pasted::trim(variable).to_ascii_uppercase();
         let given = given.replace(['.', '-'], "_");
         let distance = |key: &&String| strsim::osa_distance(&given, &name_of(key));
-        let slip = keys.iter().min_by_key(distance);
+        let is_near = |key: &&String| given.len().abs_diff(PREFIX.len() + key.len()) <= 2;
+        let slip = keys.iter().filter(is_near).min_by_key(distance);
         if let Some(key) = slip.filter(|key| distance(key) <= 2) {
             return Self::Misspelt(key);
         }

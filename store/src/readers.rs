@@ -33,6 +33,8 @@ impl Readers {
                 let reader = connect(&self.path)?;
                 // Any write empties a reader's cache, so it need hold little more than a path of pages.
                 reader.pragma_update(None, "cache_size", 16)?;
+                // Loading a session takes more statements than the usual 16.
+                reader.set_prepared_statement_cache_capacity(32);
                 reader
             }
         };

@@ -63,15 +63,28 @@ pub(crate) struct Logins {
     /// What is left of each user's share of connections.
     seats: Mutex<HashMap<UserId, Arc<Semaphore>>>,
     devices_per_user: usize,
-    /// A keyed digest of each user's last good password and its hash. HTTP sends the password
-    /// with every request and phones reconnect all day; neither should pay for Argon2 again.
-    known: Mutex<HashMap<UserId, [u8; 32]>>,
-    key: Hmac<Sha256>,
+    pub(crate) known: Mutex<Known>,
+}
+
+/// A keyed digest of each user's last good password and its hash. HTTP sends the password with every
+/// request, phones reconnect all day, and all do so at an upgrade; none should pay for Argon2 again.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
+pub(crate) struct Known {
+    key: silc::Secret,
+    digests: HashMap<i64, [u8; 32]>,
+}
+
+impl Default for Known {
+    fn default() -> Self {
+        Self {
+            key: silc::Secret::random(64, &mut rand::rng()),
+            digests: HashMap::new(),
+        }
+    }
 }
 
 impl Logins {
     pub(crate) fn new(devices_per_user: Option<usize>) -> Self {
-        let key = Hmac::new(&rand::random::<[u8; 64]>().into());
         Self {
             throttle: Throttle::default(),
             hashing: Hashing::new(),
@@ -79,7 +92,6 @@ impl Logins {
             seats: Mutex::default(),
             devices_per_user: devices_per_user.unwrap_or(usize::MAX),
             known: Mutex::default(),
-            key,
         }
     }
 
@@ -96,7 +108,8 @@ impl Logins {
     }
 
     pub(crate) fn digest(&self, user: Option<&User>, passwords: &[Password]) -> Guess {
-        let mut mac = self.key.clone();
+        let mut mac =
+            Hmac::<Sha256>::new_from_slice(&self.known.lock().key).expect("HMAC takes any key");
         mac.update(user.map_or("", |user| &user.password_hash).as_bytes());
         for password in passwords.iter().map(Password::as_str) {
             mac.update(&password.len().to_be_bytes());
@@ -106,17 +119,16 @@ impl Logins {
     }
 
     pub(crate) fn remember(&self, user: &User, password: &Password) {
-        self.known.lock().insert(
-            user.id,
-            self.digest(Some(user), std::slice::from_ref(password)),
-        );
+        let digest = self.digest(Some(user), std::slice::from_ref(password));
+        self.known.lock().digests.insert(user.id.0, digest);
     }
 
     pub(crate) fn is_known(&self, user: &User, password: &Password) -> bool {
         let digest = self.digest(Some(user), std::slice::from_ref(password));
         self.known
             .lock()
-            .get(&user.id)
+            .digests
+            .get(&user.id.0)
             .is_some_and(|known| known.ct_eq(&digest).into())
     }
 }

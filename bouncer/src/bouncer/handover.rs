@@ -12,6 +12,7 @@ use tokio::sync::oneshot;
 use tokio::time::timeout;
 
 use super::{Bouncer, STOP_TIME};
+use crate::account::Known;
 use crate::session::{Handed, REPLY_TIME};
 
 const VERSION: u32 = 1;
@@ -31,6 +32,8 @@ pub struct Handover {
 struct State {
     version: u32,
     sessions: Vec<Handed>,
+    #[serde(default)]
+    passwords: Known,
 }
 
 impl Bouncer {
@@ -59,6 +62,7 @@ impl Bouncer {
         let state = plain::encode(&State {
             version: VERSION,
             sessions: sessions_passed,
+            passwords: self.0.logins.known.lock().clone(),
         });
         let handover = Handover {
             state: state.unwrap_or_default(),
@@ -74,6 +78,7 @@ impl Bouncer {
         if state.version != VERSION {
             return Err(DecodeError::Invalid("version of the hand-over"));
         }
+        *self.0.logins.known.lock() = state.passwords;
         self.0
             .sessions
             .inherit(state.sessions.into_iter().zip(handover.sockets));
