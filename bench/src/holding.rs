@@ -73,13 +73,13 @@ pub(crate) fn upgrade(program: &Path, sessions: usize) -> Result<Figures> {
         channels,
     )?;
     bouncer.wait_until_joined(sessions, 3)?;
-    // The last session to be started again.
+
     let (user, channel) = (sessions - 1, format!("a{}", (sessions - 1) / GROUP));
     let mut peer = bouncer.silc_peer("observer")?;
     peer.watch(&["a0".to_owned(), channel.clone()])?;
     let before = bouncer.meter().sockets()?;
     let mut device = bouncer.device(user, "a", CAPS)?;
-    let (mut pauses, mut line) = (Vec::new(), 0);
+    let (mut pauses, mut totals, mut line) = (Vec::new(), Vec::new(), 0);
     for _ in 0..RUNS {
         bouncer.settled_cpu()?;
         let mut command = bouncer.command("upgrade");
@@ -100,6 +100,7 @@ pub(crate) fn upgrade(program: &Path, sessions: usize) -> Result<Figures> {
         upgrade.join().expect("the command does not panic")?;
         ensure!(has_reconnected, "the device saw no upgrade");
         pauses.push(millis(longest));
+        totals.push(millis(bouncer.time_to_take_over(sessions)?));
     }
     let changes = peer.count_comings_and_goings()?;
     ensure!(changes == 0, "a peer saw {changes} joins and quits");
@@ -113,6 +114,10 @@ pub(crate) fn upgrade(program: &Path, sessions: usize) -> Result<Figures> {
     figures.add(
         "the median upgrade's, ms",
         median(pauses).unwrap_or_default(),
+    );
+    figures.add(
+        "until the last session without a device runs, median, ms",
+        median(totals).unwrap_or_default(),
     );
     Ok(figures)
 }

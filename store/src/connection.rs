@@ -35,6 +35,11 @@ pub(crate) fn connect(path: &Path) -> Result<Connection> {
 
 /// The page cache is small, since the system caches the file anyway.
 pub(crate) fn configure(connection: &Connection) -> Result<()> {
+    // Else SQLite parses a cached statement again for each new argument, in case the plan changes.
+    connection.set_db_config(
+        rusqlite::config::DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG,
+        true,
+    )?;
     connection.execute_batch(
         "PRAGMA cache_size = -256; PRAGMA temp_store = MEMORY; PRAGMA synchronous = NORMAL;
          PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON",

@@ -152,6 +152,31 @@ impl Silcbnc {
         command
     }
 
+    /// By the log, from the start of the last upgrade until so many sessions ran again.
+    pub(crate) fn time_to_take_over(&self, sessions: usize) -> Result<Duration> {
+        let mut time = Duration::ZERO;
+        wait_for("every session to run again", || {
+            sleep(Duration::from_millis(500));
+            let log = fs::read_to_string(self.home.log())?;
+            let lines = Vec::from_iter(log.lines());
+            let start = lines
+                .iter()
+                .rposition(|it| it.contains("upgrading to"))
+                .context("no upgrade")?;
+            let mut resumed = lines[start..]
+                .iter()
+                .filter(|it| it.contains("Resumed the session"));
+            let Some(last) = resumed.nth(sessions - 1) else {
+                return Ok(false);
+            };
+            let stamp =
+                |line: &str| humantime::parse_rfc3339(line.split(' ').next().unwrap_or_default());
+            time = stamp(last)?.duration_since(stamp(lines[start])?)?;
+            Ok(true)
+        })?;
+        Ok(time)
+    }
+
     /// What `status --json` prints.
     pub(crate) fn status(&self) -> Result<Value> {
         let text = run(self.home.command().args(["status", "--json"]), "")?;

@@ -80,7 +80,8 @@ impl Bouncer {
         } = self.0.config.history;
         self.store().set_retention(Retention { max_age, max_size });
         self.0.running.store(true, Ordering::SeqCst);
-        let (users, networks) = self.stored(|s| Ok((s.users()?, s.all_networks()?))).await?;
+        let (users, mut networks) = self.stored(|s| Ok((s.users()?, s.all_networks()?))).await?;
+        networks.sort_by_key(|it| !self.0.sessions.was_attended(it.id));
         self.start_files(&users).await;
         let bouncer = self.clone();
         let load = move |store: &Store| Ok(bouncer.0.push.load_key(store));

@@ -26,6 +26,9 @@ pub(crate) struct Handed {
     server: String,
     client: Secret,
     unsent: Secret,
+    /// It had a device, and so is started before those that nobody waits for.
+    #[serde(default)]
+    pub(crate) is_attended: bool,
 }
 
 pub(crate) type Inheritance = (Handed, TcpStream);
@@ -33,7 +36,8 @@ pub(crate) type Inheritance = (Handed, TcpStream);
 pub(super) enum Passing {
     /// It runs as usual. Dropping the sender tells that it is calm.
     Settling(#[expect(dead_code, reason = "only dropped")] oneshot::Sender<()>),
-    Leaving(Stage, Instant, oneshot::Sender<Inheritance>),
+    /// The flag tells whether it had a device.
+    Leaving(Stage, Instant, oneshot::Sender<Inheritance>, bool),
 }
 
 /// What it waits for, each until a deadline.
@@ -51,7 +55,7 @@ impl Passing {
     pub(super) fn deadline(&self) -> Option<Instant> {
         match self {
             Self::Settling(_) => None,
-            Self::Leaving(_, deadline, _) => Some(*deadline),
+            Self::Leaving(_, deadline, ..) => Some(*deadline),
         }
     }
 }
@@ -81,7 +85,8 @@ impl Session {
         } else {
             Stage::Devices
         };
-        self.passing = Some(Passing::Leaving(stage, now + DEVICE_TIME, heir).into());
+        let is_attended = !self.cx.devices.all().is_empty();
+        self.passing = Some(Passing::Leaving(stage, now + DEVICE_TIME, heir, is_attended).into());
     }
 
     /// Call it at the end of a turn, when all is stored and written. Tells whether another is due.
@@ -91,7 +96,7 @@ impl Session {
         };
         let (now, cx) = (self.cx.now.instant, &mut self.cx);
         let is_calm = cx.outbound.is_empty() && cx.upstream.view().is_some_and(Client::is_calm);
-        let Passing::Leaving(stage, deadline, heir) = *passing else {
+        let Passing::Leaving(stage, deadline, heir, is_attended) = *passing else {
             self.passing = Some(passing).filter(|_| !is_calm || self.ending.is_some());
             return false;
         };
@@ -115,7 +120,7 @@ impl Session {
                 client.wind_down(false);
                 (Stage::Lookups, REPLY_TIME)
             }
-            Stage::Lookups | Stage::Job => match self.export() {
+            Stage::Lookups | Stage::Job => match self.export(is_attended) {
                 None if is_late && stage == Stage::Lookups => {
                     self.cx
                         .upstream
@@ -137,7 +142,7 @@ impl Session {
             },
             _ => (stage, deadline - now),
         };
-        self.passing = Some(Passing::Leaving(next, now + time, heir).into());
+        self.passing = Some(Passing::Leaving(next, now + time, heir, is_attended).into());
         next != stage
     }
 
@@ -173,7 +178,7 @@ impl Session {
         Some(())
     }
 
-    fn export(&mut self) -> Option<Inheritance> {
+    fn export(&mut self, is_attended: bool) -> Option<Inheritance> {
         let (network, online) = (self.cx.saved.network()?.0, self.lifecycle.online()?);
         let (client, unsent, socket) = self.cx.upstream.hand_over()?;
         let (server, unsent) = (online.server.address.clone(), unsent.into());
@@ -183,6 +188,7 @@ impl Session {
                 server,
                 client,
                 unsent,
+                is_attended,
             },
             socket,
         ))

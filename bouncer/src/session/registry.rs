@@ -61,6 +61,12 @@ impl Registry {
         links.for_each(|it| _ = self.inherited.insert(NetworkId(it.0.network), it));
     }
 
+    pub(crate) fn was_attended(&self, network: NetworkId) -> bool {
+        self.inherited
+            .get(&network)
+            .is_some_and(|it| it.0.is_attended)
+    }
+
     /// Ends the links that no session has been started for.
     pub(crate) fn drop_inherited(&self) {
         self.inherited.clear();
