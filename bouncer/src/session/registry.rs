@@ -12,6 +12,7 @@ use crate::shared::Shared;
 use crate::storage::SessionStore;
 use crate::{NetworkStatus, ServerEntry};
 
+const LOADS_AT_ONCE: usize = 16;
 const RESTART_AFTER: Duration = Duration::from_secs(30);
 
 pub(crate) struct Registry {
@@ -21,6 +22,8 @@ pub(crate) struct Registry {
     service: OnceLock<Service>,
     /// The links of the process before, until their sessions start.
     inherited: DashMap<NetworkId, Inheritance>,
+    /// So that a login does not queue for the store behind every session that is starting.
+    loading: tokio::sync::Semaphore,
 }
 
 /// Carries out a `*silc` command. It is lent from above, where the commands are.
@@ -41,6 +44,7 @@ impl Registry {
             store,
             service: OnceLock::new(),
             inherited: DashMap::new(),
+            loading: tokio::sync::Semaphore::new(LOADS_AT_ONCE),
         }
     }
 
@@ -148,7 +152,10 @@ impl Registry {
             let entry = entry;
             let Registry { store, shared, .. } = &*entry.registry;
             let store = SessionStore::new(store.clone(), shared.work.clone(), user, network);
-            match Box::pin(Session::load(&entry.registry, &entry.handle, store)).await {
+            let turn = entry.registry.loading.acquire().await;
+            let loaded = Box::pin(Session::load(&entry.registry, &entry.handle, store)).await;
+            drop(turn);
+            match loaded {
                 Ok(Some(mut session)) if shared.is_running() => {
                     link.and_then(|it| session.inherit(*it));
                     session.run(&mut mailbox, &mut stop).await
