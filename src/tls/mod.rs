@@ -50,8 +50,8 @@ impl Identity {
         let chain = Chain::load(setup)?;
         // What an order gave is at least as new as its file.
         if !setup.acme.is_on() || self.chain().order.is_none() {
-            chain.announce("reloaded");
             self.chain.send_replace(chain.into());
+self.chain().announce("reloaded");
         }
         self.renewal.set(&setup.acme);
         Ok(())
