@@ -51,7 +51,7 @@ impl Identity {
         // What an order gave is at least as new as its file.
         if !setup.acme.is_on() || self.chain().order.is_none() {
             self.chain.send_replace(chain.into());
-self.chain().announce("reloaded");
+            self.chain().announce("reloaded");
         }
         self.renewal.set(&setup.acme);
         Ok(())

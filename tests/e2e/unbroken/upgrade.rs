@@ -112,7 +112,8 @@ fn outside_clients_of_the_built_in_server_stay() {
         cat.with(silc::Client::rekey);
         cat.expect(&format!("message me c :round {round}"));
     }
-    Peer::connect(bouncer.server_port(), "dan").join("c");
+    let dan = Peer::connect(bouncer.server_port(), "dan");
+    dan.join("c");
     cat.expect("joined dan c");
     drop(cat);
     bob.expect("quit cat *");
