@@ -74,12 +74,15 @@ fn away_text_reaches_whois_and_away_notify() {
     pair.me.request("CAP REQ away-notify", "CAP * ACK *");
     for text in ["at lunch", "in a meeting"] {
         pair.ann.request(&format!("AWAY :{text}"), "306 *");
+        // The bouncer answers before the server has heard.
+        pair.ann.request("WHOIS ann", "318 *");
         let mut lines = pair.me.request("WHOIS ann", "318 *");
         lines.one(&format!("301 me ann :{text}"));
         lines.extend(pair.me.fence());
         assert_eq!(lines.texts(":ann!* AWAY *"), [text]);
     }
     pair.ann.request("AWAY", "305 *");
+    pair.ann.request("WHOIS ann", "318 *");
     pair.me.request("WHOIS ann", "318 *").none("301 *");
 }
 
