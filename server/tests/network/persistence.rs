@@ -153,5 +153,7 @@ fn crash_keeps_the_channels_and_every_change_asks_for_a_save() {
     world.ok(alice, cmode(room, C::empty()));
     assert_eq!(world.saves, saves + 1);
     world.restart(&world.network.founded_channels());
+    assert_eq!(world.network.status().channels, 1);
+    world.wait(900);
     assert_eq!(world.network.status().channels, 0);
 }
