@@ -154,6 +154,7 @@ fn crash_keeps_the_channels_and_every_change_asks_for_a_save() {
     assert_eq!(world.saves, saves + 1);
     world.restart(&world.network.founded_channels());
     assert_eq!(world.network.status().channels, 1);
-    world.wait(900);
+    // It still has its ban.
+    world.wait(7 * 86_400);
     assert_eq!(world.network.status().channels, 0);
 }
